@@ -1,0 +1,115 @@
+"""An area: its settings and its classes."""
+
+from collections import Counter
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from derdispatch_client.wire.base import (
+    MAX_CLASS_STEPS,
+    MAX_CLASSES,
+    MAX_HORIZON_STEPS,
+    Answer,
+    Count,
+    Energy,
+    EnergySize,
+    Fraction,
+    Id,
+    Number,
+    PowerLimit,
+    Request,
+    Time,
+    Weight,
+    example,
+)
+
+Clock = Literal["live", "replay"]
+SolverName = Literal["auto", "structured", "clarabel", "ecos"]
+GenerationWeight = Annotated[Weight, Field(gt=0)]
+SocMargin = Annotated[Number, Field(ge=0, le=100)]
+
+
+class DeviceClass(Request):
+    """An aggregation of like devices, seen as one leaky battery."""
+
+    id: Id
+    aggregator: Id | None = Field(None, description="Its owner; by default the class's id.")
+    retention: Fraction = Field(description="The share of SoC kept over one step.")
+    capacity_mwh: EnergySize = Field(description="SoC stays within plus and minus this.")
+    max_supply_mw: PowerLimit = Field(description="How much less than normal it can consume.")
+    max_absorb_mw: PowerLimit = Field(description="How much more than normal it can consume.")
+    soc_weight: Weight = 1.0
+    power_weight: Weight = 0.0
+    initial_soc_mwh: Energy = Field(0.0, description="At its first dispatch, unless a reading came first.")
+    model_error_mwh: EnergySize = Field(0.0, description="The standard deviation of one step's drift.")
+
+    @property
+    def owner(self) -> str:
+        return self.aggregator or self.id
+
+    @model_validator(mode="after")
+    def _owned(self) -> Self:
+        self.aggregator = self.owner
+        return self
+
+
+class Area(Request):
+    """One balancing area, or one sandbox."""
+
+    model_config = example(
+        {
+            "classes": [
+                {
+                    "id": "buildings",
+                    "retention": 0.97,
+                    "capacity_mwh": 2300,
+                    "max_supply_mw": 3000,
+                    "max_absorb_mw": 3000,
+                }
+            ]
+        }
+    )
+
+    step_seconds: Count = Field(300, ge=1, le=86_400, description="A divisor of 86,400.")
+    horizon_steps: Count = Field(288, ge=1, le=MAX_HORIZON_STEPS)
+    shift_steps: Count = Field(6, ge=1, le=MAX_HORIZON_STEPS, description="How many steps are binding.")
+    generation_weight: GenerationWeight = 10.0
+    ramp_weight: Weight = 0.0
+    solver: SolverName = "auto"
+    disturbance_persistence: Fraction = 0.0
+    soc_margin: SocMargin = Field(0.0, description="In standard deviations of the SoC estimate.")
+    clock: Clock | None = Field(None, description="Left out, it is kept, or settled by the first dispatch.")
+    classes: list[DeviceClass] = Field(min_length=1, max_length=MAX_CLASSES, fail_fast=True)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if 86_400 % self.step_seconds:
+            raise ValueError(f"step_seconds must divide 86,400, as 300 does; {self.step_seconds} does not")
+        if self.shift_steps > self.horizon_steps:
+            raise ValueError(
+                f"shift_steps ({self.shift_steps}) must be at most horizon_steps ({self.horizon_steps})"
+            )
+        if len(self.classes) * self.horizon_steps > MAX_CLASS_STEPS:
+            raise ValueError(
+                f"classes × horizon_steps must be at most {MAX_CLASS_STEPS:,}; "
+                "merge like classes or shorten the horizon"
+            )
+        name, count = Counter(each.id for each in self.classes).most_common(1)[0]
+        if count > 1:
+            raise ValueError(f"classes has the id {name!r} {count} times; give each class its own")
+        return self
+
+
+class AreaStatus(Answer):
+    id: str
+    clock: Clock | None
+    stopped: bool
+    class_count: int
+    step_seconds: int
+    shift_steps: int
+    present: Time | None = Field(
+        description="Now in a live area; the end of the latest binding steps in a replay area."
+    )
+    latest_sequence: int | None
+    sequence_in_force: int | None = Field(description="At `present`.")
+    server_time: Time

@@ -1,0 +1,189 @@
+"""Forecasts, and the dispatches, plans and setpoints made from them.
+
+Power is positive when a class supplies the grid, which is to say consumes less than normal.
+"""
+
+from typing import Literal
+
+from pydantic import Field
+
+from derdispatch_client.wire.area import GenerationWeight, SocMargin
+from derdispatch_client.wire.base import (
+    MAX_CLASSES,
+    MAX_HORIZON_STEPS,
+    Answer,
+    Count,
+    Fraction,
+    Id,
+    Power,
+    Request,
+    Series,
+    Time,
+    Weight,
+    example,
+)
+from derdispatch_client.wire.telemetry import ClassState
+
+Status = Literal["optimal", "fallback", "stopped"]
+LimitName = Literal["min_soc_mwh", "max_soc_mwh", "max_supply_mw", "max_absorb_mw"]
+
+
+class ClassWhatIf(Request):
+    id: Id
+    out: bool = Field(False, strict=True, description="Hold the class at zero power.")
+    soc_weight: Weight | None = None
+    power_weight: Weight | None = None
+
+
+class WhatIf(Request):
+    """Changes to the area for one dry run."""
+
+    generation_weight: GenerationWeight | None = None
+    ramp_weight: Weight | None = None
+    disturbance_persistence: Fraction | None = None
+    soc_margin: SocMargin | None = None
+    classes: list[ClassWhatIf] = Field([], max_length=MAX_CLASSES, fail_fast=True)
+
+
+class Forecast(Request):
+    model_config = example(
+        {
+            "start": "2023-09-01T00:00:00-07:00",
+            "net_demand_mw": [25888, 25770, 25650, 25530, 25410, 25290, 25170, 25050],
+            "disturbance_mw": [-139, -71],
+            "reference_mw": 19830,
+        }
+    )
+
+    start: Time = Field(description="On the step grid, counted from midnight UTC.")
+    net_demand_mw: Series[Power] | None = Field(
+        None, description="Without the disturbance. Left out, it comes from earlier forecasts."
+    )
+    disturbance_mw: Series[Power] | None = Field(None, description="Added to the first steps.")
+    reference_mw: Power | None = Field(None, description="The level that generation should keep to.")
+    previous_generation_mw: Power | None = Field(None, description="In the step before `start`.")
+    what_if: WhatIf | None = Field(None, description="Only with `?dry_run=true`.")
+
+
+class Stop(Request):
+    model_config = example({"ramp_steps": 3})
+
+    ramp_steps: Count = Field(0, ge=0, le=MAX_HORIZON_STEPS, description="Steps before power is zero.")
+
+
+class SolverReport(Answer):
+    name: str = Field(description="`none` for a stop or a fallback.")
+    seconds: float
+    gap: float | None = Field(None, description="The proven bound on the relative excess cost.")
+
+
+class DispatchWarning(Answer):
+    code: str
+    detail: str
+
+
+class ClassSetpoints(Answer):
+    id: str
+    power_mw: list[float] = Field(description="For each binding step. Positive supplies the grid.")
+    soc_mwh: list[float] = Field(description="At each binding step's start, and at the last one's end.")
+
+
+class AggregatorSetpoints(Answer):
+    id: str
+    power_mw: list[float]
+    classes: list[ClassSetpoints]
+
+
+class BindingLimit(Answer):
+    limit: LimitName
+    steps: list[int]
+
+
+class Trajectory(Answer):
+    """A class, or the sum of all, over a run of steps. SoC limits apply at a step's end."""
+
+    power_mw: list[float]
+    soc_mwh: list[float] = Field(description="At each step's start, and at the last one's end.")
+    min_soc_mwh: list[float]
+    max_soc_mwh: list[float]
+    max_supply_mw: list[float]
+    max_absorb_mw: list[float]
+
+
+class ClassPlan(Trajectory):
+    """Its limits are as solved: after availability, the margin, and moving what could not be met."""
+
+    id: str
+    aggregator: str
+    retention: list[float]
+    shortfall_mwh: list[float] = Field(description="How far each step must end outside its SoC limits.")
+    soc_weight: float
+    power_weight: float
+    binding: list[BindingLimit]
+    state: ClassState = Field(description="Where the first SoC came from.")
+
+
+class Plan(Answer):
+    """The inputs as solved, and the whole horizon."""
+
+    area: str
+    sequence: int | None
+    start: Time
+    step_seconds: int
+    shift_steps: int
+    status: Status
+    reference_mw: float | None
+    previous_generation_mw: float | None
+    generation_weight: float
+    ramp_weight: float
+    net_demand_mw: list[float | None]
+    disturbance_mw: list[float | None]
+    generation_mw: list[float | None]
+    price: list[float] | None = Field(
+        description="The cost of one more MW of net demand at each step, in the objective's units."
+    )
+    fleet: Trajectory
+    classes: list[ClassPlan]
+
+
+class Dispatch(Answer):
+    area: str
+    sequence: int | None = Field(description="Null in a dry run.")
+    start: Time
+    step_seconds: int
+    status: Status
+    issued_at: Time
+    solver: SolverReport
+    reference_mw: float | None
+    net_demand_mw: list[float | None] = Field(description="Null only in a stop, where no forecast reaches.")
+    disturbance_mw: list[float | None]
+    generation_mw: list[float | None]
+    aggregators: list[AggregatorSetpoints]
+    warnings: list[DispatchWarning]
+    plan: Plan | None = Field(None, description="Only in a dry run.")
+
+
+class ClassAdvisory(Answer):
+    id: str
+    power_mw: list[float]
+
+
+class Advisory(Answer):
+    """The steps after the binding ones. They are followed if nothing newer comes."""
+
+    power_mw: list[float]
+    classes: list[ClassAdvisory]
+
+
+class Setpoints(Answer):
+    """One aggregator's part of a dispatch."""
+
+    area: str
+    aggregator: str
+    sequence: int
+    start: Time
+    step_seconds: int
+    status: Status
+    power_mw: list[float] = Field(description="For each binding step. Positive supplies the grid.")
+    classes: list[ClassSetpoints]
+    advisory: Advisory | None = Field(description="Null once an old dispatch's plan has been pruned.")

@@ -1,0 +1,60 @@
+"""What happened: the steps that were in force, their worth, and each aggregator's conduct."""
+
+from pydantic import Field
+
+from derdispatch_client.wire.base import Answer, Time
+from derdispatch_client.wire.dispatch import Trajectory
+
+
+class Swings(Answer):
+    """How hard a series is to follow. A ramp is null if the series is shorter than its span."""
+
+    peak_mw: float | None
+    max_ramp_5min_mw: float | None
+    max_ramp_1h_mw: float | None
+    max_ramp_3h_mw: float | None
+    mileage_mw: float = Field(description="The sum of absolute changes from step to step.")
+
+
+class AggregatorPerformance(Answer):
+    id: str
+    supplied_mwh: float = Field(description="Measured where there is a power reading, else as dispatched.")
+    absorbed_mwh: float
+    dispatches: int = Field(description="Those that start in the span and name the aggregator.")
+    acknowledgements: int
+    measured_steps: int = Field(description="Steps with a power reading for any of its classes.")
+    tracking_error_mw: float | None = Field(description="Root mean square, over the measured steps.")
+
+
+class Performance(Answer):
+    start: Time | None
+    end: Time | None
+    net_demand: Swings = Field(description="With the disturbance: generation without the fleet.")
+    generation: Swings
+    aggregators: list[AggregatorPerformance]
+
+
+class ClassTimeline(Trajectory):
+    id: str
+
+
+class Timeline(Answer):
+    """Step by step, as best known: measured where there are readings, else as dispatched."""
+
+    start: Time | None
+    step_seconds: int
+    sequence: list[int | None] = Field(description="The dispatch in force at each step.")
+    net_demand_mw: list[float | None]
+    disturbance_mw: list[float | None]
+    generation_mw: list[float | None]
+    fleet: Trajectory
+    classes: list[ClassTimeline]
+
+
+class AggregatorStatus(Answer):
+    id: str
+    classes: list[str]
+    acknowledged_sequence: int | None = Field(description="The highest that it has confirmed.")
+    acknowledged_at: Time | None
+    reported_at: Time | None = Field(description="When its latest telemetry arrived.")
+    silent: bool = Field(description="It has neither acknowledged nor reported for two dispatch periods.")

@@ -1,0 +1,1 @@
+"""What happens on a forecast, a reading or a change of area."""

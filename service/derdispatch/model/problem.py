@@ -1,0 +1,46 @@
+"""The problem solved for each forecast. For steps t and classes i:
+
+    minimise   Σ_t [ ½ w_g (g_t − r)² + Σ_i ½ w_i x_{i,t+1}² + ½ w_r (g_t − g_{t−1})² + Σ_i ½ u_i p_{i,t}² ]
+
+    such that  g_t + Σ_i p_{i,t} = ℓ_t
+               x_{i,t+1} = α_{i,t} x_{i,t} − β p_{i,t}
+               x and p within their limits
+
+Power p is positive when a class supplies the grid, which is to say consumes less than normal.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from derdispatch.model.limits import Array, Limits
+
+
+@dataclass(frozen=True)
+class Problem:
+    """In MW and MWh. Solvers expect limits that can be met, as `reach.reachable` makes them."""
+
+    step_hours: float  # β
+    demand_mw: Array  # ℓ: net demand with the disturbance, [step]
+    reference_mw: float  # r
+    previous_generation_mw: float | None  # g_{−1}; without it, step 0 has no ramp term
+    generation_weight: float  # w_g, above zero
+    ramp_weight: float  # w_r
+    soc_weight: Array  # w, [class]
+    power_weight: Array  # u, [class]
+    initial_soc_mwh: Array  # x_0, [class]
+    limits: Limits
+
+    def soc_path(self, power_mw: Array) -> Array:
+        """The SoC at each step's start and at the last one's end, for the first steps or for all."""
+        return soc_path(self.initial_soc_mwh, self.limits.retention, power_mw, self.step_hours)
+
+
+def soc_path(initial_soc_mwh: Array, retention: Array, power_mw: Array, step_hours: float) -> Array:
+    """x_{t+1} = α_t x_t − β p_t, for as many steps as there is power."""
+    soc = np.empty((len(power_mw) + 1, len(initial_soc_mwh)))
+    soc[0] = initial_soc_mwh
+    soc[1:] = -step_hours * power_mw
+    for t in range(len(power_mw)):
+        soc[t + 1] += retention[t] * soc[t]
+    return soc
