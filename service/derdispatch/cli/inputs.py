@@ -1,0 +1,115 @@
+"""INPUT and its flags, declared once for every command that reads history."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+if TYPE_CHECKING:
+    from derdispatch_client.history import History
+
+
+def _flag(name: str, text: str, metavar: str | None = None, **more: Any) -> Any:
+    return typer.Option(name, help=text, metavar=metavar, rich_help_panel="Input", **more)
+
+
+def _settles(name: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(name, help=text, metavar=metavar, rich_help_panel="When a file is ambiguous")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[INPUT]...", help="Files or folders of net demand.", show_default=False),
+    ] = None
+    disturbance: Annotated[
+        list[Path] | None,
+        _flag("--disturbance", "A file or folder of MW that add to net demand. May be repeated.", "FILE"),
+    ] = None
+    actual: Annotated[
+        list[Path] | None,
+        _flag("--actual", "Actual net demand: the disturbance is this less INPUT. May be repeated.", "FILE"),
+    ] = None
+    start: Annotated[
+        str | None,
+        _flag(
+            "--start", "Begin here: 2023-09-01, or 2023-09-01T06:00. Local, unless it has an offset.", "TIME"
+        ),
+    ] = None
+    days: Annotated[int | None, _flag("--days", "How many days of 24 hours.", "N", min=1)] = None
+    fill_gaps: Annotated[bool, _flag("--fill-gaps", "Fill gaps of more than an hour too.")] = False
+    despike: Annotated[bool, _flag("--despike", "Replace spikes by interpolation.")] = False
+    align_disturbance: Annotated[
+        bool, _flag("--align-disturbance", "Move a disturbance from another period onto the net demand.")
+    ] = False
+    column: Annotated[
+        list[str] | None,
+        _settles(
+            "--column",
+            "The column of values. disturbance=NAME and actual=NAME choose it for those files alone.",
+            "NAME",
+        ),
+    ] = None
+    timezone: Annotated[
+        str | None,
+        _settles("--timezone", "The zone of times without one: America/Los_Angeles, UTC or -08:00.", "ZONE"),
+    ] = None
+    date: Annotated[
+        str | None, _settles("--date", "The day of a file that gives only times of day.", "YYYY-MM-DD")
+    ] = None
+    date_order: Annotated[
+        Literal["dmy", "mdy", "ymd"] | None, _settles("--date-order", "How to read a date such as 01/02/23.")
+    ] = None
+    decimal: Annotated[
+        Literal["point", "comma"] | None,
+        _settles("--decimal", "The decimal mark, in a number such as 1,234."),
+    ] = None
+    duplicates: Annotated[
+        Literal["first", "last", "mean"] | None,
+        _settles("--duplicates", "Which to keep of two values for one time."),
+    ] = None
+    market_run: Annotated[
+        str, _settles("--market-run", "The MARKET_RUN_ID to take from OASIS files.", "ID")
+    ] = "DAM"
+
+    @property
+    def given(self) -> bool:
+        """Whether any file was named."""
+        return bool(self.files or self.disturbance or self.actual)
+
+    def read(self, step_seconds: int, extra_steps: int = 0) -> "History":
+        """The history from `--start`: all of it, or `--days` days and up to `extra_steps` steps more.
+
+        What was found, and every note, is printed on standard error.
+        """
+        from derdispatch_client.history import Options, read_history
+
+        options = Options(**{name: value for name, value in vars(self).items() if value is not None})
+        return read_history(options, step_seconds, extra_steps, lambda line: print(line, file=sys.stderr))
+
+
+def with_inputs(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows Typer the fields of `Inputs` in place of the command's parameter `inputs`."""
+    own = [
+        each
+        for each in inspect.signature(command, eval_str=True).parameters.values()
+        if each.name != "inputs"
+    ]
+    every = [*inspect.signature(Inputs).parameters.values(), *own]
+
+    @functools.wraps(command)
+    def spliced(**given: Any) -> None:
+        inputs = Inputs(**{field.name: given.pop(field.name) for field in fields(Inputs)})
+        command(inputs=inputs, **given)
+
+    spliced.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+        [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in every]
+    )
+    spliced.__annotations__ = {each.name: each.annotation for each in every}
+    return spliced
