@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from derdispatch.model.limits import Array, Limits, compact
-from derdispatch.model.problem import Problem
 
 
 def reachable(limits: Limits, initial_soc_mwh: Array, step_hours: float) -> Limits:
@@ -34,9 +33,8 @@ def reachable(limits: Limits, initial_soc_mwh: Array, step_hours: float) -> Limi
     return moved
 
 
-def fit(problem: Problem, wanted_mw: Array) -> Array:
+def fit(limits: Limits, initial_soc_mwh: Array, hours: float, wanted_mw: Array) -> Array:
     """Follow the wanted power at each step as closely as the limits, present and to come, allow."""
-    limits, hours = problem.limits, problem.step_hours
     steps = len(wanted_mw)
     # Backwards: the SoC at each step's end from which all later limits can still be met.
     low, high = limits.min_soc_mwh.copy(), limits.max_soc_mwh.copy()
@@ -49,10 +47,10 @@ def fit(problem: Problem, wanted_mw: Array) -> Array:
             low[t - 1] = np.clip(np.where(remembers, least, -np.inf), *own)
             high[t - 1] = np.clip(np.where(remembers, most, np.inf), *own)
     power = np.empty_like(wanted_mw)
-    soc = problem.initial_soc_mwh
+    soc = initial_soc_mwh
     for t in range(steps):
         at_rest = limits.retention[t] * soc
         viable = np.clip(wanted_mw[t], (at_rest - high[t]) / hours, (at_rest - low[t]) / hours)
-        power[t] = np.clip(viable, -limits.max_absorb_mw[t], limits.max_supply_mw[t])
+        power[t] = np.clip(viable, -limits.max_absorb_mw[t], limits.max_supply_mw[t]) + 0.0
         soc = at_rest - hours * power[t]
     return power

@@ -1,0 +1,63 @@
+"""From a posted forecast to the series that is solved, and the guard against implausible ones."""
+
+import numpy as np
+
+from derdispatch.control.refusals import Invalid
+from derdispatch.control.times import iso
+from derdispatch.model.limits import Array
+from derdispatch.model.outlook import Outlook, persisted
+from derdispatch_client.wire.area import Area
+from derdispatch_client.wire.dispatch import Forecast
+
+
+def complete(forecast: Forecast, step: int, area: Area, stored: Outlook) -> Outlook:
+    """The forecast from its first `step`, with what it leaves out taken from earlier ones."""
+    if forecast.net_demand_mw is None:
+        values = stored.unbroken_from(step).copy()
+        if len(values) < area.shift_steps:
+            raise Invalid(
+                "no_forecast",
+                f"earlier forecasts cover {len(values)} steps from {iso(step * area.step_seconds)}, "
+                f"and a dispatch needs {area.shift_steps}; post net_demand_mw",
+                field="net_demand_mw",
+            )
+    else:
+        values = np.zeros((len(forecast.net_demand_mw), 2))
+        values[:, 0] = forecast.net_demand_mw
+        if len(values) < area.shift_steps:
+            raise Invalid(
+                "forecast_too_short",
+                f"{len(values)} values do not cover the {area.shift_steps} binding steps; "
+                f"post at least that many, and {area.horizon_steps} for a whole horizon",
+                field="net_demand_mw",
+            )
+    if forecast.disturbance_mw is not None:
+        given = np.array(forecast.disturbance_mw, dtype=float)
+        values[:, 1] = persisted(given, len(values), area.disturbance_persistence)
+    return Outlook(step, values)
+
+
+def implausibility(posted: Outlook, stored: Outlook, step_seconds: int) -> str | None:
+    """Why a forecast's net demand looks like a mistake, if it does."""
+    net = posted.values_mw[:, 0]
+    around = stored.window(posted.first_step - 1, posted.end_step)[:, 0]
+    own_peak = np.abs(net).max()
+    peak = own_peak if np.isnan(around).all() else max(own_peak, np.nanmax(np.abs(stored.values_mw[:, 0])))
+
+    def at(index: int) -> str:
+        return f"{net[index]:,.6g} MW at {iso((posted.first_step + index) * step_seconds)} (value {index})"
+
+    def far_from(other: Array, name: str) -> str | None:
+        far = np.flatnonzero(np.abs(net - other) > peak / 2)
+        if not len(far):
+            return None
+        return (
+            f"{at(int(far[0]))} differs from {name}, {other[far[0]]:,.6g} MW, by more than half of the peak; "
+            "check that the values are MW and that none is a spike or a gap filled with zero"
+        )
+
+    last = int(np.flatnonzero(net)[-1]) if own_peak else len(net) - 1
+    if last < len(net) - 1 and abs(net[last]) > own_peak / 10:
+        return f"only zeros follow {at(last)}; leave out the steps that are not known"
+    step_before = np.concatenate([around[:1], net[:-1]])
+    return far_from(around[1:], "the stored forecast") or far_from(step_before, "the step before")
