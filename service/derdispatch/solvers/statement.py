@@ -1,0 +1,93 @@
+"""The problem in cvxpy, as the paper states it: the readable definition, and the oracle of the tests."""
+
+import warnings
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from derdispatch.model.limits import Array
+from derdispatch.model.problem import Problem
+from derdispatch.model.reach import fit
+from derdispatch.solvers.check import Answer, soc_tolerance_mwh
+from derdispatch.solvers.sizes import sizes
+
+# Two classes can trade a megawatt for a step at almost no cost, so setpoints need tight tolerances.
+SETTINGS: dict[str, dict[str, Any]] = {
+    "clarabel": {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-10, "max_threads": 1},
+    "ecos": {"abstol": 1e-11, "reltol": 1e-11, "feastol": 1e-10, "max_iters": 200},
+}
+# A limit this many times a class's size is as good as none, and a larger one only upsets the solvers.
+FAR = 1e4
+
+
+def solve(problem: Problem, solver: str, **settings: Any) -> Answer:
+    """Solve with one of cvxpy's solvers. The answer has yet to be checked."""
+    limits, hours = problem.limits, problem.step_hours
+    steps, classes = limits.shape
+
+    # Each variable is in a unit of its own size, and the objective in units of w_g times the swing squared.
+    swing, p_unit, x_unit = sizes(problem)
+    cost_unit = problem.generation_weight * swing**2
+
+    def each(array: Array) -> Array:
+        """For each step and class in turn."""
+        return np.broadcast_to(array, limits.shape).ravel()
+
+    def limit(array: Array, unit: Array) -> Array:
+        return each(np.clip(array / unit, -FAR, FAR))
+
+    g = cp.Variable(steps)  # g_t − r
+    p = cp.Variable(steps * classes)  # p_t
+    x = cp.Variable(steps * classes)  # x_{t+1}
+    x_before = cp.hstack([problem.initial_soc_mwh / x_unit, x])[:-classes]
+    alpha, beta = each(limits.retention), each(hours * p_unit / x_unit)
+
+    # g_t + Σ_i p_{i,t} = ℓ_t
+    fleet = cp.reshape(p, limits.shape, order="C") @ (p_unit / swing)
+    balance = g + fleet == (problem.demand_mw - problem.reference_mw) / swing
+    # x_{i,t+1} = α_i x_{i,t} − β p_{i,t}
+    dynamics = x == cp.multiply(alpha, x_before) - cp.multiply(beta, p)
+    # −C_i ≤ x_{i,t+1} ≤ C_i
+    soc_limits = [x >= limit(limits.min_soc_mwh, x_unit), x <= limit(limits.max_soc_mwh, x_unit)]
+    # −η⁻_i ≤ p_{i,t} ≤ η⁺_i
+    absorb, supply = p >= -limit(limits.max_absorb_mw, p_unit), p <= limit(limits.max_supply_mw, p_unit)
+
+    # ½ w_g (g_t − r)² + ½ w_i x_{i,t+1}² + ½ u_i p_{i,t}² + ½ w_r (g_t − g_{t−1})², as weights and terms
+    ramp_weight = problem.ramp_weight / problem.generation_weight
+    squares = [
+        (np.ones(steps), g),
+        (each(problem.soc_weight * x_unit**2 / cost_unit), x),
+        (each(problem.power_weight * p_unit**2 / cost_unit), p),
+    ]
+    if steps > 1:
+        squares.append((np.full(steps - 1, ramp_weight), g[1:] - g[:-1]))
+    if problem.previous_generation_mw is not None:
+        previous = (problem.previous_generation_mw - problem.reference_mw) / swing
+        squares.append((np.full(1, ramp_weight), g[:1] - previous))
+    squares = [(weight, term) for weight, term in squares if weight.any()]
+    if solver == "ecos":  # It is accurate only on the norm, which has the same minimiser.
+        objective = cp.norm(cp.hstack([cp.multiply(np.sqrt(weight), term) for weight, term in squares]))
+    else:
+        objective = sum(weight / 2 @ cp.square(term) for weight, term in squares)
+
+    stated = cp.Problem(cp.Minimize(objective), [balance, dynamics, *soc_limits, absorb, supply])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")  # The check is the judge of that.
+        try:
+            stated.solve(solver.upper(), **(SETTINGS.get(solver, {}) | settings))
+        except cp.SolverError as error:
+            raise RuntimeError("it stopped without an answer") from error
+    if p.value is None:
+        raise RuntimeError(f"it reported the problem as {stated.status}")
+
+    dual_unit = cost_unit * (stated.value if solver == "ecos" else 1.0)  # d(½ n²) = n dn
+    price = -balance.dual_value * dual_unit / swing
+    limit_price = (supply.dual_value - absorb.dual_value).reshape(limits.shape) * dual_unit / p_unit
+    power = np.clip(p.value.reshape(limits.shape) * p_unit, -limits.max_absorb_mw, limits.max_supply_mw)
+    soc = problem.soc_path(power)[1:]
+    if (limits.soc_excess(soc) > soc_tolerance_mwh(problem, soc)).any():
+        power = fit(problem, power)  # Small errors in the dynamics add up along the horizon.
+        soc = problem.soc_path(power)[1:]
+    soc_price = (price[:, None] - problem.power_weight * power - limit_price) / hours
+    return Answer(problem.reference_mw + g.value * swing, power, soc, price, soc_price)
