@@ -1,5 +1,7 @@
 """Errors that a user can act on. The command line prints their message and no traceback."""
 
+from derdispatch_client.wire.base import ProblemDocument
+
 
 class DerdispatchError(Exception):
     """The base of every error raised on purpose."""
@@ -7,3 +9,20 @@ class DerdispatchError(Exception):
 
 class InputError(DerdispatchError):
     """A file or an option cannot be used. The message gives the place, the cause and the remedy."""
+
+
+class UnreachableError(DerdispatchError):
+    """No usable answer came before the client's patience ran out."""
+
+
+class ApiError(DerdispatchError):
+    """The service answered with an error. `problem` is its RFC 9457 document."""
+
+    def __init__(self, problem: ProblemDocument, retry_after: float = 0.0) -> None:
+        super().__init__(problem, retry_after)
+        self.problem, self.status, self.code = problem, problem.status, problem.code
+        self.retry_after = retry_after
+        """The seconds that the service asked the client to wait."""
+
+    def __str__(self) -> str:
+        return f"{self.problem.detail} ({self.status} {self.code})"

@@ -1,0 +1,217 @@
+"""The operator's client: one method for each route."""
+
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from typing import Literal
+
+from derdispatch_client.connection import Connection, segment
+from derdispatch_client.errors import ApiError, UnreachableError
+from derdispatch_client.wire.access import Change, NewToken, Role, Token, TokenRequest
+from derdispatch_client.wire.area import Area, AreaStatus
+from derdispatch_client.wire.base import Page
+from derdispatch_client.wire.dispatch import Dispatch, Forecast, Plan, Setpoints, Stop
+from derdispatch_client.wire.performance import AggregatorStatus, Performance, Timeline
+from derdispatch_client.wire.telemetry import (
+    Acknowledgement,
+    AcknowledgementReceipt,
+    Availability,
+    Reading,
+    State,
+    Telemetry,
+    TelemetryReceipt,
+)
+
+
+class OperatorClient(Connection):
+    """Every route, for any area. With a viewer's token, the methods that read work.
+
+    `token` defaults to `DERDISPATCH_TOKEN`. The keyword options are `timeout` and `patience` (seconds),
+    `ca_file` and `transport`. A method raises `ApiError` when the service refuses, and `UnreachableError`
+    when patience runs out. Lists are fetched page by page, as they are iterated.
+    """
+
+    def ready(self) -> bool:
+        """Whether the service can take requests at this moment."""
+        try:
+            self._send("GET", "/readyz", patience=0)
+        except (ApiError, UnreachableError):
+            return False
+        return True
+
+    def metrics(self) -> str:
+        return self._send("GET", "/metrics").text
+
+    # Areas
+
+    def areas(self) -> Iterator[AreaStatus]:
+        return self._pages(Page[AreaStatus], "/v1/areas")
+
+    def preset(self, name: str) -> Area:
+        return self._get(Area, f"/v1/presets/{segment(name)}")
+
+    def area(self, area: str) -> Area:
+        return self.area_and_etag(area)[0]
+
+    def area_and_etag(self, area: str) -> tuple[Area, str]:
+        """The area, and the `if_match` with which `put_area` overwrites no one else's change."""
+        response = self._send("GET", _path(area))
+        return self._read(Area, response), response.headers.get("ETag", "")
+
+    def put_area(
+        self, area: str, settings: Area, *, if_match: str | None = None, create_only: bool = False
+    ) -> Area:
+        """Creates or changes an area. When a condition fails, the status is 412."""
+        headers = {"If-Match": if_match} if if_match is not None else {}
+        if create_only:
+            headers["If-None-Match"] = "*"
+        return self._read(
+            Area, self._send("PUT", _path(area), settings, headers=headers, repeatable=not headers)
+        )
+
+    def delete_area(self, area: str, *, force: bool = False) -> None:
+        self._send("DELETE", _path(area), query={"force": force or None})
+
+    def status(self, area: str) -> AreaStatus:
+        return self._get(AreaStatus, _path(area, "status"))
+
+    # Dispatching
+
+    def post_forecast(
+        self, area: str, forecast: Forecast, *, force: bool = False, idempotency_key: str | None = None
+    ) -> Dispatch:
+        """Solves and publishes, once however often it is retried.
+
+        Give your own `idempotency_key` to keep that promise across a restart of your program.
+        """
+        path, query = _path(area, "forecasts"), {"force": force or None}
+        return self._read(
+            Dispatch, self._send("POST", path, forecast, query=query, headers=_once(idempotency_key))
+        )
+
+    def dry_run(
+        self, area: str, forecast: Forecast, *, force: bool = False, classes: Sequence[str] | None = None
+    ) -> Dispatch:
+        """The dispatch that this forecast would give, with its `plan`. Nothing is stored."""
+        query = {"dry_run": True, "force": force or None, "classes": classes}
+        return self._read(Dispatch, self._send("POST", _path(area, "forecasts"), forecast, query=query))
+
+    def stop(self, area: str, ramp_steps: int = 0, *, idempotency_key: str | None = None) -> Dispatch:
+        """Takes every class to zero power, and refuses forecasts until `resume`."""
+        body = Stop(ramp_steps=ramp_steps)
+        return self._read(
+            Dispatch, self._send("POST", _path(area, "stop"), body, headers=_once(idempotency_key))
+        )
+
+    def resume(self, area: str) -> AreaStatus:
+        # Repeated blindly, it could undo a stop that someone made in between.
+        return self._read(AreaStatus, self._send("POST", _path(area, "resume"), repeatable=False))
+
+    # History
+
+    def dispatches(self, area: str) -> Iterator[Dispatch]:
+        """Newest first."""
+        return self._pages(Page[Dispatch], _path(area, "dispatches"))
+
+    def dispatch(self, area: str, sequence: int | Literal["latest"] = "latest") -> Dispatch:
+        return self._get(Dispatch, _path(area, "dispatches", str(sequence)))
+
+    def plan(self, area: str, sequence: int, *, classes: Sequence[str] | None = None) -> Plan:
+        """`classes` picks among the classes; an empty list leaves only the fleet's totals."""
+        return self._get(Plan, _path(area, "dispatches", str(sequence), "plan"), classes=classes)
+
+    def state(self, area: str, at: datetime | None = None) -> State:
+        return self._get(State, _path(area, "state"), at=at)
+
+    def timeline(
+        self,
+        area: str,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        *,
+        classes: Sequence[str] | None = None,
+    ) -> Timeline:
+        return self._get(Timeline, _path(area, "timeline"), from_=start, to=end, classes=classes)
+
+    def performance(
+        self, area: str, start: datetime | None = None, end: datetime | None = None
+    ) -> Performance:
+        return self._get(Performance, _path(area, "performance"), from_=start, to=end)
+
+    # Aggregators, and acting for them
+
+    def aggregators(self, area: str) -> Iterator[AggregatorStatus]:
+        return self._pages(Page[AggregatorStatus], _path(area, "aggregators"))
+
+    def setpoints(
+        self,
+        area: str,
+        aggregator: str,
+        *,
+        after: int | None = None,
+        wait: float = 0,
+        at: datetime | Literal["now"] | None = None,
+    ) -> Setpoints | None:
+        """The latest dispatch's, the next `after` a sequence, or those in force `at` a time.
+
+        `wait` holds the request for up to that many seconds (at most 60). None means that there is none.
+        """
+        return self._setpoints(area, aggregator, after=after, wait=wait, at=at)
+
+    def _setpoints(
+        self, area: str, aggregator: str, *, wait: float, patience: float | None = None, **query: object
+    ) -> Setpoints | None:
+        path = _path(area, "aggregators", aggregator, "setpoints")
+        query["wait"] = f"{wait:g}" if wait else None
+        response = self._send("GET", path, query=query, held_seconds=wait, patience=patience)
+        return None if response.status_code == 204 else self._read(Setpoints, response)
+
+    def acknowledge(self, area: str, aggregator: str, sequence: int) -> AcknowledgementReceipt:
+        path = _path(area, "aggregators", aggregator, "acknowledgements")
+        return self._read(
+            AcknowledgementReceipt, self._send("POST", path, Acknowledgement(sequence=sequence))
+        )
+
+    def post_telemetry(
+        self, area: str, readings: Iterable[Reading], *, force: bool = False
+    ) -> TelemetryReceipt:
+        """All are taken, or none."""
+        body, query = Telemetry(readings=list(readings)), {"force": force or None}
+        return self._read(TelemetryReceipt, self._send("POST", _path(area, "telemetry"), body, query=query))
+
+    def post_availability(self, area: str, class_id: str, availability: Availability) -> Availability:
+        path = _path(area, "classes", class_id, "availability")
+        return self._read(Availability, self._send("POST", path, availability))
+
+    def availability(self, area: str, class_id: str, start: datetime | None = None) -> Availability:
+        return self._get(Availability, _path(area, "classes", class_id, "availability"), from_=start)
+
+    def clear_availability(self, area: str, class_id: str, start: datetime | None = None) -> None:
+        self._send("DELETE", _path(area, "classes", class_id, "availability"), query={"from": start})
+
+    # Tokens
+
+    def create_token(self, role: Role, area: str | None = None, aggregator: str | None = None) -> NewToken:
+        body = TokenRequest(role=role, area=area, aggregator=aggregator)
+        return self._read(NewToken, self._send("POST", "/v1/tokens", body, repeatable=False))
+
+    def tokens(self) -> Iterator[Token]:
+        return self._pages(Page[Token], "/v1/tokens")
+
+    def own_token(self) -> Token:
+        return self._get(Token, "/v1/tokens/self")
+
+    def revoke_token(self, token_id: str) -> None:
+        self._send("DELETE", f"/v1/tokens/{segment(token_id)}")
+
+    def changes(self, area: str | None = None) -> Iterator[Change]:
+        """The record of who changed what."""
+        return self._pages(Page[Change], "/v1/changes", area=area)
+
+
+def _path(*parts: str) -> str:
+    return "/".join(["/v1/areas", *map(segment, parts)])
+
+
+def _once(key: str | None) -> dict[str, str]:
+    return {"Idempotency-Key": key or str(uuid.uuid4())}

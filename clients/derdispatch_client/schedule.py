@@ -1,0 +1,73 @@
+"""What power to deliver at a time, given the dispatches received so far."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
+
+from derdispatch_client.connection import aware
+from derdispatch_client.errors import InputError
+from derdispatch_client.wire.dispatch import Setpoints
+
+_MEMORY = timedelta(hours=1)
+
+
+class Schedule:
+    """Applies each dispatch from its start, unless one with a higher sequence has started.
+
+    One thread may add to it while others ask. A dispatch is forgotten an hour after it was superseded.
+    """
+
+    def __init__(self, dispatches: Iterable[Setpoints] = ()) -> None:
+        # In order of sequence and of start alike, and the time before which some were forgotten.
+        self._held: tuple[tuple[Setpoints, ...], datetime | None] = ((), None)
+        for each in dispatches:
+            self.add(each)
+
+    def add(self, setpoints: Setpoints) -> None:
+        """Takes in a dispatch. The order of arrival does not matter."""
+        held, known_from = self._held
+        by_sequence = {each.sequence: each for each in (*held, setpoints)}
+        highest, *lower = (by_sequence[sequence] for sequence in sorted(by_sequence, reverse=True))
+        long_ago = min(datetime.now(UTC), highest.start) - _MEMORY
+        kept = [highest]
+        for each in lower:
+            if each.start >= kept[-1].start:
+                continue
+            if kept[-1].start <= long_ago:
+                known_from = kept[-1].start
+                break
+            kept.append(each)
+        self._held = (tuple(reversed(kept)), known_from)
+
+    def reset(self, dispatches: Iterable[Setpoints] = ()) -> None:
+        """Replaces all that it holds, in one move."""
+        self._held = Schedule(dispatches)._held
+
+    def in_force(self, at: datetime | None = None) -> Setpoints | None:
+        at = _or_now(at)
+        held, known_from = self._held
+        if known_from and at < known_from:
+            raise InputError(f"the schedule has forgotten what held at {at}; ask setpoints(at=...) instead")
+        return next((each for each in reversed(held) if each.start <= at), None)
+
+    def power_mw(self, at: datetime | None = None, *, class_id: str | None = None) -> float:
+        """The power to deliver, by default now and for all classes. Positive means consume less.
+
+        It is a binding step of the dispatch in force, after those an advisory step, and after those zero.
+        A class that the dispatch does not name has zero power.
+        """
+        at = _or_now(at)
+        dispatch = self.in_force(at)
+        if dispatch is None:
+            return 0.0
+        step = (at - dispatch.start) // timedelta(seconds=dispatch.step_seconds)
+        for part in filter(None, (dispatch, dispatch.advisory)):
+            if step < len(part.power_mw):
+                if class_id is None:
+                    return part.power_mw[step]
+                return next((each.power_mw[step] for each in part.classes if each.id == class_id), 0.0)
+            step -= len(part.power_mw)
+        return 0.0
+
+
+def _or_now(at: datetime | None) -> datetime:
+    return datetime.now(UTC) if at is None else aware("at", at)

@@ -1,0 +1,17 @@
+"""`derdispatch resume`: ends a stop."""
+
+from typing import Annotated
+
+from typer import Option
+
+from derdispatch_client import OperatorClient
+from derdispatch_client.poll import HELP
+
+
+def command(
+    url: Annotated[str, Option(help=HELP["url"])], area: Annotated[str, Option(help=HELP["area"])]
+) -> None:
+    """Accept forecasts again after `stop`."""
+    with OperatorClient(url) as client:
+        client.resume(area)
+    print(f"{area} accepts forecasts; its classes move again with the next one")
