@@ -6,6 +6,7 @@ from derdispatch_client.operator_client import OperatorClient
 from derdispatch_client.schedule import Schedule
 from derdispatch_client.wire.area import Area, DeviceClass
 from derdispatch_client.wire.dispatch import Dispatch, Forecast, Setpoints
+from derdispatch_client.wire.sizing import SizingRequest
 from derdispatch_client.wire.telemetry import Availability, Reading
 
 __all__ = [
@@ -22,5 +23,6 @@ __all__ = [
     "Reading",
     "Schedule",
     "Setpoints",
+    "SizingRequest",
     "UnreachableError",
 ]

@@ -11,6 +11,7 @@ from derdispatch_client.operator_client import OperatorClient
 from derdispatch_client.schedule import Schedule
 from derdispatch_client.wire.access import Token
 from derdispatch_client.wire.dispatch import Setpoints
+from derdispatch_client.wire.sizing import Sizing, SizingRequest
 from derdispatch_client.wire.telemetry import (
     AcknowledgementReceipt,
     Availability,
@@ -122,6 +123,9 @@ class AggregatorClient:
 
     def state(self, at: datetime | None = None) -> State:
         return self._service.state(self.area, at)
+
+    def size(self, devices: SizingRequest) -> Sizing:
+        return self._service.size(devices)
 
     def own_token(self) -> Token:
         return self._service.own_token()

@@ -12,6 +12,7 @@ from derdispatch_client.wire.area import Area, AreaStatus
 from derdispatch_client.wire.base import Page
 from derdispatch_client.wire.dispatch import Dispatch, Forecast, Plan, Setpoints, Stop
 from derdispatch_client.wire.performance import AggregatorStatus, Performance, Timeline
+from derdispatch_client.wire.sizing import Sizing, SizingRequest
 from derdispatch_client.wire.telemetry import (
     Acknowledgement,
     AcknowledgementReceipt,
@@ -188,6 +189,10 @@ class OperatorClient(Connection):
 
     def clear_availability(self, area: str, class_id: str, start: datetime | None = None) -> None:
         self._send("DELETE", _path(area, "classes", class_id, "availability"), query={"from": start})
+
+    def size(self, devices: SizingRequest) -> Sizing:
+        """Turns device figures into a class, and an ambient forecast into its availability."""
+        return self._read(Sizing, self._send("POST", "/v1/sizing", devices))
 
     # Tokens
 

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 from derdispatch_client.connection import aware
 from derdispatch_client.errors import InputError
-from derdispatch_client.wire.dispatch import Setpoints
+from derdispatch_client.wire.dispatch import Advisory, Setpoints
 
 _MEMORY = timedelta(hours=1)
 
@@ -60,13 +60,14 @@ class Schedule:
         if dispatch is None:
             return 0.0
         step = (at - dispatch.start) // timedelta(seconds=dispatch.step_seconds)
-        for part in filter(None, (dispatch, dispatch.advisory)):
-            if step < len(part.power_mw):
-                if class_id is None:
-                    return part.power_mw[step]
-                return next((each.power_mw[step] for each in part.classes if each.id == class_id), 0.0)
-            step -= len(part.power_mw)
-        return 0.0
+        part: Setpoints | Advisory | None = dispatch
+        if step >= len(dispatch.power_mw):
+            part, step = dispatch.advisory, step - len(dispatch.power_mw)
+        if part is None or step >= len(part.power_mw):
+            return 0.0
+        if class_id is None:
+            return part.power_mw[step]
+        return next((each.power_mw[step] for each in part.classes if each.id == class_id), 0.0)
 
 
 def _or_now(at: datetime | None) -> datetime:
