@@ -51,14 +51,15 @@ class AggregatorClient:
         After an outage it goes straight to the dispatch then in force. Given `after`, it yields every
         dispatch after that sequence instead, and skips none.
         """
-        recent: list[Setpoints] = []
+        known: list[Setpoints] = []
         in_step, sequence = after is not None, after or 0
         while True:
             if not in_step:
-                known, recent = recent, self._current()
-                self.schedule.reset(recent)
-                in_step, sequence = True, recent[-1].sequence if recent else 0
-                yield from (each for each in recent if not any(_same(each, old) for old in known))
+                current = self._current()
+                self.schedule.reset(current)
+                in_step, sequence = True, current[-1].sequence if current else 0
+                yield from (each for each in self.schedule if not any(_same(each, old) for old in known))
+                known = list(self.schedule)
             try:
                 found = self._service._setpoints(
                     self.area,
@@ -77,9 +78,7 @@ class AggregatorClient:
                 continue
             if found:
                 self.schedule.add(found)
-                sequence = found.sequence
-                oldest = self.schedule.in_force(min(found.start, datetime.now(found.start.tzinfo)))
-                recent = [each for each in (*recent, found) if not oldest or each.sequence >= oldest.sequence]
+                sequence, known = found.sequence, list(self.schedule)
                 yield found
 
     def _current(self) -> list[Setpoints]:

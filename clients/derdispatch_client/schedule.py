@@ -1,6 +1,6 @@
 """What power to deliver at a time, given the dispatches received so far."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 
 from derdispatch_client.connection import aware
@@ -21,6 +21,10 @@ class Schedule:
         self._held: tuple[tuple[Setpoints, ...], datetime | None] = ((), None)
         for each in dispatches:
             self.add(each)
+
+    def __iter__(self) -> Iterator[Setpoints]:
+        """The dispatches that it holds, earliest first. One cancelled before its start is not among them."""
+        return iter(self._held[0])
 
     def add(self, setpoints: Setpoints) -> None:
         """Takes in a dispatch. The order of arrival does not matter."""

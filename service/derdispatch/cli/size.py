@@ -52,7 +52,7 @@ def command(
     sizing = size(request)
     for warning in sizing.warnings:
         print(f"{warning.code}: {warning.detail}", file=sys.stderr)
-    print(sizing.model_dump_json(indent=2, exclude_none=True))
+    print(sizing.model_dump_json(indent=2))
 
 
 def _on_steps(path: Path, step_seconds: int) -> dict[str, object]:

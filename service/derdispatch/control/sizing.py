@@ -94,5 +94,5 @@ def _above_rating(ahead: Cycling, rated: Cycling) -> Iterator[DispatchWarning]:
         yield DispatchWarning(
             code="above_rating",
             detail=f"in {above.sum()} of the forecast's {len(above)} steps the devices could do more than "
-            "the class's rating, and the tighter limit holds; leave ambient_c out to rate it for the forecast",
+            "the class's rating, and the tighter limit holds; leave ambient_c out to use all of it",
         )

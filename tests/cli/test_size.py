@@ -1,0 +1,59 @@
+import json
+
+import pytest
+from typer.testing import CliRunner
+
+from derdispatch.cli import app
+from derdispatch.control.sizing import size
+from derdispatch_client import InputError, SizingRequest
+from derdispatch_client.wire.sizing import Sizing
+
+FIGURES = SizingRequest.model_config["json_schema_extra"]["examples"][0]
+
+
+def run(**changes):
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in (FIGURES | changes).items() if value]
+    return CliRunner().invoke(app, ["size", *flags], catch_exceptions=False)
+
+
+def test_it_prints_what_the_service_would_answer_and_warns_apart():
+    assert Sizing.model_validate_json(run().stdout) == size(SizingRequest(**FIGURES))
+    cold = run(ambient_c=5)
+    assert json.loads(cold.stdout)["device_class"]["max_supply_mw"] == 0
+    assert "never switch on" in cold.stderr
+
+
+def test_an_hourly_forecast_is_read_at_the_middle_of_each_step(tmp_path):
+    path = tmp_path / "weather.csv"
+    path.write_text("time,ambient_c\n2023-09-01T12:00:00-07:00,30\n2023-09-01T13:00:00-07:00,34\n")
+    printed = Sizing.model_validate_json(run(forecast=path, step_seconds=1800, ambient_c=None).stdout)
+    forecast = {"start": "2023-09-01T19:00:00Z", "ambient_c": [31, 33]}
+    assert printed == size(
+        SizingRequest(**FIGURES | {"ambient_c": None}, step_seconds=1800, forecast=forecast)
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "must name the columns"),
+        ("time,ambient_c\n", "0 whole steps"),
+        ("time,ambient_c\n2023-09-01T12:00,30", "line 2: the time needs an offset"),
+        ("time,ambient_c\n2023-09-01T12:00Z,nan", "line 2: .* finite"),
+        ("time,ambient_c\n2023-09-01T12:00Z,30,5", "line 2: there are more cells"),
+        ("time,ambient_c\n2023-09-01T12:00Z", "line 2: "),
+        ("time,ambient_c\n2023-09-01T12:00Z,30\n2023-09-01T12:00Z,31", "line 3: the time is not later"),
+    ],
+)
+def test_a_bad_forecast_file_is_named_with_its_line(text, message, tmp_path):
+    (tmp_path / "weather.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        run(forecast=tmp_path / "weather.csv")
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"), [({"power_kw": -1}, "^--power-kw: "), ({"ambient_c": None}, "give ambient_c")]
+)
+def test_a_bad_figure_is_named(changes, message):
+    with pytest.raises(InputError, match=message):
+        run(**changes)
