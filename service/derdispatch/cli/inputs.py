@@ -26,7 +26,7 @@ def _settles(name: str, text: str, metavar: str | None = None) -> Any:
 class Inputs:
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[INPUT]...", help="Files or folders of net demand.", show_default=False),
+        typer.Argument(metavar="INPUT", help="Files or folders of net demand.", show_default=False),
     ] = None
     disturbance: Annotated[
         list[Path] | None,
