@@ -1,0 +1,1 @@
+"""Run history through a controller and a simulated fleet. Arrays are indexed [step, class]."""

@@ -1,0 +1,71 @@
+"""`derdispatch demo`: the whole product in one command."""
+
+import signal
+import sys
+import tempfile
+import threading
+import webbrowser
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from derdispatch.cli.inputs import Inputs, with_inputs
+from derdispatch.cli.study import Speed, Study, with_study
+from derdispatch.cli.terminal import conclude, progress, tell
+from derdispatch_client import OperatorClient
+
+_MOST_DAYS = 7
+_MOST_POLLING = 20
+_WATCHED_SECONDS = 2  # for each dispatch
+
+
+@with_inputs
+@with_study
+def command(
+    inputs: Inputs,
+    study: Study,
+    watch: Annotated[
+        bool,
+        Option("--watch", help="Go at a pace that one can follow, open the dashboard, and keep serving."),
+    ] = False,
+    speed: Speed = None,
+) -> None:
+    """Start a service, replay a week with aggregators polling, and write the report.
+
+    With no INPUT, the week is synthetic.
+    """
+    from derdispatch.cli.local import local_service
+    from derdispatch_client.replay.remote import RemoteArea, default_id
+    from derdispatch_client.replay.run import run
+    from derdispatch_client.report.summary import summarize
+
+    fleet, weights = study.areas()
+    scenario, flaws = study.scenario(inputs, fleet, synthetic=True, most_days=_MOST_DAYS), study.flaws()
+    area = default_id(scenario, "demo")
+    if watch and speed is None:
+        speed = fleet.shift_steps * fleet.step_seconds / _WATCHED_SECONDS
+    # So that the service and its database do not outlive a demo that is told to end.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="derdispatch-demo-")))
+        service = stack.enter_context(local_service(f"sqlite:///{folder / 'demo.db'}"))
+        operator = stack.enter_context(OperatorClient(service.url, service.token, patience=2))
+        remote = RemoteArea(operator, area, scenario, flaws, speed, tell)
+        remote.claim()
+        polling, every = stack.enter_context(remote.crew).join(service.url, _MOST_POLLING)
+        some = f"{polling} of the {every:,}" if polling < every else f"{polling}"
+        tell(f"The service is at {service.url}, and {some} aggregators poll it with their own tokens.")
+        if watch:
+            dashboard = f"{service.url}/#token={service.token}&area={area}"
+            tell(f"The dashboard is at {dashboard}")
+            # Some browsers do not return until they are closed.
+            threading.Thread(target=webbrowser.open, args=[dashboard], daemon=True).start()
+        with progress(f"Dispatches in {area}", len(scenario.periods)) as advance:
+            result = run(scenario, remote, flaws, advance)
+        conclude(result, summarize(result, weights), study.out, json=study.json)
+        if watch:
+            with suppress(KeyboardInterrupt):
+                tell("The replay is over, and the dashboard stays up. Press Ctrl-C to end it.")
+                service.process.wait()

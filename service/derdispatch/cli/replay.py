@@ -1,0 +1,54 @@
+"""`derdispatch replay`: streams history to a running service."""
+
+from typing import Annotated
+
+from typer import Option
+
+from derdispatch.cli.inputs import Inputs, with_inputs
+from derdispatch.cli.study import Speed, Study, Synthetic, with_study
+from derdispatch.cli.terminal import conclude, progress, tell
+from derdispatch_client import OperatorClient, UnreachableError
+from derdispatch_client.poll import HELP
+
+_PATIENCE_SECONDS = 300
+_GO_ON = "The same command goes on from where this one stopped."
+
+
+@with_inputs
+@with_study
+def command(
+    inputs: Inputs,
+    study: Study,
+    url: Annotated[str, Option(help=HELP["url"])],
+    area: Annotated[
+        str | None, Option(help="The area to make or go on in: `replay`, or `synthetic-week` for that data.")
+    ] = None,
+    speed: Speed = None,
+    replace: Annotated[
+        bool, Option("--replace", help="First delete the area and its tokens, unless it is live.")
+    ] = False,
+    synthetic: Synthetic = False,
+) -> None:
+    """Stream history to a running service, as its operator. The token comes from DERDISPATCH_TOKEN."""
+    from derdispatch_client.replay.remote import RemoteArea, default_id
+    from derdispatch_client.replay.run import run
+    from derdispatch_client.report.summary import summarize
+
+    # A wrong URL is told soon; a service that goes away in the middle of a run is waited for.
+    with (
+        OperatorClient(url, patience=10) as hasty,
+        OperatorClient(url, patience=_PATIENCE_SECONDS) as operator,
+    ):
+        fleet, weights = study.areas()
+        scenario, flaws = study.scenario(inputs, fleet, synthetic=synthetic), study.flaws()
+        hasty.own_token()
+        area = area or default_id(scenario, "replay")
+        remote = RemoteArea(operator, area, scenario, flaws, speed, tell)
+        remote.claim(replace=replace)
+        try:
+            with remote.crew, progress(f"Dispatches in {area}", len(scenario.periods)) as advance:
+                result = run(scenario, remote, flaws, advance)
+        except (KeyboardInterrupt, UnreachableError):
+            tell(_GO_ON)
+            raise
+    conclude(result, summarize(result, weights), study.out, json=study.json)

@@ -1,0 +1,162 @@
+"""What `demo`, `replay` and `backtest` share: their options, and the way from those to a scenario."""
+
+import math
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from derdispatch.cli.groups import option_group
+from derdispatch.cli.inputs import Inputs
+from derdispatch.cli.terminal import tell
+from derdispatch_client.errors import InputError
+from derdispatch_client.wire.area import Area
+
+if TYPE_CHECKING:
+    from derdispatch_client.history import History
+    from derdispatch_client.replay.fleet import Flaws
+    from derdispatch_client.replay.scenario import Scenario
+
+_WEEK = 7
+
+
+def _share(text: str, most: float = 1.0) -> Any:
+    def checked(value: float) -> float:
+        if not 0 <= value <= most:
+            raise typer.BadParameter(f"give a share from 0 to {most:g}, such as 0.02 for 2%")
+        return value
+
+    return typer.Option(help=text, metavar="SHARE", callback=checked, rich_help_panel="Simulated fleet")
+
+
+def _positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter("give a number above 0, such as 900 for half an hour in two seconds")
+    return value
+
+
+Speed = Annotated[
+    float | None,
+    typer.Option(metavar="X", callback=_positive, help="Go X times as fast as real time, and no faster."),
+]
+Synthetic = Annotated[
+    bool,
+    typer.Option(
+        "--synthetic", help="Use the synthetic week if INPUT holds no file.", rich_help_panel="Input"
+    ),
+]
+
+
+@dataclass(frozen=True)
+class Study:
+    fleet: Annotated[
+        str, typer.Option(metavar="FILE", help="An area or a table of classes, or the name of a preset.")
+    ] = "california"
+    solver: Annotated[
+        Literal["auto", "structured", "clarabel", "ecos"] | None,
+        typer.Option(help="In place of the fleet's own."),
+    ] = None
+    cost_weights: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Cost the run with this fleet's or preset's weights, not its own."),
+    ] = None
+    causal: Annotated[
+        bool, typer.Option("--causal", help="Tell the controller only the past of the disturbance.")
+    ] = False
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the report.")] = Path("out")
+    json: Annotated[bool, typer.Option("--json", help="Print the summary as one JSON object.")] = False
+    meter_noise: Annotated[float, _share("The standard deviation of a SoC reading, of capacity.", 0.5)] = 0.0
+    drift: Annotated[
+        float, _share("The standard deviation of one step's drift in SoC, of capacity.", 0.1)
+    ] = 0.0
+    delivery: Annotated[float, _share("How much of a setpoint is delivered, on average.")] = 1.0
+    dropouts: Annotated[float, _share("The chance that an aggregator misses a dispatch.")] = 0.0
+    seed: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Of the flaws' draws.", rich_help_panel="Simulated fleet")
+    ] = 0
+
+    def flaws(self) -> "Flaws":
+        from derdispatch_client.replay.fleet import Flaws
+
+        return Flaws(self.meter_noise, self.drift, self.delivery, self.dropouts, self.seed)
+
+    def areas(self) -> tuple[Area, Area]:
+        """The area to run, and one with the same classes in the same order whose weights give the cost."""
+        area = _fleet(self.fleet, "--fleet")
+        area = area.model_copy(update={"solver": self.solver or area.solver})
+        if self.cost_weights is None:
+            return area, area
+        weights = _fleet(self.cost_weights, "--cost-weights")
+        by_id = {each.id: each for each in weights.classes}
+        if lacking := [each.id for each in area.classes if each.id not in by_id]:
+            raise InputError(
+                f"--cost-weights: {self.cost_weights} has no class {lacking[0]!r}; "
+                "name a fleet that has every class of --fleet"
+            )
+        return area, weights.model_copy(update={"classes": [by_id[each.id] for each in area.classes]})
+
+    def scenario(
+        self, inputs: Inputs, area: Area, *, synthetic: bool, most_days: int | None = None
+    ) -> "Scenario":
+        """With `synthetic`, the synthetic week stands in when INPUT holds no file."""
+        from derdispatch_client.replay.scenario import Scenario, steps_to_dispatch
+
+        self._check_out()
+        if synthetic and _holds_no_file(inputs):
+            history = _synthetic(inputs, area)
+        else:
+            history = replace(inputs, days=inputs.days or most_days).read(
+                area.step_seconds, area.horizon_steps
+            )
+        steps = steps_to_dispatch(history, area.horizon_steps, inputs.days)
+        return Scenario(history, area, steps, self.causal)
+
+    def _check_out(self) -> None:
+        """Before the run, so that none is lost to a folder that cannot take its report."""
+        try:
+            self.out.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self.out).close()
+        except OSError as error:
+            raise InputError(
+                f"--out: cannot write in {self.out} ({error.strerror}); name another folder"
+            ) from None
+
+
+with_study = option_group("study", Study)
+
+
+def _fleet(name: str, flag: str) -> Area:
+    from derdispatch.control.presets import PRESETS
+    from derdispatch_client.fleet_file import read_fleet
+
+    if name in PRESETS:
+        return PRESETS[name]
+    if not Path(name).exists():
+        raise InputError(
+            f"{flag}: {name} is neither a file nor a preset; the presets are {', '.join(PRESETS)}"
+        )
+    return read_fleet(Path(name))
+
+
+def _holds_no_file(inputs: Inputs) -> bool:
+    def is_empty(folder: Path) -> bool:
+        shown = (each for each in folder.iterdir() if not each.name.startswith("."))
+        return all(each.is_dir() and is_empty(each) for each in shown)
+
+    return all(path.is_dir() and is_empty(path) for path in inputs.files or ())
+
+
+def _synthetic(inputs: Inputs, area: Area) -> "History":
+    from derdispatch_client.replay.synthetic import MAX_DAYS, synthetic_history
+
+    for name, unset in vars(Inputs()).items():
+        if name not in ("files", "days") and (getattr(inputs, name) or unset) != unset:
+            flag = "--" + name.replace("_", "-")
+            raise InputError(f"{flag} does not apply to the synthetic week; name INPUT, or leave {flag} out")
+    days = inputs.days or _WEEK
+    if days > MAX_DAYS:
+        raise InputError(f"--days: the synthetic week repeats for at most {MAX_DAYS:,} days")
+    tell("No file was given, so the data is the synthetic week: made from a seed, and not measured.")
+    return synthetic_history(area.step_seconds, days * 86_400 // area.step_seconds + area.horizon_steps)
