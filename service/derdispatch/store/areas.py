@@ -1,0 +1,101 @@
+"""Areas, their revisions and their outlooks."""
+
+import secrets
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, bindparam, delete, insert, select, update
+
+from derdispatch.model.limits import Array
+from derdispatch.model.outlook import NO_OUTLOOK, Outlook
+from derdispatch.store.arrays import pack, unpack
+from derdispatch.store.database import next_epoch, upsert
+from derdispatch.store.tables import areas, outlooks, revisions
+from derdispatch_client.wire.area import Clock
+
+
+class AreaRow(NamedTuple):
+    key: int
+    id: str
+    version: int
+    revision_key: int
+    clock: Clock | None
+    stopped: bool
+    latest_sequence: int
+
+
+class Revision(NamedTuple):
+    document: str
+    class_keys: list[int]
+    next_class_key: int
+    origins: Array
+    aggregators: list[str]
+
+
+_FIND = select(areas).where(areas.c.id == bindparam("id"))
+_LOCK = _FIND.with_for_update(key_share=True)
+_UPDATE = update(areas).where(areas.c.key == bindparam("area"))
+_OUTLOOK = select(outlooks).where(outlooks.c.area_key == bindparam("area"))
+_SET_OUTLOOK = update(outlooks).where(outlooks.c.area_key == bindparam("area"))
+
+
+def find(db: Connection, area_id: str, *, lock: bool = False) -> AreaRow | None:
+    """With `lock`, other writers of the area wait until this transaction ends."""
+    row = db.execute(_LOCK if lock else _FIND, {"id": area_id}).first()
+    return AreaRow(*row) if row else None
+
+
+def find_or_add(db: Connection, area_id: str) -> AreaRow:
+    """The area, locked. A new one has version 0, and needs a revision before the transaction ends."""
+    while (row := find(db, area_id, lock=True)) is None:
+        new = AreaRow(_new_key(), area_id, 0, 0, None, stopped=False, latest_sequence=0)
+        db.execute(upsert(db, areas).on_conflict_do_nothing(), new._asdict())
+    return row
+
+
+def page(db: Connection, after: str = "", limit: int | None = None, only: str | None = None) -> list[AreaRow]:
+    query = select(areas).where(areas.c.id > after).order_by(areas.c.id).limit(limit)
+    return [AreaRow(*row) for row in db.execute(query.where(areas.c.id == only) if only else query)]
+
+
+def change(db: Connection, row: AreaRow, **values: Any) -> AreaRow:
+    """Move a locked area to its next version. Do this last: it takes the lock that all areas share."""
+    values["version"] = row.version + 1
+    db.execute(_UPDATE, {"area": row.key, **values})
+    next_epoch(db)
+    return row._replace(**values)
+
+
+def remove(db: Connection, row: AreaRow) -> None:
+    """With its history and its tokens."""
+    db.execute(delete(areas).where(areas.c.key == row.key))
+    next_epoch(db)
+
+
+def add_revision(db: Connection, area_key: int, revision: Revision) -> int:
+    key = _new_key()
+    values = revision._asdict() | {"key": key, "area_key": area_key, "origins": pack(revision.origins)}
+    db.execute(insert(revisions), values)
+    return key
+
+
+def revision(db: Connection, key: int) -> Revision:
+    row = db.execute(select(revisions).where(revisions.c.key == key)).one()
+    return Revision(
+        row.document, row.class_keys, row.next_class_key, unpack(row.origins, 3, -1), row.aggregators
+    )
+
+
+def outlook(db: Connection, area_key: int) -> Outlook:
+    row = db.execute(_OUTLOOK, {"area": area_key}).first()
+    return Outlook(row.first_step, unpack(row.values_mw, -1, 2)) if row else NO_OUTLOOK
+
+
+def set_outlook(db: Connection, area_key: int, new: Outlook) -> None:
+    values = {"first_step": new.first_step, "values_mw": pack(new.values_mw)}
+    if not db.execute(_SET_OUTLOOK, {"area": area_key, **values}).rowcount:
+        db.execute(insert(outlooks), {"area_key": area_key, **values})
+
+
+def _new_key() -> int:
+    """Random, so that a key means one thing even across a restored backup, and is safe to cache by."""
+    return secrets.randbits(63)

@@ -1,0 +1,121 @@
+"""Dispatches: which is in force when, and the keys that make posting one idempotent."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, Row, bindparam, delete, insert, select, update
+
+from derdispatch.model.limits import Array
+from derdispatch.model.plan import Steps
+from derdispatch.store.arrays import pack, unpack
+from derdispatch.store.tables import dispatches, idempotency_keys
+from derdispatch_client.wire.dispatch import Status
+
+FOREVER = 2**50
+KEY_LIFETIME_SECONDS = 48 * 3600
+
+
+class Header(NamedTuple):
+    """A dispatch without its arrays."""
+
+    sequence: int
+    start: int
+    until: int
+    revision_key: int
+    status: Status
+    issued_at: float
+    binding_steps: int
+    horizon_steps: int
+    reference_mw: float | None
+    shortfall_classes: int
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    header: Header
+    solver: dict[str, Any]
+    warnings: list[dict[str, str]]
+    steps: Steps  # at least the binding ones
+    soc_mwh: Array  # over the binding steps
+
+
+_c = dispatches.c
+_IN_AREA = _c.area_key == bindparam("area")
+_HEADERS = select(*(_c[name] for name in Header._fields)).where(_IN_AREA)
+_HEADER = _HEADERS.where(_c.sequence == bindparam("sequence"))
+_DISPATCH = select(dispatches).where(_IN_AREA, _c.sequence == bindparam("sequence"))
+# The dispatches that are ever in force do not overlap, so their order by start is their order in time.
+_EFFECTIVE = _HEADERS.where(_c.until > _c.start)
+_IN_FORCE = _EFFECTIVE.where(_c.start <= bindparam("time")).order_by(_c.start.desc()).limit(1)
+_NEXT = _EFFECTIVE.where(_c.start > bindparam("time")).order_by(_c.start).limit(1)
+_SUPERSEDE = (
+    update(dispatches)
+    .where(_IN_AREA, _c.start >= bindparam("since"), _c.until > bindparam("time"))
+    .values(until=bindparam("time"))
+)
+_KEYS_IN_AREA = idempotency_keys.c.area_key == bindparam("area")
+_KEY = select(idempotency_keys).where(_KEYS_IN_AREA, idempotency_keys.c.key == bindparam("key"))
+_EXPIRE_KEYS = delete(idempotency_keys).where(_KEYS_IN_AREA, idempotency_keys.c.seen_at < bindparam("before"))
+
+
+def add(db: Connection, area_key: int, new: Dispatch) -> None:
+    """Store the area's next dispatch, which ends every other from its start."""
+    start = new.header.start
+    superseded = in_force(db, area_key, start)
+    db.execute(
+        _SUPERSEDE, {"area": area_key, "since": superseded.start if superseded else start, "time": start}
+    )
+    arrays = {"grid_mw": new.steps.grid_mw, "power_mw": new.steps.power_mw, "soc_mwh": new.soc_mwh}
+    values = {"area_key": area_key, "solver": new.solver, "warnings": new.warnings, **new.header._asdict()}
+    db.execute(insert(dispatches), values | {name: pack(array) for name, array in arrays.items()})
+
+
+def keep_steps(db: Connection, area_key: int, sequence: int, steps: Steps) -> None:
+    one = update(dispatches).where(_c.area_key == area_key, _c.sequence == sequence)
+    db.execute(one.values(grid_mw=pack(steps.grid_mw), power_mw=pack(steps.power_mw)))
+
+
+def header(db: Connection, area_key: int, sequence: int) -> Header:
+    return Header(*db.execute(_HEADER, {"area": area_key, "sequence": sequence}).one())
+
+
+def get(db: Connection, area_key: int, sequence: int) -> Dispatch:
+    row = db.execute(_DISPATCH, {"area": area_key, "sequence": sequence}).one()
+    fields = Header(*(getattr(row, name) for name in Header._fields))
+    soc = unpack(row.soc_mwh, row.binding_steps + 1, -1)
+    return Dispatch(fields, row.solver, row.warnings, steps_of(row), soc)
+
+
+def steps_of(row: Row[*tuple[Any, ...]]) -> Steps:
+    grid = unpack(row.grid_mw, -1, 3)
+    return Steps(grid, unpack(row.power_mw, len(grid), -1))
+
+
+def in_force(db: Connection, area_key: int, time: float) -> Header | None:
+    """The one with the highest sequence among those that start at or before a time."""
+    row = db.execute(_IN_FORCE, {"area": area_key, "time": int(time // 1)}).first()
+    return Header(*row) if row else None
+
+
+def next_in_force(db: Connection, area_key: int, time: int) -> Header | None:
+    """The first to come into force after a time."""
+    row = db.execute(_NEXT, {"area": area_key, "time": time}).first()
+    return Header(*row) if row else None
+
+
+def starting(db: Connection, area_key: int, start: int, end: int) -> list[Header]:
+    """All that start in [start, end), superseded or not."""
+    query = _HEADERS.where(_c.start >= start, _c.start < end).order_by(_c.start, _c.sequence)
+    return [Header(*row) for row in db.execute(query, {"area": area_key})]
+
+
+def find_key(db: Connection, area_key: int, key: str) -> tuple[str, int] | None:
+    """The fingerprint of the request that first used an idempotency key, and the sequence that it made."""
+    row = db.execute(_KEY, {"area": area_key, "key": key}).first()
+    return (row.fingerprint, row.sequence) if row else None
+
+
+def add_key(db: Connection, area_key: int, key: str, fingerprint: str, made: Header) -> None:
+    db.execute(_EXPIRE_KEYS, {"area": area_key, "before": made.issued_at - KEY_LIFETIME_SECONDS})
+    values = {"key": key, "fingerprint": fingerprint, "sequence": made.sequence, "seen_at": made.issued_at}
+    db.execute(insert(idempotency_keys), {"area_key": area_key, **values})

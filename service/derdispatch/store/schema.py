@@ -1,0 +1,58 @@
+"""Opening a store: make it, migrate it, or refuse one that a newer release wrote."""
+
+from pathlib import Path
+
+from sqlalchemy import Connection, exc, func, inspect, select, text, update
+
+from derdispatch import __version__
+from derdispatch.store.database import Database, StoreError
+from derdispatch.store.tables import service
+
+MIGRATIONS = Path(__file__).with_name("migrations")
+# A migration's file name begins with the format that it makes.
+FORMATS = sorted(path.name[:4] for path in MIGRATIONS.glob("versions/[0-9]*.py"))
+
+_MIGRATION_LOCK = 0x646572  # any number that replicas agree on
+
+
+def open_database(url: str) -> Database:
+    database = Database(url)
+    try:
+        with database.write() as db:
+            if not database.is_sqlite:
+                db.execute(text("SET LOCAL lock_timeout = 0"))
+                db.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            if _format(db) != FORMATS[-1]:
+                _migrate(db)
+    except (StoreError, exc.DBAPIError) as error:
+        database.close()
+        cause = error.orig if isinstance(error, exc.DBAPIError) else error
+        raise StoreError(f"cannot open {database}: {cause}") from error
+    return database
+
+
+def _format(db: Connection) -> str | None:
+    tables = inspect(db).get_table_names()
+    if not tables:
+        return None
+    if "service" not in tables or "alembic_version" not in tables:
+        raise StoreError("it holds another program's tables; give derdispatch an empty database")
+    found: str = db.execute(text("SELECT version_num FROM alembic_version")).scalar_one()
+    if found not in FORMATS:
+        release = db.execute(select(service.c.release)).scalar_one()
+        raise StoreError(
+            f"it has format {found}, from derdispatch {release}, and this is {__version__}, which reads "
+            f"formats up to {FORMATS[-1]}; run the newer release, or restore a backup from before the upgrade"
+        )
+    return found
+
+
+def _migrate(db: Connection) -> None:
+    # Alembic is slow to import, and most starts have nothing to migrate.
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": db})
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    command.upgrade(config, "head")
+    db.execute(update(service).values(release=__version__))

@@ -1,0 +1,229 @@
+"""The store's format. A change here needs a migration.
+
+Times are seconds since 1970, UTC: whole for steps, fractional for instants. A blob is an array as
+`arrays.pack` writes it. Rows name an area and a class by key, not by id, so that one made again under an
+old id inherits nothing.
+"""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+metadata = MetaData()
+
+# SQLite numbers rows by itself only in a column of type INTEGER, which there has 64 bits.
+_Serial = BigInteger().with_variant(Integer, "sqlite")
+
+
+def _area(*, primary_key: bool = True, nullable: bool = False) -> Column[int]:
+    owner = ForeignKey("areas.key", ondelete="CASCADE")
+    return Column("area_key", BigInteger, owner, primary_key=primary_key, nullable=nullable)
+
+
+# One row. `epoch` moves with every commit that outdates what replicas keep in memory.
+service = Table(
+    "service",
+    metadata,
+    Column("epoch", BigInteger, nullable=False),
+    Column("release", Text, nullable=False),  # the one that last migrated the store
+)
+
+areas = Table(
+    "areas",
+    metadata,
+    Column("key", BigInteger, primary_key=True, autoincrement=False),
+    Column("id", Text, nullable=False, unique=True),
+    Column("version", BigInteger, nullable=False),  # moved by a dispatch, a stop or a change of area
+    Column("revision_key", BigInteger, nullable=False),
+    Column("clock", Text),
+    Column("stopped", Boolean, nullable=False),
+    Column("latest_sequence", BigInteger, nullable=False),  # 0 before the first dispatch
+)
+
+# An area's settings and classes as of one PUT. Never changed.
+revisions = Table(
+    "revisions",
+    metadata,
+    Column("key", BigInteger, primary_key=True, autoincrement=False),
+    _area(primary_key=False),
+    Column("document", Text, nullable=False),
+    Column("class_keys", JSON, nullable=False),
+    Column("next_class_key", BigInteger, nullable=False),
+    Column("origins", LargeBinary, nullable=False),  # [(initial SoC, retention, model error), class]
+    Column("aggregators", JSON, nullable=False),  # all that the area has ever had
+    Index("revisions_by_area", "area_key"),
+)
+
+outlooks = Table(
+    "outlooks",
+    metadata,
+    _area(),
+    Column("first_step", BigInteger, nullable=False),
+    Column("values_mw", LargeBinary, nullable=False),
+)
+
+dispatches = Table(
+    "dispatches",
+    metadata,
+    _area(),
+    Column("sequence", BigInteger, primary_key=True),
+    Column("start", BigInteger, nullable=False),
+    Column("until", BigInteger, nullable=False),  # in force over [start, until), which may be empty
+    Column("revision_key", BigInteger, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("issued_at", Double, nullable=False),
+    Column("binding_steps", Integer, nullable=False),
+    Column("horizon_steps", Integer, nullable=False),
+    Column("reference_mw", Double),
+    Column("shortfall_classes", Integer, nullable=False),
+    Column("solver", JSON, nullable=False),
+    Column("warnings", JSON, nullable=False),
+    # The binding steps; once the plan is pruned, also the advisory steps that were in force.
+    Column("grid_mw", LargeBinary, nullable=False),
+    Column("power_mw", LargeBinary, nullable=False),
+    Column("soc_mwh", LargeBinary, nullable=False),
+    Index("dispatches_by_start", "area_key", "start"),
+)
+
+plans = Table(
+    "plans",
+    metadata,
+    _area(),
+    Column("sequence", BigInteger, primary_key=True),
+    Column("previous_generation_mw", Double),
+    Column("grid_mw", LargeBinary, nullable=False),
+    Column("power_mw", LargeBinary, nullable=False),
+    Column("price", LargeBinary),
+    Column("start_state", LargeBinary, nullable=False),  # [(the estimate's four fields, the SoC used), class]
+    # Each of these has a row for each step, or one row if it never changes.
+    Column("shortfall_mwh", LargeBinary, nullable=False),
+    Column("retention", LargeBinary, nullable=False),
+    Column("min_soc_mwh", LargeBinary, nullable=False),
+    Column("max_soc_mwh", LargeBinary, nullable=False),
+    Column("max_supply_mw", LargeBinary, nullable=False),
+    Column("max_absorb_mw", LargeBinary, nullable=False),
+)
+
+# Each aggregator's columns of a plan, so that a poll loads no one else's. Pruned with the plan.
+parts = Table(
+    "parts",
+    metadata,
+    _area(),
+    Column("sequence", BigInteger, primary_key=True),
+    Column("aggregator", Text, primary_key=True),
+    Column("power_mw", LargeBinary, nullable=False),
+    Column("soc_mwh", LargeBinary, nullable=False),
+)
+
+idempotency_keys = Table(
+    "idempotency_keys",
+    metadata,
+    _area(),
+    Column("key", Text, primary_key=True),
+    Column("fingerprint", Text, nullable=False),
+    Column("sequence", BigInteger, nullable=False),
+    Column("seen_at", Double, nullable=False),
+    Index("idempotency_keys_by_age", "area_key", "seen_at"),
+)
+
+readings = Table(
+    "readings",
+    metadata,
+    _area(),
+    Column("time", Double, primary_key=True),
+    Column("class_key", BigInteger, primary_key=True),
+    Column("soc_mwh", Double),
+    Column("soc_error_mwh", Double),
+    Column("power_mw", Double),
+    sqlite_with_rowid=False,
+)
+
+availability = Table(
+    "availability",
+    metadata,
+    _area(),
+    Column("block", BigInteger, primary_key=True),  # steps since 1970, divided by `availability.BLOCK_STEPS`
+    Column("class_key", BigInteger, primary_key=True),
+    Column("declared", LargeBinary, nullable=False),  # [the fields of Availability, step]
+)
+
+# Readings and availability that no dispatch has seen yet, and the first instant that each bears on.
+arrivals = Table(
+    "arrivals",
+    metadata,
+    Column("id", _Serial, primary_key=True),
+    _area(primary_key=False),
+    Column("earliest", Double, nullable=False),
+    Index("arrivals_by_area", "area_key", "id"),
+)
+
+# Estimates derived from the rows above. Deleting them loses nothing but time.
+checkpoints = Table(
+    "checkpoints",
+    metadata,
+    _area(),
+    Column("time", BigInteger, primary_key=True),
+    Column("revision_key", BigInteger, nullable=False),
+    Column("estimate", LargeBinary, nullable=False),
+)
+
+acknowledgements = Table(
+    "acknowledgements",
+    metadata,
+    _area(),
+    Column("sequence", BigInteger, primary_key=True),
+    Column("aggregator", Text, primary_key=True),
+    Column("time", Double, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# When each aggregator was last heard from.
+contacts = Table(
+    "contacts",
+    metadata,
+    _area(),
+    Column("aggregator", Text, primary_key=True),
+    Column("heard_during_sequence", BigInteger, nullable=False),
+    Column("acknowledged_sequence", BigInteger),
+    Column("acknowledged_at", Double),
+    Column("reported_at", Double),
+)
+
+tokens = Table(
+    "tokens",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("digest", Text, nullable=False, unique=True),
+    Column("role", Text, nullable=False),
+    Column("area", Text, ForeignKey("areas.id", ondelete="CASCADE")),
+    Column("aggregator", Text),
+    Column("created_at", Double, nullable=False),
+    # Set on an OAuth access token, which ends with the token that it was issued for.
+    Column("parent_id", Text, ForeignKey("tokens.id", ondelete="CASCADE")),
+    Column("expires_at", Double),
+    Index("tokens_by_parent", "parent_id"),
+)
+
+# Outlives the areas and tokens that it names.
+changes = Table(
+    "changes",
+    metadata,
+    Column("id", _Serial, primary_key=True),
+    Column("time", Double, nullable=False),
+    Column("token_id", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("area", Text),
+    Column("detail", Text, nullable=False),
+    Index("changes_by_area", "area", "id"),
+)
