@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from derdispatch.control.refusals import Invalid
 
 DAY = 86_400
+EARLIEST = -71 * 365 * DAY  # before any time that a request may hold
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 

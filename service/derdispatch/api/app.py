@@ -1,0 +1,52 @@
+"""The application: routes, error handling and middleware around one `Context`."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+from fastapi import FastAPI
+from fastapi.staticfiles import StaticFiles
+
+from derdispatch import __version__
+from derdispatch.api import docs
+from derdispatch.api.logs import RequestLog
+from derdispatch.api.problems import handle_errors
+from derdispatch.api.routes import areas, dispatches, health, monitoring, reporting, setpoints, tokens
+from derdispatch.api.service import Service
+
+# Routes are tried in order, so the busiest comes first.
+_ROUTERS = (
+    setpoints.router,
+    reporting.router,
+    areas.router,
+    dispatches.router,
+    monitoring.router,
+    tokens.router,
+    health.router,
+    health.probes,
+    docs.router,
+)
+
+
+def create_app(service: Service) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        yield
+        service.feed.close()
+
+    app = FastAPI(
+        title="derdispatch",
+        version=__version__,
+        description=docs.DESCRIPTION,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        lifespan=lifespan,
+    )
+    app.state.service = service
+    app.router.routes[:0] = [route for router in _ROUTERS for route in router.routes]
+    app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
+    app.add_middleware(RequestLog)
+    handle_errors(app)
+    docs.describe(app)
+    return app

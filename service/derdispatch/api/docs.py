@@ -1,0 +1,72 @@
+"""`/openapi.json`, and `/docs` from the Swagger UI files in the package."""
+
+from pathlib import Path
+from typing import Any
+
+import orjson
+from fastapi import APIRouter, FastAPI
+from fastapi.openapi.docs import get_swagger_ui_html
+from fastapi.responses import HTMLResponse
+
+from derdispatch.api.problems import MEDIA_TYPE
+from derdispatch_client.wire.base import ProblemDocument
+
+DESCRIPTION = """
+Post a forecast of net demand, and each aggregator gets its next setpoints.
+
+**Positive power supplies the grid**: the class consumes that much less than normal.
+Each field's name gives its unit. A time needs an offset, and is answered in UTC.
+"""
+
+router = APIRouter(include_in_schema=False)
+
+
+@router.get("/docs")
+async def get_docs() -> HTMLResponse:
+    return get_swagger_ui_html(
+        openapi_url="openapi.json",
+        title="derdispatch API",
+        swagger_js_url="static/vendor/swagger-ui/swagger-ui-bundle.js",
+        swagger_css_url="static/vendor/swagger-ui/swagger-ui.css",
+        swagger_favicon_url="data:,",
+        swagger_ui_parameters={"validatorUrl": None},  # or it would send the schema to a public validator
+    )
+
+
+def describe(app: FastAPI) -> None:
+    """Add the token, problem documents and each answer's example to the schema that FastAPI derives."""
+    derive = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        if app.openapi_schema is None:
+            app.openapi_schema = _completed(derive())
+        return app.openapi_schema
+
+    app.openapi = openapi  # type: ignore[method-assign]
+
+
+def _completed(schema: dict[str, Any]) -> dict[str, Any]:
+    examples = orjson.loads(Path(__file__).with_name("examples.json").read_bytes())
+    models = schema["components"]["schemas"]
+    problem = ProblemDocument.model_json_schema(ref_template="#/components/schemas/{model}")
+    models |= problem.pop("$defs") | {"ProblemDocument": problem}
+    del models["HTTPValidationError"], models["ValidationError"]
+    schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    refusal = {
+        "description": "A problem document that gives the cause and the remedy",
+        "content": {
+            MEDIA_TYPE: {
+                "schema": {"$ref": "#/components/schemas/ProblemDocument"},
+                "example": examples["problem"],
+            }
+        },
+    }
+    for operation in (each for methods in schema["paths"].values() for each in methods.values()):
+        responses = operation["responses"]
+        responses.pop("422", None)
+        for content in (
+            each for response in responses.values() for each in response.get("content", {}).values()
+        ):
+            content["example"] = examples.get(operation["operationId"])
+        responses["4XX"] = responses["503"] = refusal
+    return schema

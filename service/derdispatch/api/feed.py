@@ -1,0 +1,169 @@
+"""What polls need, kept in memory and yet never stale, whichever replica made the change.
+
+Every request first reads the store's epoch, in a query that concurrent requests share. What was cached under
+the same epoch is current. While polls wait, the epoch is also read on a timer, which is how a dispatch on
+another replica wakes them.
+"""
+
+import asyncio
+import hashlib
+from collections import defaultdict
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+from derdispatch.api import render
+from derdispatch.api.batch import Batched
+from derdispatch.control.context import Context
+from derdispatch.control.records import setpoints_records
+from derdispatch.control.refusals import NotFound
+from derdispatch.control.setup import Setup
+from derdispatch.store import tokens
+from derdispatch.store.database import StoreUnavailable
+from derdispatch.store.tokens import Token
+
+K = TypeVar("K", bound=Hashable)
+V = TypeVar("V")
+
+_WATCH_SECONDS = 0.05
+_CACHED_BYTES = 128 * 2**20
+
+
+class Head(NamedTuple):
+    area_id: str
+    area_key: int
+    latest_sequence: int
+    setup: Setup
+
+
+class Rendered(NamedTuple):
+    body: bytes
+    etag: str
+
+
+class _Wanted(NamedTuple):
+    area_id: str
+    area_key: int
+    sequence: int
+    aggregator: str
+
+
+@dataclass
+class Epoch:
+    number: int | None
+    ended: asyncio.Future[None]
+    cache: dict[tuple[object, Hashable], Any] = field(default_factory=dict)
+    cached_bytes: int = 0
+
+
+class Feed:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._numbers = Batched[None, int](lambda _: {None: context.database.epoch()})
+        self._tokens = Batched(self._load_tokens)
+        self._heads = Batched(self._load_heads)
+        self._setpoints = Batched(self._load_setpoints)
+        self._epoch: Epoch | None = None
+        self._watcher: asyncio.Task[None] | None = None
+        self._nudged = asyncio.Event()
+        self.waiting = 0
+        self.is_closing = False
+
+    async def current(self) -> Epoch:
+        number = await self._numbers(None)
+        if self._epoch is None or self._epoch.number != number:
+            self._end_epoch()
+            self._epoch = Epoch(number, asyncio.get_running_loop().create_future())
+        return self._epoch
+
+    async def token(self, epoch: Epoch, digest: str) -> Token | None:
+        return await _cached(epoch, self._tokens, digest)
+
+    async def head(self, epoch: Epoch, area_id: str) -> Head | None:
+        return await _cached(epoch, self._heads, area_id)
+
+    async def setpoints(self, epoch: Epoch, head: Head, sequence: int, aggregator: str) -> Rendered | None:
+        """None if the area was deleted since `head` was read."""
+        count = len(epoch.cache)
+        found = await _cached(
+            epoch, self._setpoints, _Wanted(head.area_id, head.area_key, sequence, aggregator)
+        )
+        if found and len(epoch.cache) > count:
+            epoch.cached_bytes += len(found.body)
+            if epoch.cached_bytes > _CACHED_BYTES:
+                epoch.cache, epoch.cached_bytes = {}, 0
+        return found
+
+    async def wait(self, epoch: Epoch, seconds: float, abandoned: asyncio.Future[Any]) -> None:
+        """Until the epoch ends, the time passes or the client leaves."""
+        self.waiting += 1
+        if self._watcher is None or self._watcher.done():
+            self._watcher = asyncio.create_task(self._watch())
+        try:
+            await asyncio.wait((epoch.ended, abandoned), timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            self.waiting -= 1
+
+    def nudge(self) -> None:
+        """This replica has committed something, so look now rather than on the timer."""
+        self._nudged.set()
+
+    def release_polls(self) -> None:
+        """From now on no poll waits, so that the server can shut down."""
+        self.is_closing = True
+        self._end_epoch()
+
+    def close(self) -> None:
+        self.release_polls()
+        if self._watcher:
+            self._watcher.cancel()
+        for each in (self._numbers, self._tokens, self._heads, self._setpoints):
+            each.close()
+
+    def _end_epoch(self) -> None:
+        if self._epoch:
+            self._epoch.ended.set_result(None)
+            self._epoch = None
+
+    async def _watch(self) -> None:
+        while self.waiting:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._nudged.wait(), _WATCH_SECONDS)
+            self._nudged.clear()
+            try:
+                await self.current()
+            except StoreUnavailable:
+                self._end_epoch()  # The polls wake, and meet the error themselves.
+
+    def _load_tokens(self, digests: set[str]) -> dict[str, Token]:
+        with self._context.database.read() as db:
+            return tokens.by_digest(db, digests)
+
+    def _load_heads(self, area_ids: set[str]) -> dict[str, Head]:
+        heads = {}
+        for area_id in area_ids:
+            with suppress(NotFound), self._context.reading(area_id) as area:
+                heads[area_id] = Head(area_id, area.row.key, area.row.latest_sequence, area.setup)
+        return heads
+
+    def _load_setpoints(self, wanted: set[_Wanted]) -> dict[_Wanted, Rendered]:
+        by_dispatch = defaultdict(list)
+        for each in wanted:
+            by_dispatch[each.area_id, each.area_key, each.sequence].append(each.aggregator)
+        found = {}
+        for (area_id, area_key, sequence), aggregators in by_dispatch.items():
+            with suppress(NotFound), self._context.reading(area_id) as area:
+                records = setpoints_records(area, sequence, aggregators) if area.row.key == area_key else {}
+                for aggregator, record in records.items():
+                    body = render.dumps(render.setpoints(record))
+                    etag = f'"{hashlib.sha256(body).hexdigest()[:32]}"'
+                    found[_Wanted(area_id, area_key, sequence, aggregator)] = Rendered(body, etag)
+        return found
+
+
+async def _cached(epoch: Epoch, load: Batched[K, V], key: K) -> V | None:
+    value: V | None = epoch.cache.get((load, key))
+    if value is None and (value := await load(key)) is not None:
+        epoch.cache[load, key] = value
+    return value

@@ -1,0 +1,77 @@
+"""Every error as an RFC 9457 problem document. None echoes a value that failed validation."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+import orjson
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from derdispatch.control.refusals import Refusal, Unavailable
+from derdispatch.store.database import StoreUnavailable
+
+MEDIA_TYPE = "application/problem+json"
+
+_log = logging.getLogger("derdispatch")
+_NUMBER = "give a finite JSON number, not a string, a boolean or null"
+_OBJECT = "give a JSON object"
+_REMEDIES = {
+    "missing": "it is required",
+    "extra_forbidden": "there is no such field; check its spelling against /docs",
+    "finite_number": _NUMBER,
+    "float_type": _NUMBER,
+    "int_type": "give a whole JSON number",
+    "model_type": _OBJECT,
+    "model_attributes_type": _OBJECT,
+}
+
+
+def problem(
+    status: int,
+    code: str,
+    detail: str,
+    errors: Sequence[Mapping[str, str]] = (),
+    headers: Mapping[str, str] | None = None,
+) -> Response:
+    title = HTTPStatus(status).phrase
+    body = {"type": "about:blank", "title": title, "status": status, "code": code, "detail": detail}
+    return Response(orjson.dumps(body | {"errors": errors}), status, headers, MEDIA_TYPE)
+
+
+def handle_errors(app: FastAPI) -> None:
+    @app.exception_handler(Refusal)
+    async def refused(_: Request, error: Refusal) -> Response:
+        errors = [{"field": error.field, "detail": error.detail}] if error.field else []
+        return problem(error.status, error.code, str(error), errors, error.headers)
+
+    @app.exception_handler(StoreUnavailable)
+    async def store_lost(_: Request, error: StoreUnavailable) -> Response:
+        _log.error("the database is unavailable: %s", error)
+        detail = (
+            "the database cannot be reached or written. Try again; a change may or may not have been stored, "
+            "so repeat a forecast or a stop with the same Idempotency-Key"
+        )
+        return problem(503, "database_unavailable", detail, headers=Unavailable.headers)
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid(_: Request, error: RequestValidationError) -> Response:
+        errors = [_explained(each) for each in error.errors()[:20]]
+        detail = "; ".join(f"{each['field']}: {each['detail']}" for each in errors[:5])
+        return problem(422, "invalid_request", detail, errors)
+
+    @app.exception_handler(HTTPException)
+    async def unrouted(_: Request, error: HTTPException) -> Response:
+        code = HTTPStatus(error.status_code).name.lower()
+        return problem(
+            error.status_code, code, f"{error.detail}; /docs lists the routes", headers=error.headers
+        )
+
+
+def _explained(error: Mapping[str, Any]) -> dict[str, str]:
+    source, *path = error["loc"]
+    field = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:80]}" for part in path).lstrip(".")
+    message = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    return {"field": field or source, "detail": _REMEDIES.get(error["type"], message)}

@@ -1,0 +1,141 @@
+"""Forecasts, stops, and the dispatches and plans that they make."""
+
+from typing import Annotated
+
+from fastapi import Query, Request, Response
+
+from derdispatch.api import render
+from derdispatch.api.guard import READERS, caller_of, guarded_router
+from derdispatch.api.logs import log
+from derdispatch.api.parameters import (
+    AREA,
+    AreaId,
+    Classes,
+    Force,
+    IdempotencyKey,
+    Limit,
+    NumberCursor,
+    SequenceNumber,
+    columns_named,
+)
+from derdispatch.api.service import Service, context_of, service_of
+from derdispatch.control import areas, dispatching
+from derdispatch.control.dispatching import Published
+from derdispatch.control.records import dispatch_record, plan_record
+from derdispatch.control.refusals import Invalid
+from derdispatch_client.wire.area import AreaStatus
+from derdispatch_client.wire.base import Page
+from derdispatch_client.wire.dispatch import Dispatch, Forecast, Plan, Stop
+
+router = guarded_router("Dispatch", AREA)
+
+_PAGE_VALUES = 500_000  # a page of large dispatches ends early
+
+
+@router.post(
+    "/forecasts",
+    status_code=201,
+    response_model=Dispatch,
+    responses={200: {"model": Dispatch, "description": "A dry run, with its plan"}},
+)
+async def post_forecast(
+    request: Request,
+    area: AreaId,
+    body: Forecast,
+    dry_run: Annotated[bool, Query(description="Solve and answer, but store nothing.")] = False,
+    force: Force = False,
+    classes: Classes = None,
+    idempotency_key: IdempotencyKey = None,
+) -> Response:
+    """Solve from each class's SoC at `start`, and publish the dispatch. It is on disk before the answer."""
+    service, caller = service_of(request), caller_of(request)
+    if classes is not None and not dry_run:
+        raise Invalid("invalid_request", "it goes only with ?dry_run=true", field="classes")
+
+    def work() -> Response:
+        if dry_run:
+            dispatch, plan = dispatching.dry_run(service.context, area, body, force=force)
+            shown = render.plan(plan, columns_named(classes, plan.fleet))
+            return render.respond(render.dispatch(dispatch) | {"plan": shown})
+        made = dispatching.post_forecast(
+            service.context, caller, area, body, force=force, key=idempotency_key
+        )
+        return _created(service, made)
+
+    return await service.solving(work)
+
+
+@router.post("/stop", status_code=201, response_model=Dispatch)
+async def stop(
+    request: Request, area: AreaId, body: Stop | None = None, idempotency_key: IdempotencyKey = None
+) -> Response:
+    """Take every class to zero power, without solving, and refuse forecasts until a resume."""
+    service, caller = service_of(request), caller_of(request)
+
+    def work() -> Response:
+        return _created(
+            service, dispatching.stop(service.context, caller, area, body or Stop(), key=idempotency_key)
+        )
+
+    return await service.urgently(work)
+
+
+@router.post("/resume")
+def resume(request: Request, area: AreaId) -> AreaStatus:
+    """Take forecasts again. Power stays at zero until one comes."""
+    dispatching.resume(context_of(request), caller_of(request), area)
+    with context_of(request).reading(area) as view:
+        return areas.status(view)
+
+
+@router.get("/dispatches", response_model=Page[Dispatch], openapi_extra=READERS)
+def list_dispatches(
+    request: Request, area: AreaId, limit: Limit = 100, cursor: NumberCursor = None
+) -> Response:
+    """Newest first."""
+    items: list[render.Json] = []
+    with context_of(request).reading(area) as view:
+        sequence, values = (
+            min(view.row.latest_sequence, cursor - 1 if cursor else view.row.latest_sequence),
+            0,
+        )
+        while sequence and len(items) < limit and values < _PAGE_VALUES:
+            record = dispatch_record(view, sequence)
+            items.append(render.dispatch(record))
+            sequence, values = sequence - 1, values + 2 * record.dispatch.soc_mwh.size
+    return render.respond({"items": items, "next": str(sequence + 1) if sequence else None})
+
+
+@router.get("/dispatches/latest", response_model=Dispatch, openapi_extra=READERS)
+def get_latest_dispatch(request: Request, area: AreaId) -> Response:
+    with context_of(request).reading(area) as view:
+        return render.respond(render.dispatch(dispatch_record(view, view.row.latest_sequence)))
+
+
+@router.get("/dispatches/{sequence}", response_model=Dispatch, openapi_extra=READERS)
+def get_dispatch(request: Request, area: AreaId, sequence: SequenceNumber) -> Response:
+    with context_of(request).reading(area) as view:
+        return render.respond(render.dispatch(dispatch_record(view, sequence)))
+
+
+@router.get("/dispatches/{sequence}/plan", response_model=Plan, openapi_extra=READERS)
+def get_plan(request: Request, area: AreaId, sequence: SequenceNumber, classes: Classes = None) -> Response:
+    """The inputs as solved, the whole horizon, the prices and the limits that bind."""
+    with context_of(request).reading(area) as view:
+        record = plan_record(view, sequence)
+    return render.respond(render.plan(record, columns_named(classes, record.fleet)))
+
+
+def _created(service: Service, published: Published) -> Response:
+    record, header = published.record, published.record.dispatch.header
+    if published.is_new:
+        service.metrics.count(record)
+        if header.status != "optimal":
+            fields = {
+                "area": record.area_id,
+                "sequence": header.sequence,
+                "warnings": record.dispatch.warnings,
+            }
+            log.warning("a dispatch has the status %s", header.status, extra={"fields": fields})
+    location = f"/v1/areas/{record.area_id}/dispatches/{header.sequence}"
+    return render.respond(render.dispatch(record), 201, {"Location": location})

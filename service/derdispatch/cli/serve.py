@@ -1,0 +1,120 @@
+"""`derdispatch serve`."""
+
+import os
+import sys
+from contextlib import closing, suppress
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from derdispatch_client.errors import InputError
+
+DEFAULT_DATABASE = "sqlite:///derdispatch.db"
+
+
+class LogLevel(StrEnum):
+    debug = "debug"
+    info = "info"
+    warning = "warning"
+    error = "error"
+
+
+def _flag(name: str, meaning: str, **checks: Any) -> Any:
+    return typer.Option(envvar=f"DERDISPATCH_{name.upper()}", help=meaning, **checks)
+
+
+DatabaseFlag = Annotated[str, _flag("database", "sqlite:///FILE, or postgresql://USER:PASSWORD@HOST/NAME.")]
+
+
+def command(
+    host: Annotated[str, _flag("host", "The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, _flag("port", "The port to listen on.", min=0, max=65535)] = 8000,
+    database: DatabaseFlag = DEFAULT_DATABASE,
+    operator_token_file: Annotated[
+        Path | None, _flag("operator_token_file", "Holds the first operator's token; made if missing.")
+    ] = None,
+    solve_seconds: Annotated[
+        float, _flag("solve_seconds", "From a forecast's arrival to its fallback.", min=0, max=3600)
+    ] = 30,
+    solve_workers: Annotated[int, _flag("solve_workers", "The most solver processes.", min=1)] = 4,
+    solve_queue: Annotated[int, _flag("solve_queue", "The most forecasts waiting or under way.", min=1)] = 64,
+    keep_plans: Annotated[
+        int, _flag("keep_plans", "How many of each area's newest plans to keep.", min=1)
+    ] = 336,
+    rate_limit: Annotated[
+        float, _flag("rate_limit", "Requests a second for a viewer's or aggregator's token; 0 is any.", min=0)
+    ] = 500,
+    operator_rate_limit: Annotated[
+        float, _flag("operator_rate_limit", "The same for an operator's.", min=0)
+    ] = 0,
+    poll_limit: Annotated[
+        int, _flag("poll_limit", "Open polls for a viewer's or aggregator's token.", min=1)
+    ] = 32,
+    tls_certificate: Annotated[
+        Path | None, _flag("tls_certificate", "Serve HTTPS with this PEM chain.")
+    ] = None,
+    tls_key: Annotated[Path | None, _flag("tls_key", "Its private key, if in a file of its own.")] = None,
+    log_level: Annotated[
+        LogLevel, _flag("log_level", "`debug` also logs reads that succeed.")
+    ] = LogLevel.info,
+) -> None:
+    """Run the service.
+
+    The first operator's token is DERDISPATCH_OPERATOR_TOKEN, or else is made at first start and shown once.
+    """
+    from derdispatch.api import server
+    from derdispatch.api.logs import log, log_as_json
+    from derdispatch.api.service import Service
+    from derdispatch.api.throttle import Throttle
+    from derdispatch.control.access import ensure_operator
+    from derdispatch.control.context import Context
+    from derdispatch.control.queue import SolveQueue
+    from derdispatch.solvers.pool import SolverPool
+    from derdispatch.store.schema import open_database
+
+    server.check_tls(tls_certificate, tls_key)
+    listener = server.listen(host, port)
+    configured = _configured_token(operator_token_file)
+    log_as_json(log_level)
+    if configured and len(configured) < 16:
+        log.warning("the operator's token is short enough to guess; use 32 random characters")
+    _allow_many_connections()
+    with closing(open_database(database)) as store, closing(SolverPool(solve_workers)) as pool:
+        context = Context(store, pool.solve, solve_seconds, keep_plans, SolveQueue(solve_queue))
+        if made := ensure_operator(context, configured):
+            print(f"The operator's token, shown only this once: {made}", flush=True)
+        throttle = Throttle(rate_limit, poll_limit, operator_rate_limit)
+        server.serve(Service(context, throttle), listener, tls_certificate, tls_key)
+
+
+def _configured_token(file: Path | None) -> str | None:
+    from derdispatch.control.access import new_secret
+
+    token = os.environ.get("DERDISPATCH_OPERATOR_TOKEN", "").strip()
+    if file and not token:
+        if not file.exists():
+            # Written aside and then linked, so that replicas which start together agree on one whole token.
+            aside = file.with_name(f".{file.name}.{os.urandom(8).hex()}")
+            aside.touch(0o600)
+            aside.write_text(new_secret())
+            with suppress(FileExistsError):
+                file.hardlink_to(aside)
+            aside.unlink()
+        token = file.read_text(errors="replace").strip()
+        if not token:
+            raise InputError(f"{file} is empty; put a token in it, or delete it to have one made")
+    if not (token.isascii() and token.isprintable()):
+        raise InputError("the operator's token must be printable ASCII, since it travels in a header")
+    return token or None
+
+
+def _allow_many_connections() -> None:
+    """Each waiting aggregator holds a socket, and the usual soft limit is 1,024."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 65_536)), hard))

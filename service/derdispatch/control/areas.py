@@ -1,0 +1,98 @@
+"""Creating, changing and deleting areas."""
+
+import hashlib
+from collections.abc import Callable
+
+from derdispatch.control.context import AreaView, Context
+from derdispatch.control.refusals import Conflict, Outdated
+from derdispatch.control.setup import revise, setup_of
+from derdispatch.control.times import EARLIEST, iso_or_none
+from derdispatch.store import areas, availability, checkpoints
+from derdispatch.store.tokens import Token
+from derdispatch_client.wire.area import Area, AreaStatus
+
+
+def document(area: AreaView) -> tuple[str, str]:
+    """The area as JSON that can be PUT back, and a tag of that content."""
+    text = area.setup.area.model_copy(update={"clock": area.row.clock}).model_dump_json()
+    return text, f'"{hashlib.sha256(text.encode()).hexdigest()[:32]}"'
+
+
+def status(area: AreaView) -> AreaStatus:
+    in_force = area.in_force(area.present)
+    return AreaStatus.model_validate(
+        {
+            "id": area.row.id,
+            "clock": area.row.clock,
+            "stopped": area.row.stopped,
+            "class_count": len(area.setup.columns),
+            "step_seconds": area.step_seconds,
+            "shift_steps": area.setup.area.shift_steps,
+            "present": iso_or_none(area.present),
+            "latest_sequence": area.row.latest_sequence or None,
+            "sequence_in_force": in_force and in_force.sequence,
+            "server_time": iso_or_none(area.now),
+        }
+    )
+
+
+def every_area(context: Context, after: str, limit: int, only: str | None) -> list[AreaStatus]:
+    with context.database.read() as db:
+        return [status(AreaView(db, row, context.clock())) for row in areas.page(db, after, limit, only)]
+
+
+def put(
+    context: Context, caller: Token, area_id: str, new: Area, expected: Callable[[str | None], bool]
+) -> tuple[bool, str, str]:
+    """`expected` judges the current tag (None for no area). Returns whether it is new, and `document`."""
+    with context.database.write() as db:
+        area = AreaView(db, areas.find_or_add(db, area_id), context.clock())
+        is_new = area.row.version == 0
+        if not expected(None if is_new else document(area)[1]):
+            detail = "the area is not as If-Match or If-None-Match expects; GET it and make the change again"
+            raise Outdated("area_changed", detail)
+        if not is_new:
+            _check_change(area, new)
+            if area.setup.area == new.model_copy(update={"clock": None}) and new.clock in (
+                None,
+                area.row.clock,
+            ):
+                return False, *document(area)
+        dispatched = area.latest and setup_of(db, area.latest.revision_key)
+        revision_key = areas.add_revision(
+            db, area.row.key, revise(new, None if is_new else area.setup, dispatched)
+        )
+        if not area.latest:  # Until then a PUT may change what earlier estimates were derived from.
+            checkpoints.discard(db, area.row.key, EARLIEST)
+        area.record(caller, "create_area" if is_new else "change_area", f"{len(new.classes)} classes")
+        row = areas.change(db, area.row, revision_key=revision_key, clock=new.clock or area.row.clock)
+        return is_new, *document(AreaView(db, row, area.now))
+
+
+def delete(context: Context, caller: Token, area_id: str, *, force: bool) -> None:
+    with context.writing(area_id) as area:
+        standing = (each for each in (area.latest, area.in_force(area.now)) if each)
+        ends = (each.start + each.horizon_steps * area.step_seconds for each in standing)
+        if not force and not area.is_replay and any(end > area.now for end in ends):
+            raise Conflict(
+                "dispatch_in_force",
+                "aggregators are following a live dispatch, and would go on with it; "
+                "stop the area, let them hear of it, and then delete it with ?force=true",
+            )
+        area.record(caller, "delete_area")
+        areas.remove(area.db, area.row)
+
+
+def _check_change(area: AreaView, new: Area) -> None:
+    step = area.step_seconds
+    fixed = {"step_seconds": (step, new.step_seconds), "clock": (area.row.clock, new.clock or area.row.clock)}
+    for name, (old, asked) in fixed.items():
+        if area.latest and asked != old:
+            detail = f"it is fixed at {old} once there is a dispatch; make a new area for {asked}"
+            raise Conflict("setting_fixed", detail, field=name)
+    if new.step_seconds != step:
+        for class_id in area.setup.fleet.ids:
+            key = area.setup.class_key(class_id)
+            if availability.next_step(area.db, area.row.key, EARLIEST // step, key) is not None:
+                detail = f"{class_id} has availability in steps of {step} seconds; DELETE that first"
+                raise Conflict("setting_fixed", detail, field="step_seconds")

@@ -1,0 +1,103 @@
+"""What every operation works with: the service's parts, and an area as one transaction sees it."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from sqlalchemy import Connection
+
+from derdispatch.control.queue import SolveQueue
+from derdispatch.control.refusals import NotFound
+from derdispatch.control.setup import Setup, setup_of
+from derdispatch.control.times import floor_to
+from derdispatch.model.problem import Problem
+from derdispatch.solvers import Solution
+from derdispatch.store import areas, dispatches, tokens
+from derdispatch.store.areas import AreaRow
+from derdispatch.store.database import Database
+from derdispatch.store.dispatches import Header
+from derdispatch.store.tokens import Token
+
+
+@dataclass(frozen=True)
+class AreaView:
+    db: Connection
+    row: AreaRow
+    now: float
+
+    @cached_property
+    def setup(self) -> Setup:
+        return setup_of(self.db, self.row.revision_key)
+
+    @property
+    def step_seconds(self) -> int:
+        return self.setup.area.step_seconds
+
+    @cached_property
+    def latest(self) -> Header | None:
+        sequence = self.row.latest_sequence
+        return dispatches.header(self.db, self.row.key, sequence) if sequence else None
+
+    @property
+    def is_replay(self) -> bool:
+        return self.row.clock == "replay"
+
+    @property
+    def present(self) -> float | None:
+        """Now; in a replay area, the end of the latest binding steps, if there are any."""
+        if not self.is_replay:
+            return self.now
+        return self.latest.start + self.latest.binding_steps * self.step_seconds if self.latest else None
+
+    @property
+    def open_from(self) -> int | None:
+        """The earliest start that a forecast may have, if there is one."""
+        if not self.is_replay:
+            return floor_to(self.now, self.step_seconds)
+        return self.latest.start if self.latest else None
+
+    def in_force(self, at: float | None) -> Header | None:
+        return None if at is None else dispatches.in_force(self.db, self.row.key, at)
+
+    def header(self, sequence: int) -> Header:
+        if not 1 <= sequence <= self.row.latest_sequence:
+            latest = f"its latest is {self.row.latest_sequence}" if self.latest else "post a forecast first"
+            raise NotFound("unknown_dispatch", f"area {self.row.id} has no such dispatch; {latest}")
+        return dispatches.header(self.db, self.row.key, sequence)
+
+    def record(self, caller: Token, action: str, detail: str = "") -> None:
+        tokens.record(self.db, self.now, caller, action, self.row.id, detail)
+
+
+@dataclass(frozen=True)
+class Context:
+    database: Database
+    # Takes the problem, the solver's name and a deadline on `time.monotonic`; raises Unsolved past it.
+    solve: Callable[[Problem, str, float], Solution]
+    solve_seconds: float = 30.0
+    keep_plans: int = 336
+    queue: SolveQueue = field(default_factory=SolveQueue)
+    clock: Callable[[], float] = time.time
+
+    @contextmanager
+    def reading(self, area_id: str) -> Iterator[AreaView]:
+        with self.database.read() as db:
+            yield self._view(db, area_id, lock=False)
+
+    @contextmanager
+    def writing(self, area_id: str) -> Iterator[AreaView]:
+        """Under the area's lock. All is committed when the block ends, or nothing if it raises."""
+        with self.database.write() as db:
+            yield self._view(db, area_id, lock=True)
+
+    def _view(self, db: Connection, area_id: str, *, lock: bool) -> AreaView:
+        row = areas.find(db, area_id, lock=lock)
+        if row is None:
+            raise unknown_area(area_id)
+        return AreaView(db, row, self.clock())
+
+
+def unknown_area(area_id: str) -> NotFound:
+    return NotFound("unknown_area", f"there is no area {area_id}; create it with PUT /v1/areas/{area_id}")

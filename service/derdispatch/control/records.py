@@ -1,0 +1,86 @@
+"""Reading back dispatches, plans and setpoints, each with the classes and owners that it was made for."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from derdispatch.control.context import AreaView
+from derdispatch.control.refusals import NotFound
+from derdispatch.control.setup import setup_of
+from derdispatch.model.fleet import Fleet
+from derdispatch.model.limits import Array
+from derdispatch.model.plan import Plan
+from derdispatch.store import dispatches, plans
+from derdispatch.store.dispatches import Dispatch, Header
+from derdispatch.store.plans import Part
+from derdispatch_client.wire.area import Area
+
+
+class DispatchRecord(NamedTuple):
+    area_id: str
+    step_seconds: int
+    fleet: Fleet
+    dispatch: Dispatch  # its sequence is 0 in a dry run
+
+
+class PlanRecord(NamedTuple):
+    area_id: str
+    settings: Area
+    fleet: Fleet
+    header: Header
+    plan: Plan
+
+
+class SetpointsRecord(NamedTuple):
+    area_id: str
+    aggregator: str
+    step_seconds: int
+    header: Header
+    class_ids: list[str]
+    power_mw: Array  # [binding step, class]
+    soc_mwh: Array
+    advisory_mw: Array | None  # None once the plan is pruned
+
+
+def dispatch_record(area: AreaView, sequence: int) -> DispatchRecord:
+    fleet = setup_of(area.db, area.header(sequence).revision_key).fleet
+    return DispatchRecord(
+        area.row.id, area.step_seconds, fleet, dispatches.get(area.db, area.row.key, sequence)
+    )
+
+
+def plan_record(area: AreaView, sequence: int) -> PlanRecord:
+    header = area.header(sequence)
+    plan = plans.get(area.db, area.row.key, sequence)
+    if plan is None:
+        detail = f"the plan of dispatch {sequence} was pruned; its steps that were in force are in /timeline"
+        raise NotFound("plan_pruned", detail)
+    setup = setup_of(area.db, header.revision_key)
+    return PlanRecord(area.row.id, setup.area, setup.fleet, header, plan)
+
+
+def setpoints_records(
+    area: AreaView, sequence: int, aggregators: Collection[str]
+) -> dict[str, SetpointsRecord]:
+    """Each aggregator's part of a dispatch. One that owned no class in it gets no columns."""
+    db, key, header = area.db, area.row.key, area.header(sequence)
+    fleet, binding = setup_of(db, header.revision_key).fleet, header.binding_steps
+    parts = plans.parts_of(db, key, header, aggregators)
+    is_pruned = not parts and not plans.exists(db, key, sequence)
+    if is_pruned:
+        whole = dispatches.get(db, key, sequence)
+        owned = {each: fleet.owned[each] for each in aggregators if each in fleet.owned}
+        parts = {
+            each: Part(whole.steps.power_mw[:, own], whole.soc_mwh[:, own]) for each, own in owned.items()
+        }
+    nothing = Part(np.empty((header.horizon_steps, 0)), np.empty((binding + 1, 0)))
+    records = {}
+    for each in aggregators:
+        power, soc = parts.get(each, nothing)
+        ids = [fleet.ids[column] for column in fleet.owned.get(each, ())]
+        advisory = None if is_pruned else power[binding:]
+        records[each] = SetpointsRecord(
+            area.row.id, each, area.step_seconds, header, ids, power[:binding], soc, advisory
+        )
+    return records

@@ -1,0 +1,107 @@
+"""An area's settings and classes as of one revision, and how classes carry over between revisions."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+from sqlalchemy import Connection
+
+from derdispatch.control.decide import fleet_of
+from derdispatch.model.fleet import Fleet, Indices
+from derdispatch.model.limits import Array
+from derdispatch.store import areas
+from derdispatch.store.areas import Revision
+from derdispatch_client.wire.area import Area
+
+# What a class's SoC before its first dispatch is derived from. A PUT changes these only until that
+# dispatch, so that a later change cannot rewrite the past.
+_ORIGINS = ("initial_soc_mwh", "retention", "model_error_mwh")
+
+_CACHED_REVISIONS = 64
+_cache: dict[int, "Setup"] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    key: int
+    revision: Revision
+
+    @cached_property
+    def area(self) -> Area:
+        """Without its clock, which is the area's state rather than a setting."""
+        return Area.model_validate_json(self.revision.document)
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        return replace(fleet_of(self.area), initial_soc_mwh=self.revision.origins[0])
+
+    @cached_property
+    def undispatched(self) -> Fleet:
+        """The fleet as it is taken to behave before a dispatch names it."""
+        return replace(
+            self.fleet, retention=self.revision.origins[1], model_error_mwh=self.revision.origins[2]
+        )
+
+    @cached_property
+    def columns(self) -> dict[int, int]:
+        """The column of each class key."""
+        return {key: column for column, key in enumerate(self.revision.class_keys)}
+
+    @cached_property
+    def aggregators(self) -> frozenset[str]:
+        """All that the area has had so far."""
+        return frozenset(self.revision.aggregators)
+
+    def class_key(self, class_id: str) -> int:
+        return self.revision.class_keys[self.fleet.column[class_id]]
+
+    def carried(self, other: "Setup", values: Array, otherwise: Array | float) -> Array:
+        """Values with a column for each of another revision's classes, rearranged into this one's columns."""
+        if other.key == self.key:
+            return values
+        source = _sources(self, other)
+        return np.where(source >= 0, values[..., source], otherwise)
+
+    def as_dispatched(self, other: "Setup") -> Fleet:
+        """This revision's classes, with the physics that they had under a dispatch of another."""
+        if other.key == self.key:
+            return self.fleet
+        physics = ("retention", "capacity_mwh", "max_supply_mw", "max_absorb_mw", "model_error_mwh")
+        then = {
+            name: self.carried(other, getattr(other.fleet, name), getattr(self.undispatched, name))
+            for name in physics
+        }
+        return replace(self.fleet, **then)  # type: ignore[arg-type]
+
+
+def setup_of(db: Connection, revision_key: int) -> Setup:
+    """Revisions never change, so they are parsed once."""
+    setup = _cache.get(revision_key)
+    if setup is None:
+        if len(_cache) >= _CACHED_REVISIONS:
+            _cache.clear()
+        setup = _cache[revision_key] = Setup(revision_key, areas.revision(db, revision_key))
+    return setup
+
+
+def revise(area: Area, current: Setup | None, dispatched: Setup | None) -> Revision:
+    """The revision after `current`. A class that stays keeps its key, and its origin once `dispatched`."""
+    fleet = fleet_of(area)
+    origins = np.array([getattr(fleet, name) for name in _ORIGINS])
+    next_key = current.revision.next_class_key if current else 1
+    keys = []
+    for column, class_id in enumerate(fleet.ids):
+        if current and class_id in current.fleet.column:
+            keys.append(current.class_key(class_id))
+            if dispatched and keys[-1] in dispatched.columns:
+                origins[:, column] = current.revision.origins[:, current.fleet.column[class_id]]
+        else:
+            keys.append(next_key)
+            next_key += 1
+    aggregators = sorted({*fleet.owners, *(current.aggregators if current else ())})
+    return Revision(area.model_dump_json(exclude={"clock"}), keys, next_key, origins, aggregators)
+
+
+@lru_cache(maxsize=8)
+def _sources(setup: Setup, other: Setup) -> Indices:
+    return np.array([other.columns.get(key, -1) for key in setup.revision.class_keys], dtype=np.intp)

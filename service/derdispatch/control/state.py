@@ -1,0 +1,99 @@
+"""Each class's SoC at an instant or over a span, and whether the latest plan still fits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from derdispatch.control.context import AreaView
+from derdispatch.control.history import History
+from derdispatch.control.refusals import Invalid
+from derdispatch.control.setup import setup_of
+from derdispatch.control.times import ceil_to, floor_to, iso
+from derdispatch.model.estimate import Estimate
+from derdispatch.model.limits import Array, Limits
+from derdispatch.store import checkpoints, dispatches, plans
+from derdispatch_client.wire.base import MAX_CLASS_STEPS, MAX_SERIES
+
+# A plan that rides a limit leaves it by rounding alone. This share of a rating does not count.
+_TOLERANCE = 1e-5
+
+
+class Timeline(NamedTuple):
+    start: int | None
+    sequence: list[int | None]
+    grid_mw: Array
+    power_mw: Array
+    soc_mwh: Array
+    limits: Limits
+
+
+def estimate(area: AreaView, at: float | None) -> Estimate:
+    """With no time, as in a replay area before its first dispatch, nothing is known yet."""
+    return Estimate.unknown(len(area.setup.columns)) if at is None else History(area).estimate(at)[0]
+
+
+def replan_needed(area: AreaView) -> bool:
+    """Whether anything newer than the latest dispatch puts its plan outside a limit."""
+    latest, setup, step = area.latest, area.setup, area.step_seconds
+    if latest is None or area.open_from is None or latest.status == "stopped":
+        return False
+    if latest.revision_key == setup.key and checkpoints.last_arrival(area.db, area.row.key) is None:
+        return False
+    start, end = max(latest.start, area.open_from), latest.start + latest.horizon_steps * step
+    plan = plans.get(area.db, area.row.key, latest.sequence)
+    if plan is None or start >= end:
+        return False
+    history, steps, fleet = History(area), (end - start) // step, setup.fleet
+    then = setup_of(area.db, latest.revision_key)
+    power = setup.carried(then, plan.steps.power_mw[-steps:], 0.0)
+    limits = fleet.ratings(steps).within(history.declared(start, steps, setup))
+    power_excess = np.maximum(power - limits.max_supply_mw, -power - limits.max_absorb_mw)
+    if (power_excess > _TOLERANCE * np.maximum(fleet.max_supply_mw, fleet.max_absorb_mw)).any():
+        return True
+    known_shortfall = setup.carried(then, plan.shortfall_mwh[-steps:], 0.0)
+    soc_excess = limits.soc_excess(_timeline(area, start, end).soc_mwh[1:]) - known_shortfall
+    return bool((soc_excess > _TOLERANCE * fleet.capacity_mwh + 1e-9).any())
+
+
+def timeline(area: AreaView, since: float | None, until: float | None) -> Timeline:
+    """By default, the horizon's length of steps up to the present."""
+    classes = len(area.setup.columns)
+    longest = min(MAX_SERIES, MAX_CLASS_STEPS // classes)
+    if bounds := span(area, since, until, area.setup.area.horizon_steps, longest):
+        return _timeline(area, *bounds)
+    nothing = np.empty((0, classes))
+    return Timeline(None, [], np.empty((0, 3)), nothing, nothing, area.setup.fleet.ratings(0))
+
+
+def span(
+    area: AreaView, since: float | None, until: float | None, usual_steps: int, most_steps: int
+) -> tuple[int, int] | None:
+    """The steps that `from` and `to` touch, from the first dispatch on; None if there are none."""
+    step = area.step_seconds
+    if since is not None and until is not None and until < since:
+        raise Invalid("empty_span", f"{iso(until)} is before `from`, {iso(since)}", field="to")
+    until = area.present if until is None else until
+    first = dispatches.next_in_force(area.db, area.row.key, -dispatches.FOREVER)
+    if until is None or first is None:
+        return None
+    end = ceil_to(until, step)
+    start = max(first.start, end - usual_steps * step if since is None else floor_to(since, step))
+    if end - start > most_steps * step:
+        raise Invalid("span_too_long", f"ask for at most {most_steps:,} steps at a time", field="from")
+    return (start, end) if start < end else None
+
+
+def _timeline(area: AreaView, start: int, end: int) -> Timeline:
+    history, initial = History(area), area.setup.fleet.initial_soc_mwh
+    known = history.estimate(start)[0]
+    sequence: list[int | None] = []
+    socs, parts = [known.soc_mwh[np.newaxis]], []
+    for stretch in history.stretches(start, end, area.setup):
+        known, path = stretch.advance(known)
+        socs.append(path)
+        sequence += [stretch.dispatch and stretch.dispatch.sequence] * len(path)
+        power = stretch.course.delivered_mw(stretch.readings)
+        parts.append((stretch.grid_mw(), power, *vars(stretch.limits).values()))
+    grid, power, *limits = map(np.vstack, zip(*parts, strict=True))
+    soc = np.vstack(socs)
+    return Timeline(start, sequence, grid, power, np.where(np.isnan(soc), initial, soc), Limits(*limits))

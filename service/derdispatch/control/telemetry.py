@@ -1,0 +1,98 @@
+"""Taking in readings. A batch is stored whole or not at all."""
+
+from collections.abc import Sequence
+from itertools import islice
+
+from derdispatch.control.context import AreaView, Context
+from derdispatch.control.history import CHECKPOINT_STEPS, History
+from derdispatch.control.refusals import Forbidden, Invalid, NotFound, Refusal
+from derdispatch.control.times import iso, on_grid
+from derdispatch.store import checkpoints, contacts, readings
+from derdispatch.store.tokens import Token
+from derdispatch_client.wire.base import MAX_SERIES
+from derdispatch_client.wire.telemetry import Reading
+
+_PLAUSIBLE_SOC = 1.5  # times capacity
+_CLOCK_SKEW_SECONDS = 60
+_CATCH_UP_STRETCHES = 48
+
+
+def report(context: Context, caller: Token, area_id: str, batch: Sequence[Reading], *, force: bool) -> None:
+    with context.writing(area_id) as area:
+        accept(area, caller, batch, force=force)
+
+
+def accept(area: AreaView, caller: Token, batch: Sequence[Reading], *, force: bool) -> None:
+    """As `report`, inside a transaction that holds the area's lock."""
+    fleet = area.setup.fleet
+    # All of them first, so that no other refusal can tell an aggregator anything of another's class.
+    columns = [
+        own_column(area, caller, each.class_id, f"readings[{n}].class") for n, each in enumerate(batch)
+    ]
+    rows = []
+    for index, (reading, column) in enumerate(zip(batch, columns, strict=True)):
+        _check(area, reading, float(fleet.capacity_mwh[column]), f"readings[{index}]", force)
+        error = None if reading.soc_mwh is None else reading.soc_error_mwh
+        key = area.setup.revision.class_keys[column]
+        rows.append(readings.Reading(key, reading.time.timestamp(), reading.soc_mwh, error, reading.power_mw))
+    if not rows:
+        return
+    earliest = min(each.time for each in rows)
+    note_arrival(area, caller, earliest, "readings", force=force)
+    readings.add(area.db, area.row.key, rows)
+    contacts.note_reports(area.db, area.row, {fleet.owners[column] for column in columns}, area.now)
+    area.record(caller, "telemetry", f"{len(rows)} readings, from {iso(earliest)}")
+    _catch_up(area, earliest)
+
+
+def own_column(area: AreaView, caller: Token, class_id: str, field: str | None = None) -> int:
+    """The column of a class that the caller may use. To an aggregator, another's looks like none."""
+    fleet = area.setup.fleet
+    column = fleet.column.get(class_id)
+    if caller.aggregator and (column is None or fleet.owners[column] != caller.aggregator):
+        raise Forbidden("not_your_class", f"{caller.aggregator} has no class {class_id}", field=field)
+    if column is None:
+        refusal: type[Refusal] = Invalid if field else NotFound
+        raise refusal("unknown_class", f"area {area.row.id} has no class {class_id}", field=field)
+    return column
+
+
+def note_arrival(area: AreaView, caller: Token, earliest: float, field: str, *, force: bool) -> None:
+    """All SoC from `earliest` on is derived again, so a mistyped year could hold up the next dispatch."""
+    outdated = checkpoints.note_arrival(area.db, area.row.key, earliest)
+    if outdated * CHECKPOINT_STEPS > MAX_SERIES and not (force and caller.role == "operator"):
+        raise Invalid(
+            "too_late",
+            f"{iso(earliest)} lies behind more than {MAX_SERIES:,} steps of history; check the date. "
+            "If it is right, the operator can send it with ?force=true",
+            field=field,
+        )
+
+
+def _check(area: AreaView, reading: Reading, capacity_mwh: float, field: str, force: bool) -> None:
+    time = reading.time.timestamp()
+    if not area.is_replay and time > area.now + _CLOCK_SKEW_SECONDS:
+        detail = f"{iso(time)} is ahead of the server's clock, {iso(area.now // 1)}; check its offset"
+        raise Invalid("reading_in_future", detail, field=f"{field}.time")
+    if reading.power_mw is not None:
+        on_grid(reading.time, area.step_seconds, f"{field}.time")
+    if reading.soc_mwh is not None and abs(reading.soc_mwh) > _PLAUSIBLE_SOC * capacity_mwh and not force:
+        unit = "Wh" if abs(reading.soc_mwh) > _PLAUSIBLE_SOC * capacity_mwh * 1000 else "kWh"
+        raise Invalid(
+            "implausible_reading",
+            f"{reading.soc_mwh:,.6g} MWh is beyond {_PLAUSIBLE_SOC} times the capacity of "
+            f"{reading.class_id}, {capacity_mwh:,.6g} MWh. If it is in {unit}, convert it to MWh; "
+            "if it is right, add ?force=true",
+            field=f"{field}.soc_mwh",
+        )
+
+
+def _catch_up(area: AreaView, until: float) -> None:
+    """Dispatches save checkpoints. While there are none, as in a long stop, readings do, a few at a time."""
+    span = CHECKPOINT_STEPS * area.step_seconds
+    saved = checkpoints.latest(area.db, area.row.key, until)
+    if saved is None or until - saved.time > _CATCH_UP_STRETCHES * span:
+        walked = islice(History(area).estimates(until), 1, _CATCH_UP_STRETCHES)
+        checkpoints.add(
+            area.db, area.row.key, (each for each in walked if each.time < until and not each.time % span)
+        )
