@@ -7,6 +7,8 @@ from datetime import datetime
 from functools import partial
 from itertools import islice
 
+from httpx import HTTPTransport
+
 from derdispatch_client.aggregator_client import AggregatorClient
 from derdispatch_client.operator_client import OperatorClient
 from derdispatch_client.replay.fleet import Metered
@@ -35,10 +37,13 @@ class Crew(ExitStack):
         self._closed = False
 
     def join(self, url: str, most: int) -> tuple[int, int]:
-        """Give the first aggregators a token and a client each. Returns their number, and that of all."""
+        """Give the first aggregators a token and a client each. Returns their number, and that of all.
+
+        The service is one on this machine, so they go to it by no proxy.
+        """
         for name in islice(self._classes, most):
             token = self._operator.create_token("aggregator", self._area_id, name).token
-            client = AggregatorClient(url, self._area_id, name, token, patience=2)
+            client = AggregatorClient(url, self._area_id, name, token, patience=2, transport=HTTPTransport())
             self._clients[name] = self.enter_context(client)
         self.callback(self._threads.shutdown)
         self.callback(setattr, self, "_closed", True)

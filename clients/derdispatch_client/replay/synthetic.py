@@ -37,7 +37,7 @@ def synthetic_history(step_seconds: int, steps: int) -> History:
         net_demand_mw=np.interp(middles, hours, net_demand).round(1),
         disturbance_mw=np.interp(middles, (np.arange(288 * days) + 0.5) / 12, disturbance).round(1),
         timezone="America/Los_Angeles",
-        source="a synthetic week, made from a seed",
+        source="a SYNTHETIC week, made from a seed and not measured",
         synthetic=True,
     )
 

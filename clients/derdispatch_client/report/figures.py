@@ -9,6 +9,7 @@ import matplotlib.dates
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from derdispatch_client.replay.fleet import ratings
 from derdispatch_client.replay.run import Run
@@ -30,12 +31,15 @@ def generation_figure(run: Run, summary: Summary) -> Figure:
     )
     demand = run.scenario.demand_mw
     scale, unit = _unit(np.abs(demand).max(), "W")
-    _draw(grid, run, demand / scale, _DEMAND, "Net demand")
+    _draw(grid, run, demand / scale, _DEMAND, "Net demand", width=1.3)
     _draw(grid, run, run.generation_mw / scale, _GENERATION, "Generation", width=2.0)
+    if not _is_long(run):
+        between = _days(run, summary.steps), demand / scale, run.generation_mw / scale
+        grid.fill_between(*between, color=_FLEET, alpha=0.13, linewidth=0, label="Met by the fleet")
     grid.axhline(summary.reference_mw / scale, color=_QUIET, linewidth=0.8, linestyle=":", label="Reference")
     grid.set_ylabel(unit)
     grid.legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, borderpad=0, borderaxespad=0.3
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, borderpad=0, borderaxespad=0.3
     )
     _panel(fleet, run, f"Fleet power ({_SIGN})", run.power_mw.sum(axis=1), None, "W")
     return figure
@@ -127,13 +131,19 @@ def _panel(
     axes.axhline(0, color=_QUIET, linewidth=0.6)
     axes.set_ylabel(unit)
     _tidy(axes, name)
+    axes.margins(y=0.08)
     if limits:
         stated = " to ".join(number(each / scale + 0.0).replace("-", "−") for each in limits)
-        axes.set_title(f"limits {stated} {unit}", loc="right", fontsize=9, color=_LIMIT, pad=3)
+        axes.set_title(f"limits {stated} {unit}", loc="right", fontsize=9, color=_LIMIT, pad=4)
         for limit in limits:
             # One far beyond what the class used would flatten its curve.
             if abs(limit) <= 2.5 * reach:
-                axes.axhline(limit / scale, color=_LIMIT, linewidth=0.9, linestyle="--")
+                _limit(axes, run, limit / scale)
+
+
+def _limit(axes: Axes, run: Run, value: float) -> None:
+    ends = _days(run, run.scenario.steps + 1)[[0, -1]]
+    axes.plot(ends, [value, value], color=_LIMIT, linewidth=0.9, linestyle="--", zorder=1.9)
 
 
 def _spread(axes: Axes, run: Run, values: Array, low: Array, high: Array) -> None:
@@ -145,7 +155,7 @@ def _spread(axes: Axes, run: Run, values: Array, low: Array, high: Array) -> Non
         _band(axes, run, below, above, colour, alpha)
     _draw(axes, run, median, "black", width=0.8)
     for edge in (-100, 100):
-        axes.axhline(edge, color=_LIMIT, linewidth=0.9, linestyle="--")
+        _limit(axes, run, edge)
     axes.set_ylabel("% of limit")
     _tidy(axes, "Each against its own limit: the median class, the middle 80%, and all")
 
@@ -198,7 +208,8 @@ def _panels(run: Run, summary: Summary, title: str, inches: list[float]) -> tupl
         show_offset=False,
     )
     last.xaxis.set(major_locator=locator, major_formatter=formatter)
-    last.set_xlim(*_days(run, summary.steps + 1)[[0, -1]])
+    start, end = _days(run, summary.steps + 1)[[0, -1]]
+    last.set_xlim(start - (end - start) / 200, end)  # The first step would hide behind the axis.
     last.set_xlabel(
         f"Time in {history.timezone}, from {summary.start.astimezone(history.tzinfo):%d %b %Y}",
         parse_math=False,
@@ -208,16 +219,16 @@ def _panels(run: Run, summary: Summary, title: str, inches: list[float]) -> tupl
 
 
 def _figure(summary: Summary, title: str, height: float) -> Figure:
-    figure = Figure(figsize=(11, height), layout="constrained")
+    figure = Figure(figsize=(11, height), layout=ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.06))
     title += " (synthetic data)" if summary.synthetic else ""
-    figure.suptitle(title, x=0.006, ha="left", fontsize=13, fontweight="bold", parse_math=False)
+    figure.suptitle(title, x=0.009, ha="left", fontsize=13, fontweight="bold", parse_math=False)
     source = textwrap.shorten(provenance(summary), 170, placeholder=" …")
-    figure.supxlabel(source, x=0.006, ha="left", fontsize=8, color=_QUIET, parse_math=False)
+    figure.supxlabel(source, x=0.009, ha="left", fontsize=8, color=_QUIET, parse_math=False)
     return figure
 
 
 def _tidy(axes: Axes, title: str) -> None:
-    axes.set_title(title, loc="left", fontsize=10, pad=3)
+    axes.set_title(title, loc="left", fontsize=10, pad=4)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e8e8e8", linewidth=0.7)
     axes.set_axisbelow(True)

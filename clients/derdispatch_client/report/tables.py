@@ -37,7 +37,7 @@ def number(value: float | None) -> str:
 
 
 def provenance(summary: Summary) -> str:
-    return f"{'SYNTHETIC DATA, not measured' if summary.synthetic else 'Data'}: {summary.source}"
+    return f"Data: {summary.source}"
 
 
 def swings_table(summary: Summary) -> Table:

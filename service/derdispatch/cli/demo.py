@@ -9,12 +9,13 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated
 
+from httpx import HTTPTransport
 from typer import Option
 
 from derdispatch.cli.inputs import Inputs, with_inputs
 from derdispatch.cli.study import Speed, Study, with_study
 from derdispatch.cli.terminal import conclude, progress, tell
-from derdispatch_client import OperatorClient
+from derdispatch_client import OperatorClient, UnreachableError
 
 _MOST_DAYS = 7
 _MOST_POLLING = 20
@@ -51,7 +52,10 @@ def command(
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="derdispatch-demo-")))
         service = stack.enter_context(local_service(f"sqlite:///{folder / 'demo.db'}"))
-        operator = stack.enter_context(OperatorClient(service.url, service.token, patience=2))
+        direct = HTTPTransport()  # A proxy in the environment is not for a service on this machine.
+        operator = stack.enter_context(
+            OperatorClient(service.url, service.token, patience=2, transport=direct)
+        )
         remote = RemoteArea(operator, area, scenario, flaws, speed, tell)
         remote.claim()
         polling, every = stack.enter_context(remote.crew).join(service.url, _MOST_POLLING)
@@ -62,8 +66,12 @@ def command(
             tell(f"The dashboard is at {dashboard}")
             # Some browsers do not return until they are closed.
             threading.Thread(target=webbrowser.open, args=[dashboard], daemon=True).start()
-        with progress(f"Dispatches in {area}", len(scenario.periods)) as advance:
-            result = run(scenario, remote, flaws, advance)
+        try:
+            with progress(f"Dispatches in {area}", len(scenario.periods)) as advance:
+                result = run(scenario, remote, flaws, advance)
+        except UnreachableError:
+            said = service.log.read_text(errors="replace")[-1_000:].strip()
+            raise UnreachableError(f"the demo's service has gone away. Its log ends:\n{said}") from None
         conclude(result, summarize(result, weights), study.out, json=study.json)
         if watch:
             with suppress(KeyboardInterrupt):

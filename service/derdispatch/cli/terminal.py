@@ -7,11 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-from rich.table import Column
-from rich.table import Table as RichTable
 
 if TYPE_CHECKING:
     from derdispatch_client.replay.run import Run
@@ -52,18 +49,12 @@ def show(summary: "Summary", *tables: "Table") -> None:
 
     # A file's name may hold what the terminal's encoding cannot.
     print(provenance(summary).encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding))
-    console = Console(markup=False, emoji=False, highlight=False)
     for header, rows in tables:
-        columns = [
-            Column(name, justify="right" if index else "left", min_width=max(len(row[index]) for row in rows))
-            for index, name in enumerate(header)
+        first, *widths = (max(map(len, column)) for column in zip(header, *rows, strict=True))
+        lines = [
+            "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in (header, *rows)
         ]
-        table = RichTable(
-            *columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
-        )
-        for row in rows:
-            table.add_row(*row)
-        console.print("", table, crop=False)
+        print("", lines[0], "-" * len(lines[0]), *map(str.rstrip, lines[1:]), sep="\n", flush=True)
 
 
 def conclude(run: "Run", summary: "Summary", out: Path, *, json: bool) -> None:

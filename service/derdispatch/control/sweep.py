@@ -64,9 +64,11 @@ def _parsed(sweep: str, area: Area) -> tuple[str, list[Value]]:
 def _variant(area: Area, weights: Area, values: dict[str, Any]) -> Variant:
     settings, costing = area.model_dump(), weights.model_dump()
     named = " ".join(f"{name}={value}" for name, value in values.items())
-    if not all(0 < values.get(name, 1) < math.inf for name in ("step_seconds", FLEET_SIZE)):
-        raise InputError(f"--sweep {named}: step_seconds and {FLEET_SIZE} must be above zero")
+    if not values.get(FLEET_SIZE, 1) > 0:
+        raise InputError(f"--sweep {named}: give a size above zero; the table has a row for no fleet")
     if "step_seconds" in values:
+        if values["step_seconds"] not in range(1, 86_401):
+            raise InputError(f"--sweep {named}: give a whole number above zero that divides 86,400")
         _restep(settings, costing, values["step_seconds"] / area.step_seconds)
     for name, value in values.items():
         class_id, _, setting = name.rpartition(".")

@@ -1,0 +1,51 @@
+"""The table of docs/tuning.md: the paper's controller and the field preset, under real conditions.
+
+    python benchmarks/field.py
+
+Both are costed with the weights of `california`, against its clairvoyant bound. With noise, each figure
+is the worst of five seeds.
+"""
+
+from pathlib import Path
+
+from derdispatch.control.backtest import MemoryArea, clairvoyant_cost
+from derdispatch.control.presets import PRESETS
+from derdispatch.solvers import prepare
+from derdispatch_client.history import Options, read_history
+from derdispatch_client.replay.fleet import Flaws
+from derdispatch_client.replay.run import run
+from derdispatch_client.replay.scenario import Scenario
+from derdispatch_client.report.summary import summarize
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+PAPER = PRESETS["california"]
+NOISY = [Flaws(meter_noise=0.02, drift=0.002, seed=seed) for seed in range(5)]
+CONDITIONS = {
+    "Ideal": ("paper-week.csv", False, [Flaws()]),
+    "Noisy meters": ("paper-week.csv", False, NOISY),
+    "No foresight": ("forecast-error-week.csv", True, [Flaws()]),
+}
+COLUMNS = {
+    "Classes' mileage, GW": ("{:,.0f}", lambda each: each.class_mileage_mw / 1e3),
+    "5-minute ramp, MW": ("{:,.0f}", lambda each: each.generation.max_ramp_5min_mw),
+    "3-hour ramp, MW": ("{:,.0f}", lambda each: each.generation.max_ramp_3h_mw),
+    "Class-steps outside limits": ("{:.2%}", lambda each: each.limit_violations / each.steps / each.classes),
+    "Cost above the bound": ("{:.1%}", lambda each: each.cost_above_clairvoyant),
+}
+
+
+def main():
+    prepare(wait=True)
+    print("| Condition | Fleet |", " | ".join(COLUMNS), "|\n|---|---|" + "--:|" * len(COLUMNS))
+    for condition, (name, causal, fleets) in CONDITIONS.items():
+        history = read_history(Options(files=[DATA / name]))
+        bound = clairvoyant_cost(Scenario(history, PAPER, 7 * 288), PAPER)
+        for preset, area in PRESETS.items():
+            scenario = Scenario(history, area, 7 * 288, causal)
+            runs = [summarize(run(scenario, MemoryArea(area), flaws), PAPER, bound) for flaws in fleets]
+            worst = [form.format(max(map(figure, runs))) for form, figure in COLUMNS.values()]
+            print(f"| {condition} | `{preset}` |", " | ".join(worst), "|")
+
+
+if __name__ == "__main__":
+    main()
