@@ -122,7 +122,7 @@ def _document(name: str, text: str, parse: Callable[[str], Any]) -> list[_Record
     for number, line in reversed(list(enumerate(text.split("\n"), 1))):
         for heading in re.findall(r"""(?:^|[{,])\s*["']?(\w[\w ()-]*?)["']?\s*[:=]""", line):
             lines.setdefault(heading, []).append(number)
-    records = []
+    records: list[_Record] = []
     for fields in (document, *classes):
         record = _Record(name, DeviceClass if records else Area)
         for heading, value in fields.items():
@@ -142,37 +142,28 @@ def _table(table: Table, tell: Callable[[str], None]) -> list[_Record]:
         if sum(key(cell) in _FIELDS[DeviceClass] for cell in header) >= 3:
             break
         filled = [cell for cell in header if cell]
-        if len(filled) > 1 and _resembles(filled[0], Area):
+        if len(filled) > 1 and _model_of(filled[0]) is Area:
             area.add(_Entry(f"{table.name}, line {line}", *filled[:2]))
         elif len(filled) == 2:
             tell(f"{table.name}, line {line}: {shown(filled[0])} is not a setting, and is left out")
     else:
         return []
-    for heading in header:
-        if heading and not _resembles(heading, DeviceClass) and not _resembles(heading, Area):
+    models = [_model_of(heading) for heading in header]
+    for heading, model in zip(header, models, strict=True):
+        if heading and not model:
             tell(f"{table.name}, line {line}: the column {shown(heading)} is not a field, and is left out")
-    models = [
-        DeviceClass
-        if _resembles(each, DeviceClass) and key(each) not in _FIELDS[Area]
-        else Area
-        if _resembles(each, Area)
-        else None
-        for each in header
-    ]
     records = [area]
     for line, row in table.rows:
         place = f"{table.name}, line {line}"
         if (
             len(records) == 1
-            and any(key(cell) in SCALES for cell in row[1:])
-            and not any(map(cells.is_number, row))
+            and all(key(cell) in SCALES or not key(cell) for cell in row[1:])
+            and any(row[1:])
         ):
-            header = [
-                f"{name} ({unit})" if key(unit) in (*SCALES, "") and unit else name
-                for name, unit in zip_longest(header, row[: len(header)], fillvalue="")
-            ]
+            units = zip_longest(header, row[: len(header)], fillvalue="")
+            header = [name if is_blank(unit) else f"{name} ({unit})" for name, unit in units]
             continue
-        if row == header or row[0].startswith("#"):
+        if row == header or row[0].startswith(("#", "```")):
             continue
         if key(row[0]) in ("total", "totals", "sum") or (sum(map(bool, row)) == 1 and " " in "".join(row)):
             tell(f"{place}: {shown(next(filter(None, row)))} is not a class, and is left out")
@@ -191,9 +182,11 @@ def _table(table: Table, tell: Callable[[str], None]) -> list[_Record]:
     return records
 
 
-def _resembles(heading: str, model: type[BaseModel]) -> bool:
-    """A misspelt field counts, so that it is refused and not left out."""
-    return bool(difflib.get_close_matches(key(heading), _FIELDS[model], 1, cutoff=0.8))
+def _model_of(heading: str) -> type[BaseModel] | None:
+    """Whose field this is. A misspelt one counts, so that it is refused and not left out."""
+    owners = {name: model for model, fields in _FIELDS.items() for name in fields}
+    near = difflib.get_close_matches(key(heading), owners, 1, cutoff=0.8)
+    return owners[near[0]] if near else None
 
 
 def _convert(

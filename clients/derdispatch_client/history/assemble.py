@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,9 +13,9 @@ from derdispatch_client.history.faults import Inspection
 from derdispatch_client.history.options import Options
 from derdispatch_client.history.pieces import Piece, Reading, Role
 from derdispatch_client.history.series import Series, join
-from derdispatch_client.history.sources import describe, few, read_pieces
-from derdispatch_client.history.stamps import DAY, read_day, read_stamps
-from derdispatch_client.history.zones import local, offsets_in, zone, zone_name
+from derdispatch_client.history.sources import describe, few, length, read_pieces
+from derdispatch_client.history.stamps import DAY, read_day
+from derdispatch_client.history.zones import counterpart, local, read_start, zone, zone_name
 
 MAX_STEPS = 6_000_000
 _MOST_NOTICES = 20
@@ -196,12 +195,12 @@ class _Assembly:
         """The start and end on the grid, and the seconds by which the disturbance is moved later."""
         options, step = self.options, self.step
         spans = {role: (each.first, each.last) for role, each in series.items()}
-        asked = self._asked_start() if options.start else None
+        asked = read_start(options.start, options.date_order, self.zone, step) if options.start else None
         shift = 0
         if options.align_disturbance:
             onto = asked or max(first for role, (first, _) in spans.items() if role != "disturbance")
             onto += -onto % step
-            shift = onto - _counterpart(onto, *spans["disturbance"], zone(self.zone))
+            shift = onto - counterpart(onto, *spans["disturbance"], zone(self.zone))
             spans["disturbance"] = (spans["disturbance"][0] + shift, spans["disturbance"][1] + shift)
         first, last = max(each[0] for each in spans.values()), min(each[1] for each in spans.values())
         start, end = first + -first % step, last - last % step
@@ -233,47 +232,14 @@ class _Assembly:
             )
         return start, end, shift
 
-    def _asked_start(self) -> int:
-        stamps = read_stamps(
-            [self.options.start or ""], lambda _: "--start", self.options.date_order, self.tell
-        )
-        offset = stamps.offset[0]
-        if np.isnan(offset):
-            before, after = offsets_in(self.zone, stamps.wall)
-            if before[0] != after[0] and stamps.wall[0] % DAY:
-                raise InputError(
-                    f"--start falls in a clock change of {self.zone}; add an offset such as -07:00"
-                )
-            offset = before[0]
-        start = int(stamps.wall[0] - offset)
-        if late := start % self.step:
-            one, other = (local(start - late + each, self.zone) for each in (0, self.step))
-            raise InputError(f"--start is not on the grid of {self.step} s steps; use {one} or {other}")
-        return start
-
     def _on_grid(self, role: Role, series: Series, start: int, steps: int) -> Floats:
         usual = int(np.median(series.ends - series.times))
         if usual != self.step:
             how = "interpolated between mid-intervals" if usual > self.step else "averaged"
-            length = f"{usual} s" if usual % 60 else f"{usual // 60} min"
-            self.note(f"Values of {_LABELS[role]} come every {length}, and were {how}.")
+            self.note(f"Values of {_LABELS[role]} come every {length(usual)}, and were {how}.")
         return _to_the_watt(series.on_grid(start, steps, self.step))
 
 
 def _to_the_watt(values: Floats) -> Floats:
     """So that the same data gives the same numbers, whatever its unit. Adding zero turns -0 into 0."""
     return np.round(values, 6) + 0.0
-
-
-def _counterpart(time: int, first: int, last: int, tzinfo: dt.tzinfo) -> int:
-    """The time in [first, last) to pair with `time`.
-
-    That is the same date and time of day if there is one, else the first such time of day, else `first`.
-    """
-    moment, begin, finish = (dt.datetime.fromtimestamp(each, tzinfo) for each in (time, first, last))
-    candidates = [moment]
-    for year in range(begin.year, finish.year + 1):
-        with suppress(ValueError):  # 29 February
-            candidates.append(moment.replace(year=year))
-    candidates += [dt.datetime.combine(begin + dt.timedelta(days), moment.timetz()) for days in (0, 1)]
-    return next((int(each.timestamp()) for each in candidates if first <= each.timestamp() < last), first)

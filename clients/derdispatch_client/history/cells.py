@@ -34,8 +34,12 @@ _TIMELIKE = re.compile(
 )
 _PLAIN = re.compile(r"-?\d+(\.\d\d?|\.\d{4,})?", re.ASCII)
 _SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {
-    "point": re.compile(r"[-+]?(?=\.?\d)(\d*|[1-9]\d{0,2}([, ']\d{3})+)(\.\d*)?([eE][-+]?\d+)?", re.ASCII),
-    "comma": re.compile(r"[-+]?(?=,?\d)(\d*|[1-9]\d{0,2}([. ']\d{3})+)(,\d*)?([eE][-+]?\d+)?", re.ASCII),
+    "point": re.compile(
+        r"[-+]?(?=\.?\d)(\d*|[1-9]\d{0,2}([, '])\d{3}(\2\d{3})*)(\.\d*)?([eE][-+]?\d+)?", re.ASCII
+    ),
+    "comma": re.compile(
+        r"[-+]?(?=,?\d)(\d*|[1-9]\d{0,2}([. '])\d{3}(\2\d{3})*)(,\d*)?([eE][-+]?\d+)?", re.ASCII
+    ),
 }
 _TO_PYTHON = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
 _TYPOGRAPHY = str.maketrans("−–—‐’", "----'")

@@ -34,10 +34,14 @@ def find_spikes(values: Floats, *, around_zero: bool) -> NDArray[np.bool_]:
     roughness = np.quantile(np.abs(np.diff(values, 2)), 0.75)
     size = np.quantile(np.abs(values), 0.9)
     if around_zero:
-        limit = max(25 * roughness, 3 * size)
-    else:
-        limit = max(6 * roughness, np.clip(25 * roughness, 0.15 * size, 0.5 * size))
-    return np.asarray(distance > limit)
+        return np.asarray(distance > max(25 * roughness, 3 * size))
+    limit = max(6 * roughness, np.clip(25 * roughness, 0.15 * size, 0.5 * size))
+    spiked = np.asarray(distance > limit)
+    # Some exports write zero for a missing value: a run of any length, entered or left by a jump.
+    padded = np.pad(values, 1)
+    for first, after in np.flatnonzero(np.diff(values == 0, prepend=False, append=False)).reshape(-1, 2):
+        spiked[first:after] |= max(abs(padded[first]), abs(padded[after + 1])) > limit
+    return spiked
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,7 @@ class Inspection:
                 self.note(f"Spikes in {self.label} were replaced by interpolation: {places}.")
             else:
                 self.note(f"Spikes in {self.label} were kept: {places}. --despike removes them.")
-        if not self.options.despike or not spiked.any():
+        if not self.options.despike or not spiked.any() or spiked.all():
             return series
         return replace(series, values=np.interp(middles, middles[~spiked], series.values[~spiked]))
 

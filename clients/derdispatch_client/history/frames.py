@@ -7,7 +7,16 @@ from dataclasses import dataclass
 from itertools import chain, islice, zip_longest
 
 from derdispatch_client.errors import InputError
-from derdispatch_client.history.cells import SCALES, is_blank, is_number, is_time, key, looks_like_data, shown
+from derdispatch_client.history.cells import (
+    SCALES,
+    is_blank,
+    is_number,
+    is_time,
+    key,
+    looks_like_data,
+    shown,
+    units_in,
+)
 from derdispatch_client.history.tables import Row, Table, UnsuitableError
 
 TIME_NAME = re.compile(
@@ -61,7 +70,7 @@ class Frame:
             row += [""] * (width - len(row))
             if not row[time][:1].isdigit() and not is_time(row[time]):
                 remark = row[0].startswith("#") or not any(row[each] for each in others)
-                if not remark and [key(cell) for cell in row[:width]] != self.keys:
+                if not remark and _meanings(row[:width]) != _meanings(self.header):
                     timeless = timeless or (line, row)
                 continue
             if timeless:
@@ -93,17 +102,15 @@ def find_frame(table: Table) -> Frame:
     rows = [row for _, row in head]
     at = _header_index(rows)
     if at is None:
-        first = next(
-            (i for i, row in enumerate(rows) if any(map(is_time, row)) and any(map(is_number, row))), None
-        )
+        first = next((index for index, row in enumerate(rows) if _is_record(row)), None)
         if first is None:
+            cause = "is empty" if not rows else "has no row with a time and a value"
             raise UnsuitableError(
-                f"{table.name} holds no table of times and values; "
-                "it needs a row for each time, with columns "
-                "separated by commas, semicolons, tabs or bars"
+                f"{table.name} {cause}; "
+                "give a table whose columns are parted by commas, semicolons, tabs or bars"
             )
         header, at, body = [f"column {n + 1}" for n in range(len(rows[first]))], first, first
-    elif at > 0 and _is_units_row(rows[at]) and _is_heading(rows[at - 1]):
+    elif at > 0 and _is_heading(rows[at - 1]) and _qualifies(rows[at], rows[at - 1]):
         pairs = zip_longest(rows[at - 1], rows[at], fillvalue="")
         header, at, body = (
             [f"{name} ({unit})" if _informs(unit) else name for name, unit in pairs],
@@ -135,9 +142,24 @@ def _informs(cell: str) -> bool:
     return key(cell) in (*SCALES, "utc", "gmt")
 
 
-def _is_units_row(row: list[str]) -> bool:
-    return any(key(cell) in SCALES for cell in row) and not any(
-        TIME_NAME.search(key(cell)) and not _informs(cell) for cell in row
+def _meanings(row: list[str]) -> list[tuple[str, set[str]]]:
+    return [(key(cell), units_in(cell)) for cell in row]
+
+
+def _is_record(row: list[str]) -> bool:
+    return any(map(is_time, row)) and any(map(is_number, row))
+
+
+def _names_time(row: list[str]) -> bool:
+    return any(TIME_NAME.search(key(cell)) and not _informs(cell) for cell in row)
+
+
+def _qualifies(row: list[str], above: list[str]) -> bool:
+    """Whether a row holds the units, or other remarks, of the names above it."""
+    if _names_time(row):
+        return False
+    return any(key(cell) in SCALES for cell in row) or all(
+        is_blank(cell) or _informs(cell) or cell[0] in "([" for cell in row
     )
 
 
@@ -152,12 +174,8 @@ def _header_index(rows: list[list[str]]) -> int | None:
                 current = rows.index(row)
         elif current is not None and any(map(looks_like_data, row)):
             under[current] = under.get(current, 0) + 1
-    named = [index for index in under if any(TIME_NAME.search(key(cell)) for cell in rows[index])]
-    best = max(under, key=lambda index: under[index] + 5 * (index in named), default=None)
-    if (
-        best is not None
-        and sum(any(map(is_time, row)) and any(map(is_number, row)) for row in rows[:best]) > 2
-    ):
+    best = max(under, key=lambda index: under[index] + 5 * _names_time(rows[index]), default=None)
+    if best is not None and any(_is_record(row) and row[0][:1].isdigit() for row in rows[:best]):
         # Data stands above it, so an earlier header rules, and this row will be refused in its turn.
         return max((index for index in under if index < best), key=under.__getitem__, default=None)
     return best

@@ -2,12 +2,12 @@
 
 import re
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 
 import numpy as np
 
 from derdispatch_client.errors import InputError
-from derdispatch_client.history.cells import is_blank, is_number, key, listed, shown
+from derdispatch_client.history.cells import is_blank, is_number, is_time, key, listed, shown
 from derdispatch_client.history.frames import Frame, find_frame, is_wide
 from derdispatch_client.history.oasis import read_oasis
 from derdispatch_client.history.pieces import Piece, Reading
@@ -76,14 +76,13 @@ def _outlook_wide(table: Table, header: list[str], below: list[Row], reading: Re
     if not series:
         raise UnsuitableError(f"{table.name} has times but no labelled rows; download it again")
     label, line, cells = series[_outlook_column(table.name, [each[0] for each in series], reading)]
-    clocks = [cell for cell in header[1:] if cell]
-    if any(cells[len(clocks) :]):
+    if any(cells[len(header) - 1 :]):
         raise InputError(f"{table.name}, line {line} has more values than there are times; download it again")
     written = re.search(r"\d+[-/.]\d+[-/.]\d+", header[0])
     dates = list(date_readings(written[0]).values()) if written else []
     if written and not dates:
         raise InputError(f"{table.name}: {shown(header[0])} holds no valid date; download it again")
-    rows = [[clock, cell] for clock, cell in zip(clocks, chain(cells, [""] * len(clocks)), strict=False)]
+    rows = [[clock, cell] for clock, cell in zip_longest(header[1:], cells, fillvalue="") if is_time(clock)]
     frame = Frame(
         table.name, table.separator, header[0], ["Time", label], rows, ((line, row) for row in rows)
     )

@@ -62,7 +62,7 @@ def read_oasis(frame: Frame, reading: Reading) -> list[Piece]:
     _, times, _, _ = to_utc(stamps, values[:, None], columns, "UTC", reading, published=True)
     terms: dict[str, list[int]] = defaultdict(list)
     for index, names in enumerate(zip(*columns.cells[2:], strict=True)):
-        terms[LOAD if is_load else f"{_RENEWABLES}{names[0].upper()} {key(names[1])}"].append(index)
+        terms[LOAD if is_load else f"{_RENEWABLES}{key(names[0]).upper()} {key(names[1])}"].append(index)
     what = (
         "SLD_FCST; 'MW' of CA ISO-TAC" if is_load else "SLD_REN_FCST; 'MW' of every hub and kind, subtracted"
     )

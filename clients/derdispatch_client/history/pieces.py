@@ -145,7 +145,9 @@ def read_values(
             number, unit = split_unit(cell)
             if unit:
                 cells[index], typed[index] = number, unit
-    stated = stated or set(typed.values()) or units_in(frame.titles)
+    stated = stated or set(typed.values())
+    if not stated and (stated := units_in(frame.titles)) - {"mw"}:
+        reading.tell(f"{frame.name}: the unit is taken from the title, as {shown(heading)} names none")
     if len(stated | set(typed.values())) > 1:
         units = " and ".join(sorted(map(unit_name, stated | set(typed.values()))))
         raise InputError(

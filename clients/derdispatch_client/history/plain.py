@@ -187,6 +187,12 @@ def _stamps(
     if all(_HOUR.fullmatch(cell) for cell in clocks):
         # Hours numbered from 1 to 24 are named for their ends.
         hours = [int(cell) for cell in clocks]
+        if max(hours) > 24:
+            raise InputError(
+                f"{columns.place(hours.index(max(hours)))}: hour {max(hours)} may be the day's last or "
+                "its repeated one; "
+                "give times with offsets, like 2023-11-05T01:00-08:00"
+            )
         if not at_end and min(hours) > 0 and max(hours) > 23:
             reading.tell(f"{columns.name}: hours run from 1 to 24, so hour 1 is read as 00:00 to 01:00")
             at_end = True
@@ -202,7 +208,8 @@ def _stamps(
     stamps = read_stamps(
         cells, columns.place, reading.options.date_order, reading.tell, american=bool(layout.zone)
     )
-    if not at_end and not layout.outlook and any(" 24:00" in cell or "T24:00" in cell for cell in cells):
+    midnights = {"24:00" in cells[index] for index in np.flatnonzero(stamps.wall % DAY == 0)}
+    if not at_end and not layout.outlook and midnights == {True}:
         reading.tell(f"{columns.name}: days end at 24:00, so each time is read as the end of its interval")
         at_end = True
     return stamps, at_end

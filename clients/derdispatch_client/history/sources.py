@@ -56,14 +56,13 @@ def describe(pieces: list[Piece], zone: str) -> Iterator[str]:
     for (found, interval), group in groups.items():
         first = min(int(piece.times.min()) for piece in group)
         last = max(int(piece.times.max()) for piece in group) + (interval or 0)
-        every = (
-            "one time"
-            if not interval
-            else f"every {interval} s"
-            if interval % 60
-            else f"every {interval // 60} min"
-        )
-        yield f"{few([piece.name for piece in group])}: {found}; {every}, {local(first, zone)} to {local(last, zone)}"
+        every = f"every {length(interval)}" if interval else "one time"
+        names = few([piece.name for piece in group])
+        yield f"{names}: {found}; {every}, {local(first, zone)} to {local(last, zone)}"
+
+
+def length(seconds: int) -> str:
+    return f"{seconds} s" if seconds % 60 else f"{seconds // 60} min"
 
 
 def few(names: list[str]) -> str:

@@ -3,18 +3,22 @@
 import datetime as dt
 import re
 from collections import defaultdict
+from contextlib import suppress
+from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
 from derdispatch_client.errors import InputError
 from derdispatch_client.history.cells import Floats, Integers, Place, shown
-from derdispatch_client.history.stamps import DAY, Stamps, offset_seconds
+from derdispatch_client.history.options import DateOrder
+from derdispatch_client.history.stamps import DAY, Stamps, offset_seconds, read_stamps
 
 PACIFIC = "America/Los_Angeles"
 _LIKELY = (PACIFIC, "America/Denver", "America/Chicago", "America/New_York", "Europe/London", "Europe/Berlin")
 
 
+@cache
 def zone_name(text: str) -> str:
     """The proper spelling of an IANA name or a fixed offset."""
     if match := re.fullmatch(r"(?i)(?:UTC|GMT)?([-+](?:0?\d|1[0-4])(?::?[0-5]\d)?)", text):
@@ -117,3 +121,33 @@ def second_pass(wall: Integers, repeated: Integers, values: Floats, place: Place
                 second += copies[1:]
             seen.add(time)
     return second
+
+
+def read_start(text: str, order: DateOrder | None, name: str, step_seconds: int) -> int:
+    """The time given with --start, which is local unless it has an offset."""
+    stamps = read_stamps([text], lambda _: "--start", order, lambda _: None)
+    offset = stamps.offset[0]
+    if np.isnan(offset):
+        before, after = offsets_in(name, stamps.wall)
+        if before[0] != after[0] and stamps.wall[0] % DAY:
+            raise InputError(f"--start falls in a clock change of {name}; add an offset such as -07:00")
+        offset = before[0]
+    start = int(stamps.wall[0] - offset)
+    if late := start % step_seconds:
+        one, other = (local(start - late + each, name) for each in (0, step_seconds))
+        raise InputError(f"--start is not on the grid of {step_seconds} s steps; use {one} or {other}")
+    return start
+
+
+def counterpart(time: int, first: int, last: int, tzinfo: dt.tzinfo) -> int:
+    """The time in [first, last) to pair with `time`.
+
+    That is the same date and time of day if there is one, else the first such time of day, else `first`.
+    """
+    moment, begin, finish = (dt.datetime.fromtimestamp(each, tzinfo) for each in (time, first, last))
+    candidates = [moment]
+    for year in range(begin.year, finish.year + 1):
+        with suppress(ValueError):  # 29 February
+            candidates.append(moment.replace(year=year))
+    candidates += [dt.datetime.combine(begin + dt.timedelta(days), moment.timetz()) for days in (0, 1)]
+    return next((int(each.timestamp()) for each in candidates if first <= each.timestamp() < last), first)

@@ -46,7 +46,7 @@ def command(
     def tell(line: str) -> None:
         print(line, file=sys.stderr)
 
-    sources = [cast(Source, each.value) for each in source or SourceName]
+    sources = cast("list[Source]", [each.value for each in source or SourceName])
     items = plan(read_day(start, "START"), read_day(end, "END"), sources)
     if mirror is not None and not _is_web_address(mirror):
         raise InputError(

@@ -1,14 +1,13 @@
 """INPUT and its flags, declared once for every command that reads history."""
 
-import functools
-import inspect
 import sys
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
+
+from derdispatch.cli.groups import option_group
 
 if TYPE_CHECKING:
     from derdispatch_client.history import History
@@ -94,22 +93,4 @@ class Inputs:
         return read_history(options, step_seconds, extra_steps, lambda line: print(line, file=sys.stderr))
 
 
-def with_inputs(command: Callable[..., None]) -> Callable[..., None]:
-    """Shows Typer the fields of `Inputs` in place of the command's parameter `inputs`."""
-    own = [
-        each
-        for each in inspect.signature(command, eval_str=True).parameters.values()
-        if each.name != "inputs"
-    ]
-    every = [*inspect.signature(Inputs).parameters.values(), *own]
-
-    @functools.wraps(command)
-    def spliced(**given: Any) -> None:
-        inputs = Inputs(**{field.name: given.pop(field.name) for field in fields(Inputs)})
-        command(inputs=inputs, **given)
-
-    spliced.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
-        [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in every]
-    )
-    spliced.__annotations__ = {each.name: each.annotation for each in every}
-    return spliced
+with_inputs = option_group("inputs", Inputs)
