@@ -16,7 +16,6 @@ from derdispatch_client.wire.telemetry import (
     AcknowledgementReceipt,
     Availability,
     Reading,
-    State,
     TelemetryReceipt,
 )
 
@@ -119,9 +118,6 @@ class AggregatorClient:
 
     def clear_availability(self, class_id: str, start: datetime | None = None) -> None:
         self._service.clear_availability(self.area, class_id, start)
-
-    def state(self, at: datetime | None = None) -> State:
-        return self._service.state(self.area, at)
 
     def size(self, devices: SizingRequest) -> Sizing:
         return self._service.size(devices)

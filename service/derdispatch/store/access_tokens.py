@@ -7,9 +7,9 @@ from derdispatch.store.tables import tokens
 _c = tokens.c
 
 
-def lock_parent(db: Connection, token_id: str) -> bool:
+def lock_parent(db: Connection, digest: str) -> bool:
     """Whether the token still exists. Its revocation then waits for this transaction."""
-    return db.execute(select(_c.id).where(_c.id == token_id).with_for_update()).first() is not None
+    return db.execute(select(_c.id).where(_c.digest == digest).with_for_update()).first() is not None
 
 
 def trim(db: Connection, parent_id: str, now: float, keep: int) -> bool:

@@ -1,0 +1,78 @@
+"""Auth discovery, and OAuth 2 client credentials as in RFC 6749."""
+
+from base64 import b64decode
+from urllib.parse import parse_qsl, unquote_plus
+
+from fastapi import Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from derdispatch.api.bodies import read_body
+from derdispatch.api.openadr.rules import OpenRoute, answer, vtn_router
+from derdispatch.api.service import service_of
+from derdispatch.control import oauth
+from derdispatch.control.access import digest
+from derdispatch.control.refusals import Invalid, Refusal
+
+_ERRORS = ("invalid_client", "unsupported_grant_type")
+_LONGEST_FORM = 16_384
+_FORM = "send grant_type, client_id and client_secret once each, as application/x-www-form-urlencoded"
+
+
+class _OAuthRoute(OpenRoute):
+    def refuse(self, refusal: Refusal, **members: str) -> Response:
+        """OpenADR expects a problem object here and OAuth its own, so the answer is both."""
+        error = refusal.code if refusal.code in _ERRORS else "invalid_request"
+        response = super().refuse(refusal, error=error, error_description=refusal.detail)
+        if response.status_code == 401:
+            response.headers["WWW-Authenticate"] = 'Basic realm="derdispatch"'
+        return response
+
+
+router = vtn_router(_OAuthRoute)
+
+
+@router.get("/auth/server")
+async def get_auth_server(request: Request) -> Response:
+    return answer({"tokenURL": str(request.url_for("fetch_token"))})
+
+
+@router.post("/auth/token")
+async def fetch_token(request: Request) -> Response:
+    """The role decides what a token may do, so `scope` is ignored."""
+    form = await _form(request)
+    if form["grant_type"] != "client_credentials":
+        raise Invalid("unsupported_grant_type", "grant_type must be client_credentials")
+    service = service_of(request)
+    epoch = await service.feed.current()
+    for client_id, secret in _credentials(request, form):
+        token = await service.feed.token(epoch, digest(secret))
+        if token and token.id == client_id:
+            request.scope["caller"] = token
+            service.throttle.count_request(token)
+            access_token = await run_in_threadpool(oauth.grant, service.context, token)
+            return answer(
+                {"access_token": access_token, "token_type": "Bearer", "expires_in": oauth.LIFETIME_SECONDS},
+                headers={"Cache-Control": "no-store", "Pragma": "no-cache"},
+            )
+    raise oauth.wrong_credentials()
+
+
+async def _form(request: Request) -> dict[str, str]:
+    if int(request.headers.get("content-length", 0)) <= _LONGEST_FORM:
+        pairs = parse_qsl((await read_body(request))[:_LONGEST_FORM].decode(errors="replace"))
+        form = dict(pairs)
+        if "grant_type" in form and len(form) == len(pairs):
+            return form
+    raise Invalid("invalid_request", _FORM)
+
+
+def _credentials(request: Request, form: dict[str, str]) -> list[tuple[str, str]]:
+    scheme, _, encoded = request.headers.get("authorization", "").partition(" ")
+    if scheme.lower() != "basic":
+        return [(form.get("client_id", ""), form.get("client_secret", ""))]
+    try:
+        client_id, _, secret = b64decode(encoded.strip(), validate=True).decode().partition(":")
+    except ValueError:
+        return []
+    # The RFC has a client URL-encode both, and many clients do not.
+    return list({(client_id, secret), (unquote_plus(client_id), unquote_plus(secret))})

@@ -1,0 +1,195 @@
+"""The VTN's objects. Only reports can be written; the operator's side is the native API."""
+
+import secrets
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from typing import Annotated, NoReturn
+
+from fastapi import Query, Request, Response
+from pydantic import BaseModel, Field
+
+from derdispatch.api.guard import caller_of
+from derdispatch.api.openadr import enrolment, events, reports
+from derdispatch.api.openadr.enrolment import Program, Resource, Ven
+from derdispatch.api.openadr.report_body import Report
+from derdispatch.api.openadr.rules import TokenRoute, answer, vtn_router
+from derdispatch.api.openadr.scope import Json, Scope, metadata, not_found, tag
+from derdispatch.api.service import context_of
+from derdispatch.control.refusals import Forbidden, Invalid, NotFound
+
+router = vtn_router(TokenRoute)
+
+
+class _Filters(BaseModel):
+    """Each list heeds those that the standard gives it."""
+
+    skip: int = Field(0, ge=0, lt=2**31)
+    limit: int = Field(50, ge=0, le=50)
+    targets: list[str] = []
+    active: bool = False
+    program_id: str | None = Field(None, alias="programID")
+    ven_id: str | None = Field(None, alias="venID")
+    ven_name: str | None = Field(None, alias="venName")
+    resource_name: str | None = Field(None, alias="resourceName")
+
+
+Filters = Annotated[_Filters, Query()]
+
+
+@contextmanager
+def _reading(request: Request, targets: Sequence[str] = ()) -> Iterator[Scope]:
+    context = context_of(request)
+    # Some clients repeat the parameter, and others join its values with commas.
+    named = {name for each in targets for name in each.split(",") if name}
+    with context.database.read() as db:
+        yield Scope(db, caller_of(request), context.clock(), named)
+
+
+def _page(scope: Scope, found: Iterable[Program | Ven | Resource], filters: _Filters) -> Response:
+    return answer([each.shown(scope) for each in islice(found, filters.skip, filters.skip + filters.limit)])
+
+
+@router.get("/events")
+def list_events(request: Request, filters: Filters) -> Response:
+    with _reading(request, filters.targets) as scope:
+        paging = {"skip": filters.skip, "limit": filters.limit}
+        return answer(events.page(scope, filters.program_id, active=filters.active, **paging))
+
+
+@router.get("/events/{event_id}")
+def get_event(request: Request, event_id: str) -> Response:
+    with _reading(request) as scope:
+        event = events.find(scope, event_id)
+        if not (shown := event and event.shown()):
+            raise not_found("event")
+        return answer(shown)
+
+
+@router.get("/programs")
+def list_programs(request: Request, filters: Filters) -> Response:
+    with _reading(request, filters.targets) as scope:
+        return _page(scope, enrolment.programs(scope), filters)
+
+
+@router.get("/vens")
+def list_vens(request: Request, filters: Filters) -> Response:
+    with _reading(request, filters.targets) as scope:
+        found = (each for each in enrolment.vens(scope) if filters.ven_name in (None, each.name))
+        return _page(scope, found, filters)
+
+
+@router.get("/resources")
+def list_resources(request: Request, filters: Filters) -> Response:
+    with _reading(request, filters.targets) as scope:
+        found = enrolment.resources(scope, filters.ven_id)
+        return _page(scope, (each for each in found if filters.resource_name in (None, each.name)), filters)
+
+
+def _one(scope: Scope, among: Iterable[Program | Ven | Resource], kind: str, object_id: str) -> Response:
+    for each in among:
+        if each.id == object_id:
+            return answer(each.shown(scope))
+    raise not_found(kind)
+
+
+@router.get("/programs/{program_id}")
+def get_program(request: Request, program_id: str) -> Response:
+    with _reading(request) as scope:
+        return _one(scope, enrolment.programs(scope), "program", program_id)
+
+
+@router.get("/vens/{ven_id}")
+def get_ven(request: Request, ven_id: str) -> Response:
+    with _reading(request) as scope:
+        return _one(scope, enrolment.vens(scope), "ven", ven_id)
+
+
+@router.get("/resources/{resource_id}")
+def get_resource(request: Request, resource_id: str) -> Response:
+    with _reading(request) as scope:
+        return _one(scope, enrolment.resources(scope), "resource", resource_id)
+
+
+@router.post("/reports")
+def create_report(request: Request, report: Report) -> Response:
+    return answer(_take(request, report, f"{secrets.token_hex(8)}-{tag(report.event_id)}"), 201)
+
+
+@router.put("/reports/{report_id}")
+def update_report(request: Request, report_id: str, report: Report) -> Response:
+    """For a VEN that adds to one report as an event goes on. Its readings replace those of the same time."""
+    if (
+        report_id[16:] != f"-{tag(report.event_id)}"
+        or not report_id.isascii()
+        or not report_id[:16].isalnum()
+    ):
+        raise NotFound("unknown_report", "that event has no report with this id; POST it to /reports")
+    return answer(_take(request, report, report_id))
+
+
+def _take(request: Request, report: Report, report_id: str) -> Json:
+    caller = caller_of(request)
+    if caller.role == "viewer":
+        raise Forbidden("wrong_role", "a viewer's token cannot report; use the aggregator's")
+    with _reading(request) as scope:
+        event = events.find(scope, report.event_id)
+    unknown = Invalid(
+        "unknown_event", "this token has no such event; GET /events lists them", field="eventID"
+    )
+    if event is None:
+        raise unknown
+    with context_of(request).writing(event.span.area.row.id) as area:
+        if area.row.key != event.span.area.row.key:  # It was deleted and made again in between.
+            raise unknown
+        span = events.Span(area, event.span.header, event.span.binding)
+        reports.accept(area, caller, event._replace(span=span), report)
+    return (
+        metadata("REPORT", report_id, area.now, area.now)
+        | {"clientID": caller.parent_id or caller.id}
+        | report.model_dump(mode="json", exclude_none=True)
+    )
+
+
+# What is not offered
+
+
+@router.get("/reports")
+@router.get("/subscriptions")
+async def list_nothing(filters: Filters) -> Response:
+    return answer([])
+
+
+@router.get("/notifiers")
+async def list_notifiers() -> Response:
+    return answer({"WEBHOOK": False})
+
+
+@router.get("/reports/{report_id}", response_model=None)
+async def get_report() -> NoReturn:
+    raise NotFound("unknown_report", "a report is kept only as telemetry, and cannot be read back")
+
+
+@router.get("/subscriptions/{subscription_id}", response_model=None)
+@router.get("/notifiers/{binding:path}", response_model=None)
+async def get_notification() -> NoReturn:
+    raise NotFound("not_offered", "this VTN has neither subscriptions nor MQTT; poll /events")
+
+
+def _refuse_writing(path: str, methods: list[str], detail: str) -> None:
+    """No token is given the scope that the standard requires for it."""
+
+    async def refuse_writing() -> None:
+        raise Forbidden("not_offered", detail)
+
+    router.add_api_route(path, refuse_writing, methods=methods)
+
+
+_NATIVE = "the operator makes these through the native API, under /v1; here they can only be read"
+for _kind, _detail in {
+    **dict.fromkeys(("programs", "events", "vens", "resources"), _NATIVE),
+    "subscriptions": "this VTN has no subscriptions; poll /events",
+}.items():
+    _refuse_writing(f"/{_kind}", ["POST"], _detail)
+    _refuse_writing(f"/{_kind}/{{object_id}}", ["PUT", "DELETE"], _detail)
+_refuse_writing("/reports/{report_id}", ["DELETE"], "a report cannot be withdrawn; send the right values")

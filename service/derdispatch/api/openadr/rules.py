@@ -1,0 +1,63 @@
+"""The standard's rules for every route: unknown parameters are ignored, and a bad request is 400."""
+
+from http import HTTPStatus
+
+import orjson
+from fastapi import APIRouter, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
+
+from derdispatch.api.bodies import ParsedRequest, read_body
+from derdispatch.api.guard import Handler, authenticate
+from derdispatch.api.problems import _explained
+from derdispatch.api.service import service_of
+from derdispatch.control.refusals import Invalid, Refusal
+
+PREFIX = "/openadr3/3.1.0"
+
+
+def answer(body: object, status: int = 200, headers: dict[str, str] | None = None) -> Response:
+    return Response(orjson.dumps(body), status, headers, "application/json")
+
+
+def vtn_router(route_class: type[APIRoute]) -> APIRouter:
+    """The standard has its own OpenAPI file, so these routes stay out of ours."""
+    return APIRouter(prefix=PREFIX, route_class=route_class, include_in_schema=False)
+
+
+class OpenRoute(APIRoute):
+    def get_route_handler(self) -> Handler:
+        handler = super().get_route_handler()
+
+        async def by_the_standard(request: Request) -> Response:
+            try:
+                return await handler(await self.admit(request))
+            except RequestValidationError as error:
+                first = _explained(error.errors()[0])
+                return self.refuse(Invalid("invalid_request", first["detail"], field=first["field"]))
+            except Refusal as refusal:
+                return self.refuse(refusal)
+
+        return by_the_standard
+
+    async def admit(self, request: Request) -> Request:
+        return request
+
+    def refuse(self, refusal: Refusal, **members: str) -> Response:
+        status = HTTPStatus(400 if isinstance(refusal, Invalid) else refusal.status)
+        problem = {
+            "title": status.phrase,
+            "status": status.value,
+            "code": refusal.code,
+            "detail": str(refusal),
+        }
+        return answer(problem | members, status, refusal.headers)
+
+
+class TokenRoute(OpenRoute):
+    """Takes an access token, or the token that it would be issued for."""
+
+    async def admit(self, request: Request) -> Request:
+        _, token = await authenticate(request)
+        service_of(request).throttle.count_request(token)
+        return ParsedRequest(request, await read_body(request)) if self.body_field else request

@@ -1,0 +1,13 @@
+"""Sizing a class from its devices."""
+
+from derdispatch.api.guard import ANY_AREA, EVERY_ROLE, guarded_router
+from derdispatch.control.sizing import size
+from derdispatch_client.wire.sizing import Sizing, SizingRequest
+
+router = guarded_router("Aggregators", "/v1")
+
+
+@router.post("/sizing", openapi_extra=EVERY_ROLE | ANY_AREA)
+def size_class(body: SizingRequest) -> Sizing:
+    """Turn device figures into a class, and an ambient forecast into its availability. Nothing is stored."""
+    return size(body)

@@ -1,0 +1,134 @@
+"""The clients against a real server."""
+
+import re
+from datetime import timedelta
+
+import httpx
+import pytest
+
+import derdispatch_client
+from derdispatch_client import (
+    AggregatorClient,
+    ApiError,
+    Area,
+    Availability,
+    Forecast,
+    OperatorClient,
+    Reading,
+    SizingRequest,
+)
+from tests.clients.samples import START, at
+from tests.harness import battery
+
+AREA = Area(horizon_steps=12, shift_steps=3, classes=[battery("a"), battery("b")])
+
+
+def forecast(step=0):
+    return Forecast(start=at(step), net_demand_mw=[900 + 10 * n for n in range(12)])
+
+
+class Recording(httpx.HTTPTransport):
+    def __init__(self, lose_first_post=False):
+        super().__init__()
+        self.calls, self.lose = set(), lose_first_post
+
+    def handle_request(self, request):
+        self.calls.add(f"{request.method} {request.url.path}")
+        response = super().handle_request(request)
+        if self.lose and request.method == "POST":
+            self.lose = False
+            response.close()
+            raise httpx.ReadError("the answer was lost")
+        return response
+
+
+def status_of(call, *args, **options):
+    with pytest.raises(ApiError) as caught:
+        call(*args, **options)
+    return caught.value.status
+
+
+def test_the_clients_cover_every_route(server):
+    name, transport = "clients-routes", Recording()
+    operator = OperatorClient(server.url, server.token, transport=transport)
+    assert operator.ready()
+    assert len(operator.preset("california").classes) == 5
+    assert operator.put_area(name, AREA, create_only=True) == operator.area(name) == AREA
+    assert status_of(operator.put_area, name, AREA, create_only=True) == 412
+    _, etag = operator.area_and_etag(name)
+    operator.put_area(name, AREA.model_copy(update={"ramp_weight": 1.0}), if_match=etag)
+    assert status_of(operator.put_area, name, AREA, if_match=etag) == 412
+    assert name in [each.id for each in operator.areas()]
+
+    token = operator.create_token("aggregator", name, "a")
+    aggregator = AggregatorClient(server.url, name, "a", token.token, transport=transport)
+    assert aggregator.own_token() in list(operator.tokens())
+    assert aggregator.setpoints(after=0, wait=0.01) is None
+    assert operator.dry_run(name, forecast(), classes=[]).plan.classes == []
+    first, second = (operator.post_forecast(name, forecast(step)) for step in (0, 3))
+    assert (
+        list(operator.dispatches(name))
+        == [second, first]
+        == [operator.dispatch(name), operator.dispatch(name, 1)]
+    )
+    assert [each.id for each in operator.plan(name, 1, classes=["b"]).classes] == ["b"]
+    assert aggregator.setpoints(at=at(1)).power_mw == first.aggregators[0].power_mw
+    assert aggregator.setpoints() == aggregator.setpoints(after=1) == next(aggregator.follow())
+
+    assert aggregator.acknowledge(2).sequence == next(operator.aggregators(name)).acknowledged_sequence == 2
+    assert (
+        aggregator.post_telemetry([Reading(class_id="a", time=at(1), soc_mwh=900)], force=True).accepted == 1
+    )
+    assert operator.state(name, at(1)).classes[0].soc_mwh == 900
+    limits = Availability(start=at(6), max_supply_mw=[1, None, 3])
+    assert aggregator.post_availability("a", limits) == aggregator.availability("a", at(6)) == limits
+    aggregator.clear_availability("a", at(7))
+    assert aggregator.availability("a", at(6)).max_supply_mw == [1]
+    devices = SizingRequest(**SizingRequest.model_config["json_schema_extra"]["examples"][0])
+    assert aggregator.size(devices).device_class.capacity_mwh == 8000
+
+    assert operator.timeline(name, START, at(4)).sequence == [1, 1, 1, 2]
+    assert operator.performance(name, START, at(4)).end == START + timedelta(minutes=20)
+    assert (operator.stop(name, 2).status, operator.status(name).stopped) == ("stopped", True)
+    assert not operator.resume(name).stopped
+    assert "create_area" in [each.action for each in operator.changes(name)]
+    assert name in operator.metrics()
+    operator.revoke_token(token.id)
+    assert status_of(aggregator.setpoints) == 401
+    operator.delete_area(name)
+    assert status_of(operator.area, name) == 404
+    operator.close()
+
+    routes = httpx.get(f"{server.url}/openapi.json").json()["paths"]
+    patterns = [
+        f"{method.upper()} {re.sub('{.*?}', '[^/]+', path)}" for path in routes for method in routes[path]
+    ]
+    uncovered = [each for each in patterns if not any(re.fullmatch(each, call) for call in transport.calls)]
+    assert set(uncovered) <= {"GET /healthz"}
+
+
+@pytest.mark.parametrize("kind", ["forecast", "stop"])
+def test_a_lost_answer_does_not_dispatch_twice(server, kind):
+    name = f"clients-lost-{kind}"
+    with OperatorClient(server.url, server.token, transport=Recording(lose_first_post=True)) as operator:
+        operator.put_area(name, AREA)
+        made = operator.post_forecast(name, forecast()) if kind == "forecast" else operator.stop(name)
+        assert list(operator.dispatches(name)) == [made]
+
+
+def test_the_public_surface():
+    assert set(derdispatch_client.__all__) == {
+        *("OperatorClient", "AggregatorClient", "Schedule"),
+        *("DerdispatchError", "ApiError", "UnreachableError", "InputError"),
+        *(
+            "Area",
+            "DeviceClass",
+            "Forecast",
+            "Dispatch",
+            "Setpoints",
+            "Reading",
+            "Availability",
+            "SizingRequest",
+        ),
+    }
+    assert all(hasattr(derdispatch_client, name) for name in derdispatch_client.__all__)
