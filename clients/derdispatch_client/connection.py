@@ -57,6 +57,8 @@ class Connection:
             headers={"Authorization": f"Bearer {_checked_token(token)}"},
             verify=_trust(options.get("ca_file") or os.environ.get("DERDISPATCH_CA_FILE")),
             transport=options.get("transport"),
+            # A proxy named in the environment cannot reach this machine's loopback.
+            mounts=dict.fromkeys(["all://localhost", "all://127.0.0.1", "all://[::1]"]),
         )
 
     def close(self) -> None:
@@ -109,8 +111,9 @@ class Connection:
                     return response
                 asked_pause = _retry_after(response)
                 failure = ApiError(_problem(response), asked_pause)
-                harmless = response.status_code in _NOT_DONE
-                if not (harmless or (repeatable and response.status_code in _MAYBE_DONE)):
+                # A database that is lost during a commit may have kept the change.
+                harmless = failure.status in _NOT_DONE and failure.code != "database_unavailable"
+                if not (harmless or (repeatable and is_transient(failure))):
                     raise failure
             maybe_done |= not harmless
             first = give_up_at is None

@@ -15,8 +15,8 @@ REFUSED, LOST = httpx.ConnectError("refused"), httpx.ReadTimeout("timed out")
 OK = httpx.Response(200, text="fine")
 
 
-def problem(status, **headers):
-    body = {"title": "No", "status": status, "code": "some_code", "detail": "the cause"}
+def problem(status, code="some_code", **headers):
+    body = {"title": "No", "status": status, "code": code, "detail": "the cause"}
     return httpx.Response(status, json=body, headers={k.replace("_", "-"): v for k, v in headers.items()})
 
 
@@ -55,6 +55,13 @@ def test_what_is_unsafe_to_repeat_is_retried_only_if_nothing_was_done(call, paus
     with pytest.raises(UnreachableError, match="may have been carried out"):
         call(client)
     assert len(requests) == 3
+
+
+def test_a_lost_database_may_have_kept_the_change(pauses):
+    lost = problem(503, "database_unavailable")
+    with pytest.raises(ApiError):
+        scripted(lost, OK)[0].create_token("viewer")
+    assert scripted(lost, OK)[0].metrics() == "fine"
 
 
 def test_a_delete_whose_answer_was_lost_succeeds(pauses):

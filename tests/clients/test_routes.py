@@ -1,6 +1,7 @@
 """The clients against a real server."""
 
 import re
+import socket
 from datetime import timedelta
 
 import httpx
@@ -114,6 +115,14 @@ def test_a_lost_answer_does_not_dispatch_twice(server, kind):
         operator.put_area(name, AREA)
         made = operator.post_forecast(name, forecast()) if kind == "forecast" else operator.stop(name)
         assert list(operator.dispatches(name)) == [made]
+
+
+def test_loopback_does_not_go_through_a_proxy(server, monkeypatch):
+    with socket.socket() as refusing:
+        refusing.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{refusing.getsockname()[1]}")
+        monkeypatch.setenv("no_proxy", "")
+        assert OperatorClient(server.url, server.token).ready()
 
 
 def test_the_public_surface():

@@ -9,7 +9,7 @@ from fastapi.routing import APIRoute
 
 from derdispatch.api.bodies import ParsedRequest, read_body
 from derdispatch.api.guard import Handler, authenticate
-from derdispatch.api.problems import _explained
+from derdispatch.api.problems import explained
 from derdispatch.api.service import service_of
 from derdispatch.control.refusals import Invalid, Refusal
 
@@ -33,7 +33,7 @@ class OpenRoute(APIRoute):
             try:
                 return await handler(await self.admit(request))
             except RequestValidationError as error:
-                first = _explained(error.errors()[0])
+                first = explained(error.errors()[0])
                 return self.refuse(Invalid("invalid_request", first["detail"], field=first["field"]))
             except Refusal as refusal:
                 return self.refuse(refusal)
