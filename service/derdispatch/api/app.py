@@ -8,10 +8,10 @@ from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 
 from derdispatch import __version__
-from derdispatch.api import docs
+from derdispatch.api import dashboard, docs, openadr
 from derdispatch.api.logs import RequestLog
 from derdispatch.api.problems import handle_errors
-from derdispatch.api.routes import areas, dispatches, health, monitoring, reporting, setpoints, tokens
+from derdispatch.api.routes import areas, dispatches, health, monitoring, reporting, setpoints, sizing, tokens
 from derdispatch.api.service import Service
 
 # Routes are tried in order, so the busiest comes first.
@@ -21,10 +21,13 @@ _ROUTERS = (
     areas.router,
     dispatches.router,
     monitoring.router,
+    sizing.router,
     tokens.router,
+    openadr.router,
     health.router,
     health.probes,
     docs.router,
+    dashboard.router,
 )
 
 

@@ -5,10 +5,13 @@ from collections.abc import Callable, Hashable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Generic, TypeVar
 
+from derdispatch.store.database import StoreUnavailable
+
 K = TypeVar("K", bound=Hashable)
 V = TypeVar("V")
 
 _MOST_KEYS = 256
+_PATIENCE_SECONDS = 10  # A frozen database still acknowledges packets, so no TCP time-out would notice it.
 
 
 class Batched(Generic[K, V]):
@@ -40,8 +43,12 @@ class Batched(Generic[K, V]):
         while self._waiting:
             batch, self._waiting = self._waiting[:_MOST_KEYS], self._waiting[_MOST_KEYS:]
             try:
-                found = await loop.run_in_executor(self._thread, self._load, {key for key, _ in batch})
+                async with asyncio.timeout(_PATIENCE_SECONDS):
+                    found = await loop.run_in_executor(self._thread, self._load, {key for key, _ in batch})
             except Exception as error:
+                if isinstance(error, TimeoutError):
+                    error = StoreUnavailable(f"it did not answer within {_PATIENCE_SECONDS} seconds")
+                    batch, self._waiting = batch + self._waiting, []
                 for _, answer in batch:
                     if not answer.done():
                         answer.set_exception(error)

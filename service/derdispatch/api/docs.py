@@ -57,7 +57,7 @@ def _completed(schema: dict[str, Any]) -> dict[str, Any]:
         "content": {
             MEDIA_TYPE: {
                 "schema": {"$ref": "#/components/schemas/ProblemDocument"},
-                "example": examples["problem"],
+                "example": examples["ProblemDocument"],
             }
         },
     }
@@ -67,6 +67,14 @@ def _completed(schema: dict[str, Any]) -> dict[str, Any]:
         for content in (
             each for response in responses.values() for each in response.get("content", {}).values()
         ):
-            content["example"] = examples.get(operation["operationId"])
+            content["example"] = _example(content["schema"], examples)
         responses["4XX"] = responses["503"] = refusal
     return schema
+
+
+def _example(schema: dict[str, Any], examples: dict[str, Any]) -> Any:
+    """`examples.json` has one for each model that a route answers with."""
+    model = schema.get("$ref", "text").rpartition("/")[2].partition("-")[0]
+    if model.startswith("Page_"):
+        return {"items": [examples[model.removeprefix("Page_").rstrip("_")]], "next": None}
+    return examples[model]

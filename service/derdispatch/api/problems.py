@@ -9,6 +9,7 @@ import orjson
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.routing import Match
 
 from derdispatch.control.refusals import Refusal, Unavailable
 from derdispatch.store.database import StoreUnavailable
@@ -58,20 +59,26 @@ def handle_errors(app: FastAPI) -> None:
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> Response:
-        errors = [_explained(each) for each in error.errors()[:20]]
+        errors = [explained(each) for each in error.errors()[:20]]
         detail = "; ".join(f"{each['field']}: {each['detail']}" for each in errors[:5])
         return problem(422, "invalid_request", detail, errors)
 
     @app.exception_handler(HTTPException)
-    async def unrouted(_: Request, error: HTTPException) -> Response:
+    async def unrouted(request: Request, error: HTTPException) -> Response:
+        if error.status_code == 405:  # Starlette lists the methods of only the first route with this path.
+            same_path = [each for each in app.routes if each.matches(request.scope)[0] != Match.NONE]
+            methods = {method for each in same_path for method in getattr(each, "methods", ["GET"])}
+            error.headers = {"Allow": ", ".join(sorted(methods))}
         code = HTTPStatus(error.status_code).name.lower()
         return problem(
             error.status_code, code, f"{error.detail}; /docs lists the routes", headers=error.headers
         )
 
 
-def _explained(error: Mapping[str, Any]) -> dict[str, str]:
+def explained(error: Mapping[str, Any]) -> dict[str, str]:
     source, *path = error["loc"]
+    if source != "body":
+        del path[1:]  # After a parameter's name come only the branches of its type.
     field = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:80]}" for part in path).lstrip(".")
     message = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
     return {"field": field or source, "detail": _REMEDIES.get(error["type"], message)}

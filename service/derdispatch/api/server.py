@@ -16,9 +16,14 @@ from derdispatch_client.errors import InputError
 def listen(host: str, port: int) -> socket.socket:
     """Done first, so that a port in use is found before anything is made or changed."""
     try:
-        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
     except OSError as error:
         raise InputError(f"cannot listen on {host}:{port}: {error.strerror}; set --host or --port") from None
+    # Connections inherit this. Without it, an answer's body would wait for the acknowledgement of its head.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def check_tls(certificate: Path | None, key: Path | None) -> None:

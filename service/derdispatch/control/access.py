@@ -3,6 +3,8 @@
 import hashlib
 import secrets
 
+from sqlalchemy import Connection
+
 from derdispatch.control.context import Context
 from derdispatch.control.refusals import Conflict, Invalid, NotFound
 from derdispatch.store import areas, tokens
@@ -29,9 +31,16 @@ def ensure_operator(context: Context, configured: str | None) -> str | None:
     """
     secret = configured or new_secret()
     first = Token(FIRST_TOKEN_ID, digest(secret), "operator", None, None, context.clock())
+
+    def is_there(db: Connection) -> bool:
+        return bool(tokens.by_digest(db, [first.digest])) if configured else tokens.has_administrator(db)
+
+    with context.database.read() as db:  # A full disk must not keep the service from starting.
+        if is_there(db):
+            return None
     with context.database.write() as db:
         next_epoch(db)  # Replicas that start together take turns from here.
-        if tokens.by_digest(db, [first.digest]) if configured else tokens.has_administrator(db):
+        if is_there(db):
             return None
         tokens.remove(db, first.id)
         tokens.add(db, first)

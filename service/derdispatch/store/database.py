@@ -4,8 +4,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import Any
+from contextlib import contextmanager, nullcontext
 
 from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc, make_url, select, update
 from sqlalchemy.dialects import postgresql, sqlite
@@ -41,8 +40,7 @@ class Database:
         self.url = _parsed(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self._engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url)
-        # SQLite has one writer, and would make the others sleep and retry instead of queueing.
-        self._turn: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
+        self._writer = threading.Lock()
 
     def __str__(self) -> str:
         """The URL without anything that could be a password."""
@@ -61,7 +59,7 @@ class Database:
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """A transaction that is on disk when the block ends. Lock an area before changing its rows."""
-        with self._turn, self._connection() as db:
+        with self._turn() if self.is_sqlite else nullcontext(), self._connection() as db:
             if self.is_sqlite:
                 db.exec_driver_sql("BEGIN IMMEDIATE")
             yield db
@@ -72,8 +70,31 @@ class Database:
             epoch: int = db.execute(_EPOCH).scalar_one()
             return epoch
 
+    def use_write_ahead_log(self) -> None:
+        """So that SQLite's readers and its writer never wait for each other. The file remembers it."""
+        deadline = time.monotonic() + _WAIT_SECONDS
+        while self.is_sqlite:
+            try:
+                with self._connection() as db:
+                    db.exec_driver_sql("PRAGMA journal_mode = WAL")
+                return
+            except StoreUnavailable:  # SQLite does not wait for this lock, which another process may hold.
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.05)
+
     def close(self) -> None:
         self._engine.dispose()
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        """SQLite has one writer, and would make the others sleep and retry instead of queueing."""
+        if not self._writer.acquire(timeout=_WAIT_SECONDS):
+            raise StoreUnavailable("other writers kept the database locked")
+        try:
+            yield
+        finally:
+            self._writer.release()
 
     @contextmanager
     def _connection(self) -> Iterator[Connection]:
@@ -119,16 +140,6 @@ def _sqlite_engine(url: URL) -> Engine:
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: object) -> None:
-        # Processes that make one new file race to set its journal, and SQLite does not wait for that lock.
-        deadline = time.monotonic() + _WAIT_SECONDS
-        while True:
-            try:
-                connection.execute("PRAGMA journal_mode = WAL")
-                break
-            except sqlite3.OperationalError as error:
-                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
-                    raise
-                time.sleep(0.05)
         connection.executescript("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON")
 
     return engine

@@ -24,6 +24,7 @@ def open_database(url: str) -> Database:
                 db.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
             if _format(db) != FORMATS[-1]:
                 _migrate(db)
+        database.use_write_ahead_log()  # only now, so that a file that is refused stays as it was
     except (StoreError, exc.DBAPIError) as error:
         database.close()
         cause = error.orig if isinstance(error, exc.DBAPIError) else error

@@ -1,0 +1,43 @@
+import re
+
+import jsonschema_rs
+
+from tests.harness import ok, refused
+
+
+def test_every_route_has_examples_that_fit_its_schema(api):
+    spec = ok(api.get("/openapi.json"))
+    models = spec["components"]["schemas"]
+
+    def check(schema, example):
+        jsonschema_rs.validate(schema | {"components": spec["components"]}, example)
+
+    operations = [each for methods in spec["paths"].values() for each in methods.values()]
+    assert len(operations) > 30
+    for operation in operations:
+        for response in operation["responses"].values():
+            for content in response.get("content", {}).values():
+                check(content["schema"], content["example"])
+        for content in operation.get("requestBody", {}).get("content", {}).values():
+            (name,) = re.findall(r"schemas/([\w-]+)", str(content["schema"]))
+            check(content["schema"], models[name]["examples"][0])
+
+
+def test_docs_load_only_files_of_the_service(api):
+    links = re.findall(r'(?:src|href)="([^"]+)"', api.get("/docs").text)
+    assert len(links) == 3
+    assert all(each.startswith("data:") or api.get(f"/{each}").status_code == 200 for each in links)
+
+
+def test_an_unknown_route_or_method_is_a_problem_document(api):
+    refused(api.get("/v1/nothing"), 404)
+    wrong = api.patch("/v1/areas/x")
+    refused(wrong, 405)
+    assert set(wrong.headers["allow"].split(", ")) == {"GET", "PUT", "DELETE"}
+
+
+def test_a_fault_of_ours_is_a_500_that_names_the_request(api):
+    api.area()
+    api.solve = None
+    response = api.forecast()
+    assert response.headers["x-request-id"] in refused(response, 500, "internal_error")
