@@ -35,11 +35,13 @@ def test_gzip_is_refused_by_its_unpacked_size(read):
         read(gzip.compress(bytes(2**20)) * 257)
 
 
-def test_a_stray_cell_far_out_in_a_sheet(read):
+@pytest.mark.parametrize("cells", [["A1", "XFD1048576"], ["XFD1048576"]])
+def test_a_stray_cell_far_out_in_a_sheet(read, cells):
     book = openpyxl.Workbook()
-    book.active["A1"] = book.active["XFD1048576"] = 1
+    for cell in cells:
+        book.active[cell] = 1
     book.save(data := io.BytesIO())
-    with pytest.raises(InputError, match="1,048,576 rows by 16,384 columns"):
+    with pytest.raises(InputError, match="20,000,000 cells; clear any stray cells"):
         read(data.getvalue())
 
 

@@ -15,13 +15,13 @@ from itertools import islice
 from pathlib import Path
 
 from derdispatch_client.errors import InputError
+from derdispatch_client.history import workbooks
 from derdispatch_client.history.cells import Stored, clean, looks_like_data, shown
 
 MAX_FILE_BYTES = 256 * 2**20
 MAX_FILES = 20_000
 MAX_ROWS = 4_000_000
 MAX_LINE_CHARACTERS = 100_000
-MAX_SHEET_CELLS = 20_000_000
 
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".zip", ".gz", ".xls", ".xlsx", ".xlsm"}
 _BROKEN_ARCHIVE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError, ValueError)
@@ -111,9 +111,6 @@ def _zip_tables(name: str, data: bytes, packed: bool) -> Iterator[Table]:
     if len(members) > MAX_FILES:
         raise InputError(f"{name} holds over {MAX_FILES:,} files, which is the limit; split it")
     if "xl/workbook.xml" in archive.namelist():
-        for member in members:
-            with _unpacking(name), archive.open(member) as file:
-                _check_extent(name, file.read(member.file_size))
         yield from _sheets(name, data)
     elif {"content.xml", "xl/workbook.bin"} & set(archive.namelist()):
         raise UnsuitableError(f"{name} is a kind of workbook that is not read; save it as .xlsx or .csv")
@@ -126,31 +123,16 @@ def _zip_tables(name: str, data: bytes, packed: bool) -> Iterator[Table]:
             yield from tables_in(f"{name}/{clean(member.filename)}", unpacked, packed=True)
 
 
-def _check_extent(name: str, xml: bytes) -> None:
-    """A sheet is held as a full rectangle, so one stray cell far from the rest could take all memory."""
-    cell = rb"""[<:]c\s(?:[^<>]*\s)?r=["']"""
-    rows = max(map(int, set(re.findall(cell + rb"[A-Z]+(\d{1,9})", xml))), default=0)
-    letters = set(re.findall(cell + rb"([A-Z]{1,4})", xml))
-    columns = max((sum((c - 64) * 26**i for i, c in enumerate(each[::-1])) for each in letters), default=0)
-    if rows * columns > MAX_SHEET_CELLS:
-        raise InputError(
-            f"{name} has a sheet of {rows:,} rows by {columns:,} columns, over the limit of "
-            f"{MAX_SHEET_CELLS:,} cells; clear any stray cells, or save it as .csv"
-        )
-
-
 def _sheets(name: str, data: bytes) -> Iterator[Table]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        for title in book.sheet_names:
-            cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            rows = ((line, [_as_text(cell) for cell in row]) for line, row in enumerate(cells, 1))
-            label = name if len(book.sheet_names) == 1 else f"{name}, sheet {shown(title)}"
-            yield Table(label, (row for row in rows if any(row[1])))
-    except CalamineError as error:
-        raise InputError(f"{name} cannot be opened as a workbook ({error}); save it again") from None
+    if not workbooks.opens(data):
+        raise InputError(
+            f"{name} cannot be opened as a workbook: it is damaged, has a password, or has a sheet over the "
+            f"limit of {workbooks.MAX_SHEET_CELLS:,} cells; clear any stray cells far from the table, "
+            "or save it as .csv"
+        )
+    for title, cells in workbooks.sheets(data):
+        rows = ((line, [_as_text(cell) for cell in row]) for line, row in enumerate(cells, 1))
+        yield Table(f"{name}, sheet {shown(title)}" if title else name, (row for row in rows if any(row[1])))
 
 
 def _as_text(cell: object) -> str:
