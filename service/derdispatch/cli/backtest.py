@@ -50,7 +50,7 @@ def command(
     synthetic: Synthetic = False,
 ) -> None:
     """Run history through the service's decision path, in this process, and write the report."""
-    area, weights = study.areas()
+    area, weights = study.areas(inputs)
     if sweep:
         _sweep(inputs, study, area, weights, sweep, bound=bound, synthetic=synthetic)
         return

@@ -42,7 +42,7 @@ def command(
     from derdispatch_client.replay.run import run
     from derdispatch_client.report.summary import summarize
 
-    fleet, weights = study.areas()
+    fleet, weights = study.areas(inputs)
     scenario, flaws = study.scenario(inputs, fleet, synthetic=True, most_days=_MOST_DAYS), study.flaws()
     area = default_id(scenario, "demo")
     if watch and speed is None:

@@ -39,7 +39,7 @@ def command(
         OperatorClient(url, patience=10) as hasty,
         OperatorClient(url, patience=_PATIENCE_SECONDS) as operator,
     ):
-        fleet, weights = study.areas()
+        fleet, weights = study.areas(inputs)
         scenario, flaws = study.scenario(inputs, fleet, synthetic=synthetic), study.flaws()
         hasty.own_token()
         area = area or default_id(scenario, "replay")

@@ -82,13 +82,13 @@ class Study:
 
         return Flaws(self.meter_noise, self.drift, self.delivery, self.dropouts, self.seed)
 
-    def areas(self) -> tuple[Area, Area]:
+    def areas(self, inputs: Inputs) -> tuple[Area, Area]:
         """The area to run, and one with the same classes in the same order whose weights give the cost."""
-        area = _fleet(self.fleet, "--fleet")
+        area = _fleet(self.fleet, "--fleet", inputs)
         area = area.model_copy(update={"solver": self.solver or area.solver})
         if self.cost_weights is None:
             return area, area
-        weights = _fleet(self.cost_weights, "--cost-weights")
+        weights = _fleet(self.cost_weights, "--cost-weights", inputs)
         by_id = {each.id: each for each in weights.classes}
         if lacking := [each.id for each in area.classes if each.id not in by_id]:
             raise InputError(
@@ -127,7 +127,7 @@ class Study:
 with_study = option_group("study", Study)
 
 
-def _fleet(name: str, flag: str) -> Area:
+def _fleet(name: str, flag: str, inputs: Inputs) -> Area:
     from derdispatch.control.presets import PRESETS
     from derdispatch_client.fleet_file import read_fleet
 
@@ -137,7 +137,7 @@ def _fleet(name: str, flag: str) -> Area:
         raise InputError(
             f"{flag}: {name} is neither a file nor a preset; the presets are {', '.join(PRESETS)}"
         )
-    return read_fleet(Path(name))
+    return read_fleet(Path(name), inputs.decimal)
 
 
 def _holds_no_file(inputs: Inputs) -> bool:
