@@ -114,6 +114,14 @@ def test_an_aggregator_cannot_tell_anothers_class_from_none(api):
     assert api.state()["a"]["last_reading"] is None
 
 
+@pytest.mark.parametrize("query", ["aggregator=b", "area=other", "after=0&after=1"])
+def test_a_query_cannot_stand_in_for_the_path(api, query):
+    api.area()
+    api.dispatch()
+    token = api.token("aggregator", "x", "a")
+    refused(api.get(f"/v1/areas/x/aggregators/a/setpoints?{query}", headers=token), 422)
+
+
 def test_a_confined_token_lists_its_own_area(api):
     api.area()
     api.area(id="other")

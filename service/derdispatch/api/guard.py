@@ -24,10 +24,6 @@ EVERY_ROLE: dict[str, Any] = {"x-roles": ["operator", "viewer", "aggregator"]}
 ANY_AREA: dict[str, Any] = {"x-any-area": True}
 
 
-def guarded_router(tag: str, prefix: str = "") -> APIRouter:
-    return APIRouter(prefix=prefix, tags=[tag], route_class=GuardedRoute, generate_unique_id_function=by_name)
-
-
 def by_name(route: APIRoute) -> str:
     """An operation id, from which generated clients name their methods."""
     return route.name
@@ -80,6 +76,10 @@ class GuardedRoute(APIRoute):
 
     def unguarded_handler(self) -> Handler:
         return super().get_route_handler()
+
+
+def guarded_router(tag: str, prefix: str = "", route_class: type[GuardedRoute] = GuardedRoute) -> APIRouter:
+    return APIRouter(prefix=prefix, tags=[tag], route_class=route_class, generate_unique_id_function=by_name)
 
 
 def _authorize(token: Token, access: dict[str, Any], path: dict[str, str]) -> None:

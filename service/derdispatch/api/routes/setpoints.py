@@ -3,24 +3,55 @@
 import asyncio
 import time
 from contextlib import ExitStack
-from typing import Annotated, Literal
+from functools import lru_cache
+from typing import Annotated, Any, Literal
 
 from anyio import to_thread
 from fastapi import Header, Query, Request, Response
 
 from derdispatch.api.feed import Epoch, Head, Rendered
-from derdispatch.api.guard import EVERY_ROLE, authenticate, caller_of, guarded_router
+from derdispatch.api.guard import EVERY_ROLE, GuardedRoute, Handler, authenticate, caller_of, guarded_router
 from derdispatch.api.parameters import AREA, AreaId, OwnId, lists_etag
 from derdispatch.api.service import context_of, service_of
 from derdispatch.control.aggregators import require_known
 from derdispatch.control.context import unknown_area
 from derdispatch.control.refusals import Conflict, Invalid
-from derdispatch_client.wire.base import MAX_SEQUENCE, Time
+from derdispatch_client.wire.base import MAX_CLASSES, MAX_SEQUENCE, Time
 from derdispatch_client.wire.dispatch import Setpoints
 
-router = guarded_router("Aggregators", AREA)
-
 At = Time | Literal["now"] | None
+
+
+class _RemembersArguments(GuardedRoute):
+    """FastAPI takes longer to validate a poll's parameters than the rest takes to answer it, and a
+    thousand aggregators all send the same query. So each query, and each id, is validated once."""
+
+    def unguarded_handler(self) -> Handler:
+        in_full = super().unguarded_handler()
+        fields = {each.name: each for each in (*self.dependant.path_params, *self.dependant.query_params)}
+
+        @lru_cache(maxsize=2 * MAX_CLASSES)
+        def valid(name: str, text: str) -> Any:
+            value, errors = fields[name].validate(text)
+            if errors or len(text) > 100:
+                raise ValueError(name)  # and so what is wrong is never remembered
+            return value
+
+        async def handler(request: Request) -> Response:
+            query = request.query_params if request.scope["query_string"] else {}
+            given = {**query, **request.path_params}
+            try:
+                arguments = {name: valid(name, text) for name, text in given.items()}
+            except ValueError:
+                return await in_full(request)
+            return await get_setpoints(
+                request, **arguments, if_none_match=request.headers.get("if-none-match")
+            )
+
+        return handler
+
+
+router = guarded_router("Aggregators", AREA, _RemembersArguments)
 
 
 @router.get(
