@@ -1,0 +1,63 @@
+"""The README and the pages that have no other home. The others' examples are run beside their subjects."""
+
+import json
+import re
+import shutil
+
+import pytest
+
+from derdispatch_client import OperatorClient
+from tests.manual import blocks, run
+from tests.needs import ROOT, missing
+from tests.surface import commands, items
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_a_first_dispatch(server):
+    if not shutil.which("curl"):
+        missing("curl is not installed")
+    printed = run(blocks("README.md", "sh")[1], service=server)
+    setpoints = json.loads(printed[printed.rindex('{"area"') :])
+    assert setpoints["sequence"] == 1
+    assert min(setpoints["power_mw"]) > 0 > setpoints["classes"][0]["soc_mwh"][-1]
+
+
+def test_the_operators_page(server):
+    (dispatching,), (stopping,) = blocks("docs/operators.md", "python"), blocks("docs/operators.md", "sh")
+    assert "buildings [" in run(dispatching, "python", service=server)
+    run(stopping, service=server)
+    with OperatorClient(server.url, server.token) as operator:
+        assert [each.status for each in operator.dispatches("caiso")] == ["stopped", "optimal"]
+        assert not operator.status("caiso").stopped
+
+
+def test_the_sizing_example():
+    (command,) = blocks("docs/model.md", "sh")
+    sized, page = json.loads(run(command))["device_class"], (ROOT / "docs/model.md").read_text("utf-8")
+    assert (
+        f"{sized['retention']:.4f}, {sized['capacity_mwh']:,.0f} MWh, {sized['max_supply_mw']:,.0f} MW"
+        in page
+    )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_paths_lead_somewhere(page):
+    text = page.read_text("utf-8")
+    links = re.findall(r"\]\((?!http)([^)#]+)", text)
+    assert [each for each in links if not (page.parent / each).exists()] == []
+    homes = [ROOT, ROOT / "service/derdispatch", ROOT / "clients/derdispatch_client"]
+    paths = re.findall(r"`([\w/]+/\w+\.py)`", text)
+    paths += [
+        f"{each.replace('.', '/')}*" for each in re.findall(r"python -m ((?:benchmarks|tests)[\w.]+)", text)
+    ]
+    assert [each for each in paths if not any(any(home.glob(each)) for home in homes)] == []
+
+
+def test_every_flag_that_the_manual_gives_a_command_exists():
+    known = items(commands())
+    for page in PAGES:
+        text = page.read_text("utf-8").replace("\\\n", " ")
+        for name, rest in re.findall(r"(?:^|[`/ ])derdispatch (\w+)([^`\n|#]* --[^`\n|#]*)", text, re.M):
+            for flag in re.findall(r" (--[\w-]+)", rest):
+                assert flag == "--help" or (f"command {name}", flag) in known, page.name
