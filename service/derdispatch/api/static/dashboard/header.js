@@ -1,0 +1,63 @@
+// The bar at the top: the area, its clock, the time zone, the theme and the session.
+
+import { byId, el, fill } from "./dom.js";
+import { chooseArea } from "./feed.js";
+import { signOut } from "./session.js";
+import { serverTime, state, update, watch } from "./state.js";
+import { clock, day, seconds, zoneName } from "./time.js";
+
+export function showHeader() {
+  byId("role").textContent = state.role;
+  byId("sign-out").onclick = () => signOut();
+  byId("area").onchange = (event) => chooseArea(event.target.value);
+  offerZones();
+  offerThemes();
+  watch(["areas", "area"], renderAreas);
+  watch(["status", "data", "zone"], renderClock);
+  setInterval(renderClock, 1000);
+}
+
+/** A choice that this browser remembers. */
+function remembered(id, apply) {
+  const select = byId(id);
+  select.value = localStorage.getItem(id);
+  if (select.selectedIndex < 0) select.selectedIndex = 0;
+  select.onchange = () => {
+    localStorage.setItem(id, select.value);
+    apply(select.value);
+  };
+  apply(select.value);
+}
+
+function offerZones() {
+  const zones = new Set(["UTC", ...Intl.supportedValuesOf("timeZone")]);
+  byId("zone").append(...[...zones].map((zone) => new Option(zone.replaceAll("_", " "), zone)));
+  remembered("zone", (zone) => update({ zone: zone || undefined }));
+}
+
+function offerThemes() {
+  const system = matchMedia("(prefers-color-scheme: dark)");
+  function apply() {
+    const theme = byId("theme").value || (system.matches ? "dark" : "light");
+    document.documentElement.dataset.theme = theme;
+    update({ theme });
+  }
+  system.onchange = apply;
+  remembered("theme", apply);
+}
+
+function renderAreas() {
+  const ids = new Set([...(state.areas ?? []).map((each) => each.id), state.area].filter(Boolean));
+  const select = byId("area");
+  fill(select, [...ids].map((id) => el("option", id)));
+  select.value = state.area;
+  select.hidden = !ids.size;
+}
+
+function renderClock() {
+  const { clock: kind, present } = state.data?.status ?? state.status ?? {};
+  const time = kind === "replay" ? seconds(present) : serverTime();
+  fill(byId("clock-kind"), kind);
+  byId("clock-kind").className = `tag ${kind ?? ""}`;
+  fill(byId("clock"), time && [el("span.quiet", day(time, true)), " ", el("b", clock(time)), " ", el("span.quiet", zoneName(time))]);
+}

@@ -1,0 +1,34 @@
+// The dashboard. feed.js keeps state.js current, and each part of the page draws itself from that.
+
+import { showAggregators } from "./aggregators.js";
+import { byId } from "./dom.js";
+import { follow } from "./feed.js";
+import { showFigures } from "./figures.js";
+import { allowHalting } from "./halt.js";
+import { showHeader } from "./header.js";
+import { showHealth } from "./health.js";
+import { allowNavigation } from "./navigation.js";
+import { signIn } from "./session.js";
+import { update } from "./state.js";
+import { showTabs } from "./tabs.js";
+import { showWelcome } from "./welcome.js";
+import { showWhatIf } from "./what-if.js";
+import { showWhy } from "./why.js";
+import { showWorth } from "./worth.js";
+
+const role = await signIn();
+update({ role, area: sessionStorage.getItem("area") });
+byId("app").hidden = false;
+
+showHeader();
+showHealth();
+showWelcome(); // It also reveals the board, which the charts need in order to measure themselves.
+showWorth();
+showFigures();
+showTabs();
+showWhy();
+showWhatIf();
+showAggregators();
+allowNavigation();
+allowHalting();
+follow();

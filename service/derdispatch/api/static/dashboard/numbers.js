@@ -1,0 +1,33 @@
+// Numbers in words. Power is always in MW and energy in MWh, so that no figure needs a second look at its unit.
+
+const formats = [0, 1, 2, 3].map((digits) => new Intl.NumberFormat("en-US", { maximumFractionDigits: digits }));
+
+/** Three significant digits or more, down to a kW. */
+export function number(value, digits = null) {
+  if (value == null) return "–";
+  digits ??= [100, 10, 1, 0].findIndex((least) => Math.abs(value) >= least);
+  const text = formats[digits].format(Math.abs(value));
+  return value < 0 && text !== "0" ? `−${text}` : text;
+}
+
+export const isZero = (value) => number(value) === "0";
+export const signed = (value) => (value > 0 && !isZero(value) ? "+" : "") + number(value);
+export const mw = (value) => (value == null ? "–" : `${number(value)}\u00a0MW`);
+export const mwh = (value) => `${number(value)}\u00a0MWh`;
+export const count = (n, one, many = `${one}s`) => `${number(n)} ${n === 1 ? one : many}`;
+
+export function change(before, after) {
+  if (after == null || !(before > 0)) return "–";
+  return `${signed(Math.round(100 * (after / before - 1)))}%`;
+}
+
+export function duration(seconds) {
+  if (seconds < 120) return `${Math.max(0, Math.floor(seconds))}\u00a0s`;
+  if (seconds < 7200) return `${Math.floor(seconds / 60)}\u00a0min`;
+  return seconds < 172800 ? `${number(seconds / 3600, 1)}\u00a0h` : `${number(seconds / 86400, 1)}\u00a0days`;
+}
+
+export function someOf(names, most = 3) {
+  const rest = names.length - most;
+  return names.slice(0, most).join(", ") + (rest > 0 ? ` and ${number(rest)} more` : "");
+}
