@@ -1,0 +1,157 @@
+"""What the faults strike: replicas, their database and its disk. All are started here, on loopback."""
+
+import errno
+import os
+import resource
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import httpx
+import psycopg
+
+from derdispatch.cli.local import free_port
+from tests.postgres import Postgres
+
+_AIM_SECONDS = 10
+
+
+class Replica:
+    def __init__(self, database_url, token, log):
+        self.port, self.process, self._log = free_port(), None, log
+        self.url = f"http://127.0.0.1:{self.port}"
+        self._http = httpx.Client(timeout=60, trust_env=False)
+        self._settings = {name: value for name, value in os.environ.items() if "DERDISPATCH_" not in name} | {
+            "DERDISPATCH_DATABASE": database_url,
+            "DERDISPATCH_OPERATOR_TOKEN": token,
+            "PGAPPNAME": str(self.port),
+        }
+
+    def start(self, solve_seconds=30):
+        flags = {"port": self.port, "solve-seconds": solve_seconds, "solve-workers": 1, "keep-plans": 30}
+        command = [sys.executable, "-m", "derdispatch", "serve", "--log-level=warning"]
+        command += [f"--{name}={value}" for name, value in flags.items()]
+        self.process = subprocess.Popen(command, env=self._settings, stdout=self._log, stderr=self._log)
+
+    def is_ready(self):
+        if self.process.poll() is not None:
+            raise RuntimeError(f"a replica ended by itself; see {self._log.name}")
+        with suppress(httpx.TransportError):
+            return self._http.get(f"{self.url}/readyz").is_success
+        return False
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def close(self):
+        if self.process:
+            self.kill()
+        self._http.close()
+
+
+class Sqlite(ExitStack):
+    replicas = 1
+
+    def __init__(self, folder):
+        super().__init__()
+        self.url, self._journal = f"sqlite:///{folder / 'store.db'}", folder / "store.db-wal"
+
+    def await_commit(self, _):
+        """Return as a commit begins to write its pages, which is before it has synced them."""
+        before, deadline = self._journal.stat().st_mtime_ns, time.monotonic() + _AIM_SECONDS
+        while time.monotonic() < deadline:
+            if self._journal.stat().st_mtime_ns != before:
+                return True
+            time.sleep(0.0001)
+        return False
+
+    def revive(self):
+        """There is no server that could have died."""
+
+
+class Postgresql(ExitStack):
+    replicas = 2
+
+    def __init__(self, folder):
+        super().__init__()
+        (folder / "postgres").mkdir()
+        # The delay holds each commit open for 5 ms, so that a kill can be aimed at it.
+        settings = ["fsync=on", "commit_delay=5000", "commit_siblings=0", "shared_buffers=16MB"]
+        self.server = self.enter_context(Postgres(folder / "postgres", settings))
+        self.url = self.server.new_database()
+
+    def await_commit(self, replica):
+        """Return while the server is carrying out a COMMIT of this replica's."""
+        query = (
+            "SELECT FROM pg_stat_activity WHERE (application_name, state, query) = (%s, 'active', 'COMMIT')"
+        )
+        deadline = time.monotonic() + _AIM_SECONDS
+        with psycopg.connect(self.url, autocommit=True) as connection:
+            while time.monotonic() < deadline:
+                if connection.execute(query, [str(replica.port)]).rowcount:
+                    return True
+                time.sleep(0.003)
+        return False
+
+    def restart(self, mode):
+        self.server.stop(mode)
+        self.server.start()
+
+    def revive(self):
+        """PostgreSQL shuts down if it cannot write its log."""
+        try:
+            psycopg.connect(self.url).close()
+        except psycopg.OperationalError:
+            with suppress(RuntimeError):
+                self.server.stop("immediate")
+            self.server.start()
+
+
+@contextmanager
+def small_disk(folder: Path):
+    """Mount a tmpfs on a folder. Yields whether that was allowed; it takes root."""
+    mounted = not subprocess.run(
+        ["mount", "-t", "tmpfs", "-o", "size=192m", "tmpfs", folder], capture_output=True
+    ).returncode
+    try:
+        yield mounted
+    finally:
+        if mounted:
+            subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+@contextmanager
+def filled(folder: Path):
+    """Yields a function that takes up any space that has come free since."""
+    if not folder.is_mount():
+        raise RuntimeError(f"{folder} is not a disk of its own, so it will not be filled")
+    ballast = folder / "ballast"
+
+    def top_up():
+        try:
+            while True:
+                file.write(bytes(2**16))
+        except OSError as error:
+            if error.errno != errno.ENOSPC:
+                raise
+
+    try:
+        with ballast.open("wb", buffering=0) as file:
+            yield top_up
+    finally:
+        ballast.unlink()
+
+
+@contextmanager
+def size_limited(replica):
+    """Stands in for a full disk under SQLite: the replica can write to no file."""
+    pid = replica.process.pid
+    before = resource.prlimit(pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(pid, resource.RLIMIT_FSIZE, (0, before[1]))
+    try:
+        yield lambda: None
+    finally:
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, before)
