@@ -21,10 +21,10 @@ from derdispatch_client.history.tables import Table, contents, tables_in, text_o
 from derdispatch_client.wire.area import Area, DeviceClass
 from derdispatch_client.wire.base import MAX_BODY_BYTES, MAX_CLASSES
 
+_OTHER_IDS = ("class", "classid", "name")
 _FIELDS: dict[type[BaseModel], dict[str, str]] = {
     Area: {key(name): name for name in Area.model_fields},
-    DeviceClass: dict.fromkeys(("class", "classid", "name"), "id")
-    | {key(name): name for name in DeviceClass.model_fields},
+    DeviceClass: dict.fromkeys(_OTHER_IDS, "id") | {key(name): name for name in DeviceClass.model_fields},
 }
 _WORDS = ("id", "aggregator", "solver", "clock")
 _WHOLE = ("step_seconds", "horizon_steps", "shift_steps")
@@ -148,7 +148,9 @@ def _table(table: Table, tell: Callable[[str], None]) -> list[_Record]:
             tell(f"{table.name}, line {line}: {shown(filled[0])} is not a setting, and is left out")
     else:
         return []
-    models = [_model_of(heading) for heading in header]
+    # Beside an id, a name or a class is only a description.
+    spare = _OTHER_IDS if "id" in map(key, header) else ()
+    models = [None if key(heading) in spare else _model_of(heading) for heading in header]
     for heading, model in zip(header, models, strict=True):
         if heading and not model:
             tell(f"{table.name}, line {line}: the column {shown(heading)} is not a field, and is left out")
@@ -201,6 +203,11 @@ def _convert(
             if name in _WORDS:
                 if type(entry.value) in (str, Stored, int):
                     entry.value = str(entry.value).lower() if record.model is Area else str(entry.value)
+                    if record.model is DeviceClass and re.fullmatch(
+                        r"[\w-]+( [\w-]+)+", entry.value, re.ASCII
+                    ):
+                        entry.value = entry.value.replace(" ", "-")
+                        tell(f"{entry.place}: {name} is read as {entry.value}, since it cannot hold spaces")
             elif isinstance(entry.value, str) and is_blank(entry.value):
                 tell(f"{entry.place}: {name} is {shown(entry.value)}, and counts as not given")
                 del record.entries[name]

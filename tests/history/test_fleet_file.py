@@ -59,6 +59,15 @@ def test_a_table_may_carry_settings_notes_and_a_total(save, told):
     assert ["'notes'" in told[0], "'Total'" in told[1]] == [True, True]
 
 
+def test_a_name_serves_as_the_id_unless_there_is_one(save, told):
+    area = read_fleet(save(f"{HEADER}\nWater heaters,1,2,3,4".replace("id", "Name", 1)), tell=told.append)
+    assert area.classes[0].id == "Water-heaters"
+    assert "line 2: id is read as Water-heaters" in told[0]
+    area = read_fleet(save(f"Name,{HEADER}\nWater heaters,wh,1,2,3,4"), tell=told.append)
+    assert area.classes[0].id == "wh"
+    assert "'Name'" in told[1]
+
+
 def test_an_ambiguous_number_needs_the_decimal_mark(save):
     path = save(f"{HEADER}\na,1,8.000,3,4".replace(",", ";"))
     with pytest.raises(InputError, match=r"line 2, capacity_mwh: '8\.000' may be 8 or 8000.*--decimal"):

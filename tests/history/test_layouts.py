@@ -120,6 +120,11 @@ def test_oasis_keeps_market_runs_apart(read):
         read(*files, market_run="HASP")
 
 
+def test_oasis_labels_may_be_retyped(read):
+    files = [each.replace("DAM", "dam.", 1).replace("ISO-TAC", "iso tac", 1) for each in oasis({"DAM": 1000})]
+    assert read(*files).net_demand_mw.tolist() == [970] * 72
+
+
 def test_a_missing_hub_is_a_gap_and_never_zero(read):
     history = read(*oasis({"DAM": 1000}, without=[("ZP26,Wind", 2), ("ZP26,Wind", 5)]))
     assert history.net_demand_mw.tolist() == [970] * 60
@@ -157,6 +162,42 @@ def test_baltwg_needs_a_column_which_leaves_input_alone(read):
         read(disturbance=[path])
     history = read(table([5] * 12, "2014-04-15T10:10"), disturbance=[path], column=["wind"])
     assert (history.steps, history.net_demand_mw[0], history.disturbance_mw[0]) == (12, 5, 3732)
+
+
+def test_a_folder_of_bpa_files_leaves_out_one_with_no_disturbance(read, told):
+    assert read(disturbance=[published("bpa")], start="2015-09-01", days=1).disturbance_mw[0] == -139
+    assert "Left out" in told[0]
+    assert "baltwg" in told[0]
+
+
+def test_bpa_wind_among_its_schedule_and_solar(read):
+    names = [
+        "WIND BASE SCHEDULE (FORECAST)",
+        "WIND BASEPOINT (FORECAST)",
+        "WIND GENERATION",
+        "SOLAR Basepoint",
+    ]
+    rows = [["Date/Time", *(f"TOTAL {name} IN BPA CONTROL AREA (MW; SCADA 1000)" for name in names)]]
+    rows += [[f"01/01/24 00:0{minute}", 1, 20, 3, 400] for minute in (0, 5)]
+    assert read(disturbance=[workbook(rows)]).disturbance_mw.tolist() == [17, 17]
+
+
+def test_an_opendocument_sheet(read):
+    rows = "".join(
+        "<table:table-row>"
+        + "".join(
+            f'<table:table-cell office:value-type="string"><text:p>{cell}</text:p></table:table-cell>'
+            for cell in line.split(",")
+        )
+        + "</table:table-row>"
+        for line in table([1, 2]).splitlines()
+    )
+    members = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest:manifest/>",
+        "content.xml": f'<table:table table:name="Data">{rows}</table:table>',
+    }
+    assert read(archive(members)).net_demand_mw.tolist() == [1, 2]
 
 
 def test_bpa_reserves_and_a_utc_column(read):

@@ -55,6 +55,17 @@ def test_hours_named_for_their_ends(read, name, spelling):
     )
 
 
+@pytest.mark.parametrize("spelling", ["{}", "{:02}:00"])
+@pytest.mark.parametrize(
+    ("day", "hours"), [("2023-03-12", [1, 2, *range(4, 25)]), ("2023-11-05", [1, 2, *range(2, 25)])]
+)
+def test_hours_ending_across_a_clock_change(read, spelling, day, hours):
+    rows = [f"{day},{spelling.format(hour)},{n}" for n, hour in enumerate(hours)]
+    history = read("\n".join(["Date,Hour Ending,MW", *rows]), timezone=PACIFIC, step=3600)
+    assert f"{history.start.astimezone(history.tzinfo):%F %R}" == f"{day} 00:00"
+    assert history.net_demand_mw.tolist() == list(range(len(hours)))
+
+
 @pytest.mark.parametrize(
     ("offset", "zone"), [("-07:00", PACIFIC), ("Z", "UTC"), ("+05:30", "+05:30"), ("-08:00", "-08:00")]
 )
@@ -119,6 +130,17 @@ def test_spikes_are_found_at_any_scale(read, scale, where, value):
     assert kept.net_demand_mw == pytest.approx(spiked, abs=1e-6)
     assert "--despike" in kept.notes[0]
     assert read(table(spiked), despike=True).net_demand_mw == pytest.approx(smooth, rel=0.005)
+
+
+@pytest.mark.parametrize("where", [slice(0, 20), slice(100, 160)])
+@pytest.mark.parametrize(("role", "level"), [("net_demand_mw", 20_000), ("disturbance_mw", 0)])
+def test_a_long_run_of_minus_9999_is_a_spike(read, where, role, level):
+    values = np.full(288, level + 50)
+    values[where] = -9999
+    data = [table(values, header=f"time,{role}")]
+    history = read(*data, despike=True) if level else read(disturbance=data, despike=True)
+    assert set(getattr(history, role)) == {level + 50}
+    assert "-9,999 MW" in history.notes[0]
 
 
 def test_real_ramps_are_not_spikes_and_all_of_2023_aligns(read):

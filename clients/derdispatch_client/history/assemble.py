@@ -103,8 +103,7 @@ class _Assembly:
         if steps > MAX_STEPS:
             raise InputError(
                 f"{local(start, self.zone)} to {local(end, self.zone)} is over the limit of {MAX_STEPS:,} "
-                "steps; "
-                "check for a stray date, or cut it with --start and --days"
+                "steps; check for a stray date, or cut it with --start and --days"
             )
         shifts = {role: shift if role == "disturbance" else 0 for role in series}
         inspections = {

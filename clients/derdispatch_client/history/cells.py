@@ -143,8 +143,7 @@ def numbers(
         if settled is None and separator != ",":
             raise InputError(
                 f"{place(first)}: {shown(cells[first])} may be {readings['point']:g} or "
-                f"{readings['comma']:g}; "
-                "give the decimal mark with --decimal point or --decimal comma"
+                f"{readings['comma']:g}; give the decimal mark with --decimal point or --decimal comma"
             )
         if settled is None and "," in cells[first]:
             tell(f"{place(first)}: {shown(cells[first])} is read as {readings['point']:g}; see --decimal")

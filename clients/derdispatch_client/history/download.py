@@ -1,4 +1,8 @@
-"""Downloads CAISO's and BPA's files into a cache, one at a time."""
+"""Downloads CAISO's and BPA's files into a cache, one at a time.
+
+CAISO's hosts, OASIS's parameters, its 31-day limit and its 5 s pause agree with the gridstatus library's
+source of August 2026. That library does not cover BPA. No live site has been tried.
+"""
 
 import datetime as dt
 import os

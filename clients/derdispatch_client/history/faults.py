@@ -16,6 +16,7 @@ from derdispatch_client.history.zones import local
 LONGEST_SHORT_GAP = 3600
 _LONGEST_SPIKE = 3
 _LISTED = 5
+_ALL_NINES = (999, 9_999, 99_999, 999_999)
 
 
 def find_spikes(values: Floats, *, around_zero: bool) -> NDArray[np.bool_]:
@@ -24,7 +25,8 @@ def find_spikes(values: Floats, *, around_zero: bool) -> NDArray[np.bool_]:
     Far is measured against the series' roughness and its size, so that the unit does not matter. Net demand
     is smooth for its size; a disturbance, which is `around_zero`, is not.
     """
-    if len(values) < 4 * _LONGEST_SPIKE:
+    filler = np.isin(np.abs(values), _ALL_NINES) | ((values == 0) & (not around_zero))
+    if len(values) < 4 * _LONGEST_SPIKE or filler.all():
         return np.zeros(len(values), bool)
     windows = sliding_window_view(np.pad(values, _LONGEST_SPIKE, mode="reflect"), 2 * _LONGEST_SPIKE + 1)
     distance = np.abs(values - np.median(windows, axis=1))
@@ -32,15 +34,16 @@ def find_spikes(values: Floats, *, around_zero: bool) -> NDArray[np.bool_]:
     ends = np.r_[:_LONGEST_SPIKE, -_LONGEST_SPIKE:0]
     distance[ends] -= 2 * np.quantile(np.abs(np.diff(values)), 0.75)
     roughness = np.quantile(np.abs(np.diff(values, 2)), 0.75)
-    size = np.quantile(np.abs(values), 0.9)
+    size = np.quantile(np.abs(values[~filler]), 0.9)
     if around_zero:
-        return np.asarray(distance > max(25 * roughness, 3 * size))
-    limit = max(6 * roughness, np.clip(25 * roughness, 0.15 * size, 0.5 * size))
+        limit = max(25 * roughness, 3 * size)
+    else:
+        limit = max(6 * roughness, np.clip(25 * roughness, 0.15 * size, 0.5 * size))
     spiked = np.asarray(distance > limit)
-    # Some exports write zero for a missing value: a run of any length, entered or left by a jump.
-    padded = np.pad(values, 1)
-    for first, after in np.flatnonzero(np.diff(values == 0, prepend=False, append=False)).reshape(-1, 2):
-        spiked[first:after] |= max(abs(padded[first]), abs(padded[after + 1])) > limit
+    # Some exports write 0 or -9999 for a missing value: a run of any length, entered or left by a jump.
+    jumps = np.abs(np.diff(values, prepend=values[0], append=values[-1])) > limit
+    for first, after in np.flatnonzero(np.diff(filler, prepend=False, append=False)).reshape(-1, 2):
+        spiked[first:after] |= jumps[first] or jumps[after]
     return spiked
 
 

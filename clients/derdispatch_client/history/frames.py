@@ -104,10 +104,12 @@ def find_frame(table: Table) -> Frame:
     if at is None:
         first = next((index for index, row in enumerate(rows) if _is_record(row)), None)
         if first is None:
-            cause = "is empty" if not rows else "has no row with a time and a value"
+            if not rows or (_is_heading(rows[-1]) and _names_time(rows[-1])):
+                cause = "has a header but no rows" if rows else "is empty"
+                raise UnsuitableError(f"{table.name} {cause}; download or save it again")
             raise UnsuitableError(
-                f"{table.name} {cause}; "
-                "give a table whose columns are parted by commas, semicolons, tabs or bars"
+                f"{table.name} has no row with a time and a value; "
+                "give a table whose columns are parted by commas, semicolons, tabs, bars or spaces"
             )
         header, at, body = [f"column {n + 1}" for n in range(len(rows[first]))], first, first
     elif at > 0 and _is_heading(rows[at - 1]) and _qualifies(rows[at], rows[at - 1]):

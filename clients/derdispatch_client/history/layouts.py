@@ -115,7 +115,7 @@ def _bpa(frame: Frame, reading: Reading) -> list[Piece]:
         note = "The disturbance is BPA's reserves deployed, with positive taken as more supply needed."
         return [replace(piece, note=note) for piece in read_columns(frame, reserves, reading, layout)]
     if reserves or len(basepoint) != 1 or len(wind) != 1:
-        raise InputError(
+        raise UnsuitableError(
             f"{frame.name} has no one column of reserves deployed, nor wind with its basepoint; "
             f"choose with --column from {names}"
         )

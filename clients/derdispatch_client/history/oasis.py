@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -40,11 +41,12 @@ def read_oasis(frame: Frame, reading: Reading) -> list[Piece]:
     # The load report files its real-time runs under RTM, and tells them apart by EXECUTION_TYPE.
     run_at, execution_at = at["marketrunid"], at.get("executiontype", at["marketrunid"])
     runs: set[str] = set()
+    plain = cache(lambda label: key(label).upper())
 
     def wanted(row: list[str]) -> bool:
-        if is_load and row[at["tacareaname"]].upper() != "CA ISO-TAC":
+        if is_load and plain(row[at["tacareaname"]]) != "CAISOTAC":
             return False
-        own = row[execution_at if row[run_at].upper() == "RTM" else run_at].upper()
+        own = plain(row[execution_at if plain(row[run_at]) == "RTM" else run_at])
         runs.add(own)
         return own == run
 
@@ -62,7 +64,7 @@ def read_oasis(frame: Frame, reading: Reading) -> list[Piece]:
     _, times, _, _ = to_utc(stamps, values[:, None], columns, "UTC", reading, published=True)
     terms: dict[str, list[int]] = defaultdict(list)
     for index, names in enumerate(zip(*columns.cells[2:], strict=True)):
-        terms[LOAD if is_load else f"{_RENEWABLES}{key(names[0]).upper()} {key(names[1])}"].append(index)
+        terms[LOAD if is_load else f"{_RENEWABLES}{plain(names[0])} {plain(names[1]).lower()}"].append(index)
     what = (
         "SLD_FCST; 'MW' of CA ISO-TAC" if is_load else "SLD_REN_FCST; 'MW' of every hub and kind, subtracted"
     )
@@ -103,8 +105,7 @@ def net_demand(
     if np.isnan(net).all():
         raise InputError(
             f"OASIS load runs from {local(load.first, PACIFIC)} to {local(load.last, PACIFIC)}, but no "
-            "time in that "
-            "span has both solar and wind; download SLD_REN_FCST for the same days"
+            "time in that span has both solar and wind; download SLD_REN_FCST for the same days"
         )
     for part, term, exists in partial:
         if not np.isnan(net[~exists]).all():

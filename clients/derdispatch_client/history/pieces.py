@@ -27,6 +27,13 @@ from derdispatch_client.wire.base import MAX_MW
 
 Role = Literal["input", "actual", "disturbance"]
 
+# Prices, shares, apparent power and multiples, which would otherwise pass for MW or MWh.
+_OTHER_UNIT = re.compile(
+    r"(?i)[$€£%]|(?:/|(?<![a-z])per.?)[kmg]wh?(?![a-z])"
+    r"|(?<![a-z])(?:twh?|[km]var?|thousands?|millions?)(?![a-z])"
+    r"|[(\[][x']? ?1?,?000s?[)\]]|(?<!\d)1?,?000s?[ _]?[kmg]w"
+)
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -137,6 +144,11 @@ def read_values(
     frame: Frame, heading: str, columns: Columns, at: int, reading: Reading
 ) -> tuple[Floats, str]:
     """A column in MW, or in MWh if its unit is one of energy, and that unit: empty if none is stated."""
+    if other := _OTHER_UNIT.search(heading):
+        raise InputError(
+            f"{frame.name}: {shown(other[0].strip())} in {shown(heading)} is not a unit that is read; "
+            "choose another --column, or give the values in kW, MW or GW"
+        )
     cells = columns.cells[at]
     stated = units_in(heading)
     typed: dict[int, str] = {}

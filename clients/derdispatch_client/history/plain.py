@@ -95,9 +95,7 @@ def time_columns(frame: Frame) -> list[int]:
             clocks.append(column)
         elif _mostly(is_time, cells) or (TIME_NAME.search(name) and _mostly(_COUNTED.fullmatch, cells)):
             whole_days = all(
-                date_readings(cell.removesuffix(" 00:00:00")) or re.fullmatch(r"\d{5}", cell)
-                for cell in cells[:30]
-                if not cell.isalpha()
+                date_readings(cell.removesuffix(" 00:00:00")) for cell in cells[:30] if not cell.isalpha()
             )
             (dates if whole_days else stamps).append(column)
 
@@ -110,6 +108,11 @@ def time_columns(frame: Frame) -> list[int]:
 
     if stamps:
         return [min(stamps, key=rank)]
+    if {"year", "month", "day"} <= set(keys) and not dates:
+        raise UnsuitableError(
+            f"{frame.name} has the year, month and day in separate columns; "
+            "add one that joins them, like 2023-09-01T00:05-07:00"
+        )
     if dates or clocks:
         return dates[:1] + sorted(clocks, key=rank)[:1]
     raise UnsuitableError(
@@ -184,14 +187,16 @@ def _stamps(
     cells = columns.cells[0]
     clocks = columns.cells[1] if split else cells
     at_end = bool(_ENDING.search(heading))
+    if split and at_end and all(re.fullmatch(r"(0?[1-9]|[12]\d):00(:00)?", cell) for cell in clocks):
+        # Hour ending 02:00 is the day's second hour, also on a day when the clock never shows 02:00.
+        clocks = [cell.partition(":")[0] for cell in clocks]
     if all(_HOUR.fullmatch(cell) for cell in clocks):
         # Hours numbered from 1 to 24 are named for their ends.
         hours = [int(cell) for cell in clocks]
         if max(hours) > 24:
             raise InputError(
                 f"{columns.place(hours.index(max(hours)))}: hour {max(hours)} may be the day's last or "
-                "its repeated one; "
-                "give times with offsets, like 2023-11-05T01:00-08:00"
+                "its repeated one; give times with offsets, like 2023-11-05T01:00-08:00"
             )
         if not at_end and min(hours) > 0 and max(hours) > 23:
             reading.tell(f"{columns.name}: hours run from 1 to 24, so hour 1 is read as 00:00 to 01:00")

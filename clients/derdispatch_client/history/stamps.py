@@ -27,6 +27,7 @@ _CLOCK = re.compile(
 _COMPACT = re.compile(r"((?:19|2[01])\d{6})[T ]?(\d\d)(\d\d)(\d\d)?(Z|[-+][\d:]+)?", re.IGNORECASE)
 _THREE_NUMBERS = re.compile(r"(\d{1,4}) ?([-/. 年]) ?(\d\d?) ?[-/. 月] ?(\d{1,4})[.日]?")
 _WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?|\bat\b|T$", re.IGNORECASE)
+_SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
 _ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy", "ymd")
 
 
@@ -85,14 +86,16 @@ def _unreadable(place: str, cell: str) -> InputError:
 
 
 def _spelled_out(cell: str) -> str:
-    """Adds an ordinary time of day to a bare date, 20230901T0705, Unix time or a spreadsheet's day number."""
+    """Gives an ordinary time of day to a bare date, 20230901T0705, Unix time, a day number, 7.05 or 7 pm."""
     if match := _COMPACT.fullmatch(cell):
         return f"{match[1]} {match[2]}:{match[3]}:{match[4] or '00'}{match[5] or ''}"
     if re.fullmatch(r"\d{5}([.,]\d+)?", cell):
         seconds = round(float(cell.replace(",", ".")) * DAY)
-        return str(np.datetime64("1899-12-30T00:00:00") + seconds)
+        return str(_SPREADSHEET_EPOCH + np.timedelta64(seconds, "s"))
     if match := re.fullmatch(r"(\d{9,10}?)(?:\d{3}){0,3}(?:\.0*)?", cell):
         return dt.datetime.fromtimestamp(int(match[1]), dt.UTC).isoformat()
+    if match := re.fullmatch(r"(\d+[-/.]\d+[-/.]\d+[ T]\d\d?)[.h](\d\d)(?:\.(\d\d))?", cell):
+        return f"{match[1]}:{match[2]}:{match[3] or '00'}"
     hour, count = re.subn(r"(?i)\b(\d\d?) ?(?=[ap]\.?m\b)", r"\1:00 ", cell)
     return hour if count else f"{cell} 00:00"
 
@@ -130,8 +133,7 @@ def _days(
         if not fitting:
             raise InputError(
                 f"{place(index)}: {shown(cells[index])} has its day and month in another order than the "
-                "dates "
-                "above it; write them all like 2023-09-01"
+                "dates above it; write them all like 2023-09-01"
             )
         for each, days in fitting.items():
             days.append((readings[each] - EPOCH).days)
@@ -161,6 +163,8 @@ def _days(
 def date_readings(text: str, *, year_first: bool = False) -> dict[DateOrder, dt.date]:
     """The date under each order in which it is one."""
     text = _WEEKDAY.sub("", text.strip()).strip(" ,_-")
+    if re.fullmatch(r"\d{5}", text):
+        text = str(_SPREADSHEET_EPOCH + int(text))
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
     readings: dict[DateOrder, dt.date] = {}
     if match := _THREE_NUMBERS.fullmatch(text):

@@ -16,14 +16,14 @@ from pathlib import Path
 
 from derdispatch_client.errors import InputError
 from derdispatch_client.history import workbooks
-from derdispatch_client.history.cells import Stored, clean, looks_like_data, shown
+from derdispatch_client.history.cells import Stored, clean, is_time, looks_like_data, shown
 
 MAX_FILE_BYTES = 256 * 2**20
 MAX_FILES = 20_000
 MAX_ROWS = 4_000_000
 MAX_LINE_CHARACTERS = 100_000
 
-_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".zip", ".gz", ".xls", ".xlsx", ".xlsm"}
+_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".zip", ".gz", ".xls", ".xlsx", ".xlsm", ".xlsb", ".ods"}
 _BROKEN_ARCHIVE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError, ValueError)
 
 Row = tuple[int, list[str]]
@@ -110,10 +110,8 @@ def _zip_tables(name: str, data: bytes, packed: bool) -> Iterator[Table]:
     _check_size(f"{name}, unpacked,", sum(each.file_size for each in archive.infolist()))
     if len(members) > MAX_FILES:
         raise InputError(f"{name} holds over {MAX_FILES:,} files, which is the limit; split it")
-    if "xl/workbook.xml" in archive.namelist():
+    if {"xl/workbook.xml", "content.xml", "xl/workbook.bin"} & set(archive.namelist()):
         yield from _sheets(name, data)
-    elif {"content.xml", "xl/workbook.bin"} & set(archive.namelist()):
-        raise UnsuitableError(f"{name} is a kind of workbook that is not read; save it as .xlsx or .csv")
     elif packed:
         raise InputError(f"{name} is an archive inside an archive; unpack the outer one")
     else:
@@ -189,6 +187,9 @@ def _separator(lines: list[str]) -> str:
         for separator in "\t;|,"
     }
     best = max(scores.values())
+    # Spaces also stand inside names and times, so they count only where every line has as many parts.
+    if not best and len({len(line.split()) for line in lines if line.strip()}) == 1:
+        return " " if any(map(is_time, "".join(lines).split())) else ","
     return next((each for each, score in scores.items() if score and 2 * score >= best), ",")
 
 

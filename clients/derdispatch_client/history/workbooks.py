@@ -14,6 +14,7 @@ from python_calamine import CalamineWorkbook
 
 MAX_SHEET_CELLS = 20_000_000
 _MAX_MEMORY_BYTES = 2**30
+_MAX_CPU_SECONDS = 60
 
 
 def opens(data: bytes) -> bool:
@@ -35,6 +36,7 @@ def _try_standard_input() -> None:
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_CPU, (_MAX_CPU_SECONDS, _MAX_CPU_SECONDS))
         resource.setrlimit(resource.RLIMIT_AS, (_MAX_MEMORY_BYTES, _MAX_MEMORY_BYTES))
     book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
     for title in book.sheet_names:

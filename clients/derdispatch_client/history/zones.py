@@ -27,8 +27,7 @@ def zone_name(text: str) -> str:
     if text.casefold() not in names:
         raise InputError(
             f"--timezone {shown(text)} is not a zone; "
-            f"give a name such as {PACIFIC}, which changes its clocks, "
-            "or UTC, or a fixed offset such as -08:00"
+            f"give a name such as {PACIFIC}, which changes its clocks, or UTC, or an offset such as -08:00"
         )
     return names[text.casefold()]
 
@@ -108,9 +107,8 @@ def second_pass(wall: Integers, repeated: Integers, values: Floats, place: Place
             if twice and not lenient:
                 raise InputError(
                     f"{place(rows[0])}: the clocks went back, so this hour comes twice, and the rows are "
-                    "not in "
-                    "an order that tells which is which; sort out the two passes, give offsets, or keep one "
-                    "value with --duplicates first, last or mean"
+                    "not in an order that tells which is which; sort out the two passes, give offsets, "
+                    "or keep one value with --duplicates first, last or mean"
                 )
             continue
         seen: set[int] = set()

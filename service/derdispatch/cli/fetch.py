@@ -1,7 +1,6 @@
 """`derdispatch fetch`: downloads history from CAISO and BPA."""
 
 import os
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, cast
@@ -9,6 +8,7 @@ from typing import Annotated, cast
 import typer
 
 from derdispatch import __version__
+from derdispatch.cli.terminal import tell
 from derdispatch_client.errors import InputError
 
 
@@ -42,9 +42,6 @@ def command(
 
     from derdispatch_client.history.download import Downloader, DownloadError, Source, plan
     from derdispatch_client.history.stamps import read_day
-
-    def tell(line: str) -> None:
-        print(line, file=sys.stderr)
 
     sources = cast("list[Source]", [each.value for each in source or SourceName])
     items = plan(read_day(start, "START"), read_day(end, "END"), sources)

@@ -1,6 +1,5 @@
 """INPUT and its flags, declared once for every command that reads history."""
 
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from derdispatch.cli.groups import option_group
+from derdispatch.cli.terminal import tell
 
 if TYPE_CHECKING:
     from derdispatch_client.history import History
@@ -90,7 +90,7 @@ class Inputs:
         from derdispatch_client.history import Options, read_history
 
         options = Options(**{name: value for name, value in vars(self).items() if value is not None})
-        return read_history(options, step_seconds, extra_steps, lambda line: print(line, file=sys.stderr))
+        return read_history(options, step_seconds, extra_steps, tell)
 
 
 with_inputs = option_group("inputs", Inputs)
