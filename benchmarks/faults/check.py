@@ -151,7 +151,7 @@ class _Class:
             self.first = min(self.first, start)
             own = _named(_named(dispatch["aggregators"], self.owner)["classes"], self.id)
             soc, power = own["soc_mwh"], own["power_mw"]
-            # It must have seen what was acknowledged before it was asked for, and may have seen what overlapped.
+            # It must have seen what was acknowledged before its request, and may have seen what overlapped.
             request = requests.get(sequence, {"sent": 0, "answered": inf})
             seen = range(bisect_left(answered, request["sent"]), bisect_right(sent, request["answered"]) + 1)
             if not any(_close(self._soc(start, batches), soc[0]) for batches in seen):

@@ -6,11 +6,34 @@ import ssl
 from pathlib import Path
 
 import uvicorn
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from derdispatch.api.app import create_app
 from derdispatch.api.logs import log
 from derdispatch.api.service import Service
 from derdispatch_client.errors import InputError
+
+_MOST_HEAD_BYTES = 2**17
+
+
+class _BoundedHeads(HttpToolsProtocol):
+    """The parser would collect an address, headers or trailers without end, before any token is checked."""
+
+    _held = 0
+
+    def data_received(self, data: bytes) -> None:
+        self._held += len(data)
+        super().data_received(data)
+        if self._held > _MOST_HEAD_BYTES and not self.transport.is_closing():
+            self.send_400_response(f"The address and headers may have {_MOST_HEAD_BYTES:,} bytes.")
+
+    def on_headers_complete(self) -> None:
+        self._held = 0
+        super().on_headers_complete()
+
+    def on_body(self, body: bytes) -> None:
+        self._held = 0
+        super().on_body(body)
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -53,6 +76,7 @@ def serve(service: Service, listener: socket.socket, certificate: Path | None, k
         access_log=False,
         server_header=False,
         proxy_headers=False,
+        http=_BoundedHeads,
         ws="none",
         timeout_keep_alive=75,
         timeout_graceful_shutdown=int(service.context.solve_seconds) + 5,

@@ -94,6 +94,8 @@ def _configured_token(file: Path | None) -> str | None:
 
     token = os.environ.get("DERDISPATCH_OPERATOR_TOKEN", "").strip()
     if file and not token:
+        if not file.parent.is_dir():
+            raise InputError(f"there is no folder for {file}; make it first")
         if not file.exists():
             # Written aside and then linked, so that replicas which start together agree on one whole token.
             aside = file.with_name(f".{file.name}.{os.urandom(8).hex()}")

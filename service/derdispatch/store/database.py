@@ -126,7 +126,7 @@ def _parsed(text: str) -> URL:
         url = make_url(text)
     except (exc.ArgumentError, ValueError):
         url = URL.create("unknown")
-    if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:") and not url.host:
+    if url == URL.create("sqlite", database=url.database) and url.database not in (None, "", ":memory:"):
         return url
     if url.get_backend_name() in ("postgresql", "postgres"):
         return url

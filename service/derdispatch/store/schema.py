@@ -17,6 +17,8 @@ _MIGRATION_LOCK = 0x646572  # any number that replicas agree on
 
 def open_database(url: str) -> Database:
     database = Database(url)
+    if database.is_sqlite and not (folder := Path(database.url.database or "").parent).is_dir():
+        raise StoreError(f"cannot open {database}: there is no folder {folder}; make it first")
     try:
         with database.write() as db:
             if not database.is_sqlite:

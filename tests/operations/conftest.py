@@ -1,0 +1,20 @@
+from contextlib import ExitStack
+
+import pytest
+
+from derdispatch.cli.local import local_service
+from tests.operations.processes import TOKEN, Caller
+
+
+@pytest.fixture
+def serve():
+    """Starts a real service on a database, and returns a client of it."""
+    with ExitStack() as stack:
+
+        def start(database_url, *args):
+            service = stack.enter_context(
+                local_service(database_url, TOKEN, args=["--solve-workers=1", *args])
+            )
+            return stack.enter_context(Caller(service.url, service))
+
+        yield start

@@ -1,0 +1,49 @@
+"""A database that goes away, and comes back."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from tests.harness import ok, past, refused
+from tests.needs import missing
+from tests.postgres import Postgres, postgres_programs
+
+
+@pytest.fixture
+def own_postgres():
+    if not postgres_programs():
+        missing("PostgreSQL's server programs are not installed")
+    with Postgres() as server:
+        yield server
+
+
+def test_a_lost_database_is_a_503_until_it_is_back(own_postgres, serve):
+    api = serve(own_postgres.new_database())
+    api.area()
+    first = api.dispatch()
+    key = {"Idempotency-Key": "during-the-outage"}
+    with ThreadPoolExecutor(1) as threads:
+        waiting = threads.submit(api.poll, 1, wait=50)
+        api.await_polls(1)
+        own_postgres.stop("immediate")
+        answers = [
+            waiting.result(timeout=25),
+            api.poll(0),
+            api.get("/readyz"),
+            api.forecast(past(3), headers=key),
+        ]
+    for each in answers:
+        refused(each, 503, "database_unavailable")
+        assert each.headers["Retry-After"]
+    ok(api.get("/healthz"))
+
+    own_postgres.start()
+    ok(api.get("/readyz"))
+    assert api.read("dispatches/latest") == first
+    assert api.dispatch(past(3), headers=key)["sequence"] == 2
+
+    # No request met this outage, so every pooled connection is dead.
+    own_postgres.stop()
+    own_postgres.start()
+    assert api.dispatch(past(6))["sequence"] == 3
+    assert "Traceback" not in api.service.log.read_text()
