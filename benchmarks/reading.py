@@ -1,23 +1,20 @@
 """Time and memory to read one and ten years of synthetic 5-minute data.
 
-    python benchmarks/reading.py
+    python -m benchmarks.reading
 
-Each reading runs in a fresh process. Memory is its peak, less what the imports took.
+Each reading runs in a fresh process. Time is CPU time, and memory is the peak less what the imports took.
 """
 
 import resource
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from itertools import groupby
 from math import sin
+from multiprocessing import get_context
 from pathlib import Path
 from zoneinfo import ZoneInfo
-
-from derdispatch_client.history import Options, read_history
 
 STEPS_A_YEAR = 365 * 288
 
@@ -28,17 +25,10 @@ def samples(years: int) -> Iterator[tuple[datetime, float]]:
         yield (start + timedelta(minutes=5 * step)).astimezone(pacific), 20_000 + 8_000 * sin(step / 45.8)
 
 
-def tidy(folder: Path, years: int) -> None:
-    with (folder / "tidy.csv").open("w") as file:
+def plain(folder: Path, years: int) -> None:
+    with (folder / "plain.csv").open("w") as file:
         file.write("time,net_demand_mw\n")
         file.writelines(f"{time.isoformat()},{mw:.1f}\n" for time, mw in samples(years))
-
-
-def bpa(folder: Path, years: int) -> None:
-    for year, rows in groupby(samples(years), lambda sample: sample[0].year):
-        with (folder / f"{year}.csv").open("w") as file:
-            file.write("Date/Time,WIND BASEPOINT IN BPA (MW),WIND GENERATION IN BPA (MW)\n")
-            file.writelines(f"{time:%m/%d/%y %H:%M},{mw / 10:.0f},2000\n" for time, mw in rows)
 
 
 def outlook(folder: Path, years: int) -> None:
@@ -49,34 +39,51 @@ def outlook(folder: Path, years: int) -> None:
         )
 
 
-def measure(layout: str, folder: Path) -> None:
-    """Prints steps, CPU seconds and megabytes."""
+def bpa(folder: Path, years: int) -> None:
+    import openpyxl
 
-    def peak() -> float:
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    for year, rows in groupby(samples(years), lambda sample: sample[0].year):
+        book = openpyxl.Workbook(write_only=True)
+        sheet = book.create_sheet()
+        sheet.append(["Date/Time", "WIND BASEPOINT IN BPA (MW)", "WIND GENERATION IN BPA (MW)"])
+        for time, mw in rows:
+            sheet.append([f"{time:%m/%d/%y %H:%M}", round(mw / 10), 2000])
+        book.save(folder / f"{year}.xlsx")
 
-    began, before = time.process_time(), peak()
-    history = read_history(Options(disturbance=[folder]) if layout == "bpa" else Options([folder]))
-    print(history.steps, time.process_time() - began, peak() - before)
+
+LAYOUTS = {"One plain CSV": plain, "Today's Outlook, a file a day": outlook, "BPA, a workbook a year": bpa}
+
+
+def used() -> tuple[float, float]:
+    """CPU seconds, with those of child processes, and peak megabytes."""
+    own, children = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    seconds = sum(each.ru_utime + each.ru_stime for each in (own, children))
+    return seconds, own.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
+def measure(folder: Path, years: int, is_disturbance: bool) -> list[float]:
+    from derdispatch_client.history import Options, read_history
+
+    before = used()
+    history = read_history(Options(disturbance=[folder]) if is_disturbance else Options([folder]))
+    assert history.steps == years * STEPS_A_YEAR
+    return [now - then for now, then in zip(used(), before, strict=True)]
 
 
 def main() -> None:
-    print("| Layout | 1 year | 10 years | Ratio of time | Ratio of memory |\n|---|---|---|---|---|")
-    for write in (tidy, bpa, outlook):
-        results = []
-        for years in (1, 10):
-            with tempfile.TemporaryDirectory() as folder:
-                write(Path(folder), years)
-                printed = subprocess.check_output(
-                    [sys.executable, __file__, write.__name__, folder], text=True
-                )
-            steps, seconds, megabytes = map(float, printed.split())
-            assert steps == years * STEPS_A_YEAR
-            results.append((seconds, megabytes))
-        cells = [f"{seconds:.1f} s, {megabytes:.0f} MB" for seconds, megabytes in results]
-        cells += [f"{ten / one:.1f}" for one, ten in zip(*results, strict=True)]
-        print(f"| {write.__name__} | {' | '.join(cells)} |")
+    print("| Files | 1 year | 10 years | Growth of time | Growth of memory |\n|---|---|---|---|---|")
+    # A child starts from its parent's peak, so this process does none of the work.
+    with get_context("spawn").Pool(1, maxtasksperchild=1) as fresh:
+        for label, write in LAYOUTS.items():
+            results = []
+            for years in (1, 10):
+                with tempfile.TemporaryDirectory() as folder:
+                    fresh.apply(write, (Path(folder), years))
+                    results.append(fresh.apply(measure, (Path(folder), years, write is bpa)))
+            cells = [f"{seconds:.1f} s, {megabytes:.0f} MB" for seconds, megabytes in results]
+            cells += [f"{ten / one:.1f}×" for one, ten in zip(*results, strict=True)]
+            print(f"| {label} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
-    measure(sys.argv[1], Path(sys.argv[2])) if sys.argv[1:] else main()
+    main()
