@@ -3,7 +3,9 @@ from contextlib import ExitStack
 import pytest
 
 from derdispatch.cli.local import local_service
+from tests.needs import missing
 from tests.operations.processes import TOKEN, Caller
+from tests.postgres import Postgres, postgres_programs
 
 
 @pytest.fixture
@@ -18,3 +20,12 @@ def serve():
             return stack.enter_context(Caller(service.url, service))
 
         yield start
+
+
+@pytest.fixture
+def own_postgres():
+    """A server that the test may stop."""
+    if not postgres_programs():
+        missing("PostgreSQL's server programs are not installed")
+    with Postgres() as server:
+        yield server

@@ -2,19 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-import pytest
-
 from tests.harness import ok, past, refused
-from tests.needs import missing
-from tests.postgres import Postgres, postgres_programs
-
-
-@pytest.fixture
-def own_postgres():
-    if not postgres_programs():
-        missing("PostgreSQL's server programs are not installed")
-    with Postgres() as server:
-        yield server
 
 
 def test_a_lost_database_is_a_503_until_it_is_back(own_postgres, serve):

@@ -21,6 +21,7 @@ from derdispatch.cli import app
 from derdispatch.cli.local import free_port
 from tests.harness import bearer, ok, past, refused
 from tests.needs import missing
+from tests.operations.compose import is_healthy
 from tests.operations.processes import (
     TOKEN,
     Caller,
@@ -117,6 +118,7 @@ def test_tls(tmp_path):
     settings = {"tls_certificate": "cert.pem", "tls_key": "key.pem", "operator_token": TOKEN}
     with serving(tmp_path, "https", trust, **settings) as (_, api):
         api.area()
+        assert is_healthy(DERDISPATCH_PORT=str(api.base_url.port), DERDISPATCH_TLS_CERTIFICATE="cert.pem")
         with pytest.raises(httpx.TransportError):
             api.get(api.base_url.copy_with(scheme="http", path="/healthz"))
 
