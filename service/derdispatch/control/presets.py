@@ -17,7 +17,7 @@ _CLASSES = [DeviceClass.model_validate(dict(zip(_COLUMNS, row, strict=True))) fo
 def _for_real_meters(rated: DeviceClass) -> DeviceClass:
     changes = {
         "max_supply_mw": 3_000.0 if rated.id == "buildings" else rated.max_supply_mw,
-        "power_weight": round(0.3 * rated.soc_weight, 6),
+        "power_weight": 0.5 * rated.soc_weight,
         "model_error_mwh": round(0.002 * rated.capacity_mwh, 6),
     }
     return rated.model_copy(update=changes)
@@ -26,9 +26,9 @@ def _for_real_meters(rated: DeviceClass) -> DeviceClass:
 PRESETS: dict[str, Area] = {
     "california": Area(classes=_CLASSES),
     "california-field": Area(
-        ramp_weight=100,
-        disturbance_persistence=0.98,
-        soc_margin=2,
+        ramp_weight=500,
+        disturbance_persistence=0.99,
+        soc_margin=3,
         classes=[_for_real_meters(each) for each in _CLASSES],
     ),
 }
