@@ -49,7 +49,8 @@ function render() {
     table(["Aggregator", "Reported", "Error, MW"], found.slice(0, MOST_ROWS).map(row)),
     el(
       "p.quiet",
-      found.length > MOST_ROWS && `The first ${MOST_ROWS} of ${count(found.length, "aggregator")}, those in trouble first. `,
+      found.length > MOST_ROWS &&
+        `The first ${MOST_ROWS} of ${count(found.length, "aggregator")}, those in trouble first. `,
       "The error is the root mean square of measured less dispatched power, over the past that the charts show.",
     ),
   );

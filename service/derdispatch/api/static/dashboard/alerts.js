@@ -16,7 +16,8 @@ const WARNINGS = {
 
 const alert = (level, title, detail) => ({ level, title, detail });
 
-export const bindingEnd = (dispatch) => seconds(dispatch.start) + dispatch.generation_mw.length * dispatch.step_seconds;
+export const bindingEnd = (dispatch) =>
+  seconds(dispatch.start) + dispatch.generation_mw.length * dispatch.step_seconds;
 
 /** The gravest first. `now` is the service's clock. */
 export function alertsOf(data, now) {
@@ -24,11 +25,14 @@ export function alertsOf(data, now) {
   const alerts = [
     ...dispatchAlerts(data, now),
     ...warningAlerts(inForce?.warnings ?? []),
-    ...(latest === inForce ? [] : warningAlerts(latest.warnings, `In dispatch ${latest.sequence}, still to start: `)),
+    ...(latest === inForce
+      ? []
+      : warningAlerts(latest.warnings, `In dispatch ${latest.sequence}, still to start: `)),
     ...aggregatorAlerts(data, now),
   ];
   if (replanNeeded) {
-    const detail = "A reading, availability or a change of the area puts it outside a limit. Post a forecast.";
+    const detail =
+      "A reading, availability or a change of the area puts it outside a limit. Post a forecast.";
     alerts.unshift(alert("warning", "The plan no longer fits", detail));
   }
   return alerts.sort((a, b) => LEVELS.indexOf(a.level) - LEVELS.indexOf(b.level));
@@ -36,15 +40,24 @@ export function alertsOf(data, now) {
 
 function* dispatchAlerts({ status, latest, inForce, isReplay, timeline, present, start, step }, now) {
   if (status.stopped) {
-    yield alert("alarm", "Stopped", "Every class is sent to zero power, and forecasts are refused until an operator resumes.");
+    yield alert(
+      "alarm",
+      "Stopped",
+      "Every class is sent to zero power, and forecasts are refused until an operator resumes.",
+    );
   } else if (!inForce) {
-    yield alert("warning", "No dispatch is in force yet", `The latest starts on ${moment(seconds(latest.start))}.`);
+    yield alert(
+      "warning",
+      "No dispatch is in force yet",
+      `The latest starts on ${moment(seconds(latest.start))}.`,
+    );
   } else if (inForce.status === "stopped") {
     const next = latest === inForce ? "a forecast is posted" : moment(seconds(latest.start));
     yield alert("warning", "Resumed, but not yet dispatching", `The stop stays in force until ${next}.`);
   } else if (isReplay) {
     const idle = now - seconds(latest.issued_at);
-    if (idle > GRACE_SECONDS) yield alert("note", "The replay is at rest", `Its last dispatch was issued ${duration(idle)} ago.`);
+    if (idle > GRACE_SECONDS)
+      yield alert("note", "The replay is at rest", `Its last dispatch was issued ${duration(idle)} ago.`);
   } else if (timeline.generation_mw[(present - start) / step] === null) {
     yield alert("alarm", "The plan has run out", "Every class is at zero power. Post a forecast.");
   } else if (now - bindingEnd(inForce) > Math.min(GRACE_SECONDS, step)) {
@@ -53,12 +66,19 @@ function* dispatchAlerts({ status, latest, inForce, isReplay, timeline, present,
   }
 }
 
+const inLocalTime = (text) => text.replaceAll(/\d{4}-\d\d-\d\dT[\d:]{8}Z/g, (time) => moment(seconds(time)));
+
 /** One alert for each kind of warning. */
 export function warningAlerts(warnings, lead = "") {
   return [...new Set(warnings.map((each) => each.code))].map((code) => {
     const details = warnings.filter((each) => each.code === code).map((each) => each.detail);
-    const more = details.length > 1 ? ` The dispatch has ${count(details.length - 1, "more warning")} like this.` : "";
-    return alert(code === "fallback" ? "alarm" : "warning", WARNINGS[code] ?? code, `${lead}${details[0]}.${more}`);
+    const more =
+      details.length > 1 ? ` The dispatch has ${count(details.length - 1, "more warning")} like this.` : "";
+    return alert(
+      code === "fallback" ? "alarm" : "warning",
+      WARNINGS[code] ?? code,
+      `${lead}${inLocalTime(details[0])}.${more}`,
+    );
   });
 }
 
@@ -70,7 +90,8 @@ export function standingOf(aggregator, { latest, status, isReplay }, now) {
   const behind = latest.sequence - (aggregator.acknowledged_sequence ?? 0);
   if (behind && now - seconds(latest.issued_at) > GRACE_SECONDS) return "unacknowledged";
   const patience = 2 * status.shift_steps * status.step_seconds;
-  if (!isReplay && aggregator.reported_at && now - seconds(aggregator.reported_at) > patience) return "unreported";
+  if (!isReplay && aggregator.reported_at && now - seconds(aggregator.reported_at) > patience)
+    return "unreported";
   return behind ? "awaited" : "well";
 }
 
@@ -80,14 +101,21 @@ function* aggregatorAlerts(data, now) {
     unacknowledged: `not acknowledged dispatch ${data.latest.sequence}`,
     unreported: "stopped reporting",
   };
-  const those = (test) => data.aggregators.filter((each) => test(standingOf(each, data, now), each)).map((each) => each.id);
+  const those = (test) =>
+    data.aggregators.filter((each) => test(standingOf(each, data, now), each)).map((each) => each.id);
   const who = (ids) => count(ids.length, "aggregator has", "aggregators have");
   for (const [standing, fault] of Object.entries(faults)) {
     const ids = those((each) => each === standing);
     if (ids.length) yield alert("warning", `${who(ids)} ${fault}`, `${someOf(ids)}.`);
   }
   const absent = those((standing) => standing === "absent");
-  if (absent.length && data.latest.sequence > 1) yield alert("note", `${who(absent)} not joined this replay`, `${someOf(absent)}.`);
+  if (absent.length && data.latest.sequence > 1)
+    yield alert("note", `${who(absent)} not joined this replay`, `${someOf(absent)}.`);
   const unmetered = those((standing, each) => !data.isReplay && standing !== "silent" && !each.reported_at);
-  if (unmetered.length) yield alert("note", `${who(unmetered)} never reported`, `SoC follows from setpoints alone for ${someOf(unmetered)}.`);
+  if (unmetered.length)
+    yield alert(
+      "note",
+      `${who(unmetered)} never reported`,
+      `SoC follows from setpoints alone for ${someOf(unmetered)}.`,
+    );
 }

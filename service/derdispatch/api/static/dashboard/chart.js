@@ -32,7 +32,17 @@ export class Chart {
 
   /** `band` fills between the first two lines. */
   draw(times, { lines, band }) {
-    const shape = JSON.stringify([state.theme, band, lines.map(({ colour, width, dash, isInstant, isBackdrop }) => [colour, width, dash, isInstant, isBackdrop])]);
+    const shape = JSON.stringify([
+      state.theme,
+      band,
+      lines.map(({ colour, width, dash, isInstant, isBackdrop }) => [
+        colour,
+        width,
+        dash,
+        isInstant,
+        isBackdrop,
+      ]),
+    ]);
     const data = [times, ...lines.map((line) => line.values)];
     this.#lines = lines;
     if (shape === this.#shape) return this.#plot.setData(data);
@@ -47,7 +57,12 @@ export class Chart {
   }
 
   #options(band) {
-    const axis = { stroke: css("quiet"), font: font(), grid: { stroke: css("grid"), width: 1 }, ticks: { show: false } };
+    const axis = {
+      stroke: css("quiet"),
+      font: font(),
+      grid: { stroke: css("grid"), width: 1 },
+      ticks: { show: false },
+    };
     return {
       ...this.#size(),
       padding: [6, 6, 0, 0],
@@ -71,7 +86,7 @@ export class Chart {
           space: 64,
           incrs: TICK_GAPS,
           splits: (plot, index, from, to, gap) => ticks(from, to, gap),
-          values: (plot, times) => times.map((time) => (clock(time) === "00:00" ? day(time) : clock(time))),
+          values: (plot, times) => times.map((time) => tickLabel(plot, time)),
         },
         { ...axis, size: 58, space: 26, values: (plot, values) => values.map((value) => number(value, 3)) },
       ],
@@ -80,7 +95,9 @@ export class Chart {
       hooks: {
         drawClear: [shadePlan],
         draw: [(plot) => drawMarks(plot, this.#lines), (plot) => drawPresent(plot, this.isFirst)],
-        setCursor: [(plot) => this.onHover(plot.cursor.left >= 0 ? plot.posToVal(plot.cursor.left, "x") : null)],
+        setCursor: [
+          (plot) => this.onHover(plot.cursor.left >= 0 ? plot.posToVal(plot.cursor.left, "x") : null),
+        ],
         setSelect: [
           (plot) => {
             const { left, width } = plot.select;
@@ -94,9 +111,16 @@ export class Chart {
 
   #listen(plot) {
     // uPlot swallows the click that ends a drag.
-    plot.over.onclick = (event) => this.onPick(plot.posToVal(event.clientX - plot.over.getBoundingClientRect().left, "x"));
+    plot.over.onclick = (event) =>
+      this.onPick(plot.posToVal(event.clientX - plot.over.getBoundingClientRect().left, "x"));
     plot.over.ondblclick = () => this.onZoom(null);
   }
+}
+
+function tickLabel(plot, time) {
+  const label = clock(time) === "00:00" ? day(time) : clock(time);
+  const room = plot.bbox.width / uPlot.pxRatio - plot.valToPos(time, "x");
+  return room < 3 * label.length - 6 ? null : label;
 }
 
 function padded(low, high, withZero) {
@@ -113,12 +137,21 @@ function seriesOf({ colour, width = 1.5, dash = "solid", isInstant, isBackdrop }
     dash: DASHES[dash].map((length) => length * uPlot.pxRatio),
     auto: !isBackdrop,
     pxAlign: 0,
-    points: { show: false },
+    points: { show: false, size: 7, filter: (plot, index) => loners(plot.data[index]) },
     // Steps too narrow to see would only make the line ragged.
     paths: (plot, index, first, last) =>
-      (!isInstant && plot.bbox.width / uPlot.pxRatio > 5 * (last - first) ? stepped : sloped)(plot, index, first, last),
+      (!isInstant && plot.bbox.width / uPlot.pxRatio > 5 * (last - first) ? stepped : sloped)(
+        plot,
+        index,
+        first,
+        last,
+      ),
   };
 }
+
+/** The values with no neighbour to draw a line to, such as a target for one step. */
+const loners = (values) =>
+  [...values.keys()].filter((at) => values[at] != null && values[at - 1] == null && values[at + 1] == null);
 
 /** Draw within the plot's area. `x` places a time. */
 function within(plot, draw) {
@@ -132,7 +165,8 @@ function within(plot, draw) {
   ctx.restore();
 }
 
-const presentTime = () => (state.data.isReplay ? state.data.present : Math.min(serverTime(), state.data.present + state.data.step));
+const presentTime = () =>
+  state.data.isReplay ? state.data.present : Math.min(serverTime(), state.data.present + state.data.step);
 
 function shadePlan(plot) {
   within(plot, (ctx, x, { top, height }) => {
@@ -152,10 +186,8 @@ function drawPresent(plot, isLabelled) {
     ctx.fillStyle = css("ink");
     ctx.fillRect(at, top, scale, height);
     if (!isLabelled) return;
-    Object.assign(ctx, { font: font(scale, 600), textBaseline: "top", textAlign: "right" });
-    ctx.fillText("now", at - 5 * scale, top + 3 * scale);
-    Object.assign(ctx, { textAlign: "left", fillStyle: css("quiet") });
-    ctx.fillText("plan →", at + 6 * scale, top + 3 * scale);
+    Object.assign(ctx, { font: font(scale, 600), textBaseline: "bottom", textAlign: "left" });
+    ctx.fillText("now", at + 5 * scale, top + height - 3 * scale);
   });
 }
 
@@ -168,8 +200,13 @@ function drawMarks(plot, lines) {
     Object.assign(ctx, { font: font(uPlot.pxRatio), textAlign: "center", textBaseline: "middle" });
     marked.forEach(({ values, colour, mark }, rank) => {
       ctx.fillStyle = css(colour);
-      for (let index = first + Math.floor(((rank + 0.5) * stride) / marked.length); index <= last; index += stride) {
-        if (values[index] != null) ctx.fillText(mark, x(plot.data[0][index]), plot.valToPos(values[index], "y", true));
+      for (
+        let index = first + Math.floor(((rank + 0.5) * stride) / marked.length);
+        index <= last;
+        index += stride
+      ) {
+        if (values[index] != null)
+          ctx.fillText(mark, x(plot.data[0][index]), plot.valToPos(values[index], "y", true));
       }
     });
   });

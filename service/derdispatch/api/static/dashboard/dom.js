@@ -38,19 +38,37 @@ function patch(old, next) {
 }
 
 function setAttribute(node, name, value) {
-  if (name === "style") node.style.cssText = value; // The content security policy refuses the attribute.
+  if (name === "style")
+    node.style.cssText = value; // The content security policy refuses the attribute.
   else node.setAttribute(name, value);
 }
 
 export function table(headings, rows) {
   return el(
     "table",
-    el("thead", el("tr", headings.map((text) => el("th", { scope: "col" }, text)))),
-    el("tbody", rows.map(([name, ...cells]) => el("tr", el("th", { scope: "row" }, name), cells.map((cell) => el("td", cell))))),
+    el(
+      "thead",
+      el(
+        "tr",
+        headings.map((text) => el("th", { scope: "col" }, text)),
+      ),
+    ),
+    el(
+      "tbody",
+      rows.map(([name, ...cells]) =>
+        el(
+          "tr",
+          el("th", { scope: "row" }, name),
+          cells.map((cell) => el("td", cell)),
+        ),
+      ),
+    ),
   );
 }
 
 /** A list of [term, description]. Empty entries are left out. */
 export function terms(pairs) {
-  return pairs.filter(Boolean).map(([term, ...description]) => el("div", el("dt", term), el("dd", description)));
+  return pairs
+    .filter(Boolean)
+    .map(([term, ...description]) => el("div", el("dt", term), el("dd", description)));
 }

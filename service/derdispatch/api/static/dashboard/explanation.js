@@ -4,14 +4,19 @@ import { duration, isZero, mw, mwh, number } from "./numbers.js";
 import { moment, seconds } from "./time.js";
 
 const LIMITS = {
-  max_supply_mw: (limit) => `It supplies all that it can: ${mw(limit)}.`,
-  max_absorb_mw: (limit) => `It absorbs all that it can: ${mw(limit)}.`,
-  min_soc_mwh: (limit) => `It ends the step at its lowest allowed SoC, ${mwh(limit)}, so it can supply no more.`,
-  max_soc_mwh: (limit) => `It ends the step at its highest allowed SoC, ${mwh(limit)}, so it can absorb no more.`,
+  max_supply_mw: (limit) =>
+    limit ? `It supplies all that it can: ${mw(limit)}.` : "It cannot supply in this step.",
+  max_absorb_mw: (limit) =>
+    limit ? `It absorbs all that it can: ${mw(limit)}.` : "It cannot absorb in this step.",
+  min_soc_mwh: (limit) =>
+    `It ends the step at the lowest SoC that the plan allows, ${mwh(limit)}, so it can supply no more.`,
+  max_soc_mwh: (limit) =>
+    `It ends the step at the highest SoC that the plan allows, ${mwh(limit)}, so it can absorb no more.`,
 };
 const UNSOLVED = {
   stopped: "An operator stopped the area, so nothing was solved and there is no price.",
-  fallback: "No solver gave a checked answer, so the last plan goes on, made to fit the limits. There is no price.",
+  fallback:
+    "No solver gave a checked answer, so the last plan goes on, made to fit the limits. There is no price.",
 };
 
 /** Of the plan's one class, or else of the fleet. `actual` is the power as best known now. */
@@ -29,7 +34,10 @@ export function explain(plan, t, actual) {
     ],
     reasons: [
       !own && plan.generation_mw[t] !== null && ["Grid", balance(plan, t)],
-      ["Price", plan.price ? [price(plan, t), own ? holding(plan, own, t) : dearest(plan)] : [UNSOLVED[plan.status]]],
+      [
+        "Price",
+        plan.price ? [price(plan, t), own ? holding(plan, own, t) : dearest(plan)] : [UNSOLVED[plan.status]],
+      ],
       own && ["Limits", limits(plan, own, t)],
       own && ["State of charge", charge(plan, own, t)],
     ]
@@ -45,8 +53,13 @@ function doing(power) {
 }
 
 function balance({ net_demand_mw, disturbance_mw, generation_mw }, t) {
-  const disturbance = isZero(disturbance_mw[t]) ? "" : `, with a disturbance of ${mw(disturbance_mw[t])} included`;
-  return [`Net demand is ${mw(net_demand_mw[t] + disturbance_mw[t])}${disturbance}.`, `That leaves ${mw(generation_mw[t])} to generation.`];
+  const disturbance = isZero(disturbance_mw[t])
+    ? ""
+    : `, with a disturbance of ${mw(disturbance_mw[t])} included`;
+  return [
+    `Net demand is ${mw(net_demand_mw[t] + disturbance_mw[t])}${disturbance}.`,
+    `That leaves ${mw(generation_mw[t])} to generation.`,
+  ];
 }
 
 function price(plan, t) {
@@ -58,7 +71,8 @@ function price(plan, t) {
   ].join(" ");
 }
 
-const dearest = (plan) => `The plan's price is highest on ${when(plan, plan.price.indexOf(Math.max(...plan.price)))}.`;
+const dearest = (plan) =>
+  `The plan's price is highest on ${when(plan, plan.price.indexOf(Math.max(...plan.price)))}.`;
 
 /** With no limit in the way and no power weight, the optimum has w x[t+1] = (α price[t+1] − price[t]) / β. */
 function holding(plan, own, t) {
@@ -69,13 +83,18 @@ function holding(plan, own, t) {
 }
 
 function limits(plan, own, t) {
-  const binding = own.binding.filter(({ steps }) => steps.includes(t)).map(({ limit }) => LIMITS[limit](own[limit][t]));
-  if (own.max_supply_mw[t] === 0 && own.max_absorb_mw[t] === 0) return ["It is unavailable: both of its power limits are zero."];
-  if (own.shortfall_mwh[t] > 0) binding.push(`Even so it misses the SoC that was asked of it by ${mwh(own.shortfall_mwh[t])}.`);
+  const shortfall = own.shortfall_mwh[t];
+  const binding = own.binding
+    // In a shortfall, the plan's SoC limit is merely as far as the class can get.
+    .filter(({ limit, steps }) => steps.includes(t) && !(shortfall && limit.endsWith("soc_mwh")))
+    .map(({ limit }) => LIMITS[limit](own[limit][t]));
+  if (shortfall) binding.push(`It ends the step ${mwh(shortfall)} outside its SoC limits.`);
   if (binding.length) return binding;
   const next = Math.min(...own.binding.map(({ steps }) => steps.find((step) => step > t) ?? Infinity));
   return [
-    plan.price ? "None binds, so the price is weighed against the cost of being away from normal." : "None binds.",
+    plan.price
+      ? "None binds, so the price is weighed against the cost of being away from normal."
+      : "None binds.",
     next < Infinity && `The plan next reaches one on ${when(plan, next)}.`,
   ];
 }
@@ -85,7 +104,10 @@ function charge(plan, own, t) {
   const origin = {
     initial: "its initial value in the area's settings",
     measured: "as measured then",
-    estimated: age_seconds === null ? "estimated from its power, with no SoC reading yet" : `carried forward from a reading ${duration(age_seconds)} earlier`,
+    estimated:
+      age_seconds === null
+        ? "estimated from its power, with no SoC reading yet"
+        : `carried forward from a reading ${duration(age_seconds)} earlier`,
   }[source];
   const error = isZero(soc_error_mwh) ? "" : ` ±\u00a0${mwh(soc_error_mwh)}`;
   return [

@@ -36,10 +36,12 @@ export async function follow() {
     try {
       await hear();
     } catch (failure) {
-      if (failure.status === 401) return signOut("The token has been revoked, or this is another service. Sign in again.");
+      if (failure.status === 401)
+        return signOut("The token has been revoked, or this is another service. Sign in again.");
       if (!(failure instanceof Failure)) reportError(failure);
       loaded.until = 0;
-      if (failure.status === 404) update({ status: null }); // The list of areas will tell what became of it.
+      if (failure.status === 404)
+        update({ status: null }); // The list of areas will tell what became of it.
       else update({ failure });
     }
     // Rest for as long as the work took, so that a large area or a busy service is asked less often.
@@ -56,7 +58,8 @@ async function hear() {
   if (!status || isDue) {
     const areas = await everyItem("areas");
     update({ areas });
-    if (!state.area && areas.length) return chooseArea((areas.find((each) => each.clock === "live") ?? areas[0]).id);
+    if (!state.area && areas.length)
+      return chooseArea((areas.find((each) => each.clock === "live") ?? areas[0]).id);
     status = areas.find((each) => each.id === area) ?? null;
   }
   if (area !== state.area) return;

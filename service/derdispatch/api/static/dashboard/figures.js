@@ -22,9 +22,14 @@ export function showFigures() {
   panels = TITLES.map(([title, unit], index) => {
     const chart = new Chart({ isFirst: index === 0, onHover, onPick: pick, onZoom: zoomTo });
     const legend = el("ul.legend");
-    byId("charts").append(el("figure", el("figcaption", el("h3", title, " ", el("small", unit)), legend), chart.node));
+    byId("charts").append(
+      el("figure", el("figcaption", el("h3", title, " ", el("small", unit)), legend), chart.node),
+    );
     return { chart, legend };
   });
+  // A screen reader follows the picked step only while the keys can move it.
+  byId("charts").onfocus = () => (byId("readout").ariaLive = "polite");
+  byId("charts").onblur = () => (byId("readout").ariaLive = "off");
   byId("span").onchange = (event) => update({ pastHours: Number(event.target.value), zoom: null });
   watch(["data", "classId", "whatIf", "zoom", "picked", "zone", "theme"], render);
 }
@@ -53,6 +58,11 @@ function renderLegends() {
       `${label} `,
       el("b", number(values[(time - start) / step + (isInstant ? 1 : 0)])),
     );
-  panels.forEach(({ legend }, index) => fill(legend, figures[index].lines.filter((line) => line.label).map(entry)));
-  fill(byId("readout"), `Values for ${stepName(time, step)}; SoC at its end. Limits are dotted, where they are near.`);
+  panels.forEach(({ legend }, index) =>
+    fill(legend, figures[index].lines.filter((line) => line.label).map(entry)),
+  );
+  fill(
+    byId("readout"),
+    `Values for ${stepName(time, step)}; SoC at its end. Limits are dotted, where they are near.`,
+  );
 }

@@ -39,7 +39,8 @@ function ask({ id, stopped, class_count, step_seconds }) {
   fill(byId("confirm-error"));
   fill(yes, `${verb} ${id}`);
   yes.className = button.className;
-  yes.onclick = () => order(`areas/${id}/${verb.toLowerCase()}`, stopped ? {} : { ramp_steps: Number(byId("ramp").value) });
+  yes.onclick = () =>
+    order(`areas/${id}/${verb.toLowerCase()}`, stopped ? {} : { ramp_steps: Number(byId("ramp").value) });
   dialog.showModal();
 }
 
@@ -49,7 +50,13 @@ async function order(path, body) {
     await call(path, { body, seconds: 30 });
     dialog.close();
   } catch (failure) {
-    fill(byId("confirm-error"), failure.message, failure.isOutage ? " The order may not have arrived. It is safe to send it again." : " Nothing has changed.");
+    fill(
+      byId("confirm-error"),
+      failure.message,
+      failure.isOutage
+        ? " The order may not have arrived. It is safe to send it again."
+        : " Nothing has changed.",
+    );
     if (!dialog.open) dialog.showModal();
   } finally {
     yes.disabled = false;

@@ -49,7 +49,10 @@ function offerThemes() {
 function renderAreas() {
   const ids = new Set([...(state.areas ?? []).map((each) => each.id), state.area].filter(Boolean));
   const select = byId("area");
-  fill(select, [...ids].map((id) => el("option", id)));
+  fill(
+    select,
+    [...ids].map((id) => el("option", id)),
+  );
   select.value = state.area;
   select.hidden = !ids.size;
 }
@@ -59,5 +62,14 @@ function renderClock() {
   const time = kind === "replay" ? seconds(present) : serverTime();
   fill(byId("clock-kind"), kind);
   byId("clock-kind").className = `tag ${kind ?? ""}`;
-  fill(byId("clock"), time && [el("span.quiet", day(time, true)), " ", el("b", clock(time)), " ", el("span.quiet", zoneName(time))]);
+  fill(
+    byId("clock"),
+    time && [
+      el("span.quiet", day(time, true)),
+      " ",
+      el("b", clock(time)),
+      " ",
+      el("span.quiet", zoneName(time)),
+    ],
+  );
 }

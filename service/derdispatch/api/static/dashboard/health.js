@@ -15,7 +15,8 @@ export function showHealth() {
   render();
 }
 
-export const alertItem = ({ level, title, detail }) => el(`li.${level}`, el("span.sign"), el("span", el("b", `${title}.`), ` ${detail}`));
+export const alertItem = ({ level, title, detail }) =>
+  el(`li.${level}`, el("span.sign"), el("span", el("b", `${title}.`), ` ${detail}`));
 
 function render() {
   const { data, failure, heardAt } = state;
@@ -23,7 +24,11 @@ function render() {
   // Stale data is judged as of when it was current.
   const now = isStale ? heardAt + state.clockError : serverTime();
   const alerts = data ? alertsOf(data, now) : [];
-  const verdict = isStale ? staleVerdict() : alerts[0] && alerts[0].level !== "note" ? alerts.shift() : calmVerdict();
+  const verdict = isStale
+    ? staleVerdict()
+    : alerts[0] && alerts[0].level !== "note"
+      ? alerts.shift()
+      : calmVerdict();
 
   document.title = [verdict.title, state.area, "derdispatch"].filter(Boolean).join(" · ");
   document.body.classList.toggle("stale", isStale);
@@ -36,18 +41,29 @@ function render() {
 
 function staleVerdict() {
   const { failure, heardAt, clockError } = state;
-  const age = heardAt && `What you see is from ${clock(heardAt + clockError, true)}, ${duration(localTime() - heardAt)} ago.`;
+  const age =
+    heardAt &&
+    `What you see is from ${clock(heardAt + clockError, true)}, ${duration(localTime() - heardAt)} ago.`;
   return {
     level: "alarm",
     title: failure?.isOutage ? "Connection lost" : "The data is stale",
-    detail: [failure?.message ?? "The service is slow to answer.", age, "Trying again…"].filter(Boolean).join(" "),
+    detail: [failure?.message ?? "The service is slow to answer.", age, "Trying again…"]
+      .filter(Boolean)
+      .join(" "),
   };
 }
 
 function calmVerdict() {
   const { data, status, areas, area } = state;
-  if (data) return { level: "well", title: "All is well", detail: "The dispatch in force is optimal, with no warnings." };
-  const isComing = status ? status.latest_sequence : !areas || areas.some((each) => each.id === (area ?? each.id));
+  if (data)
+    return {
+      level: "well",
+      title: "All is well",
+      detail: "The dispatch in force is optimal, with no warnings.",
+    };
+  const isComing = status
+    ? status.latest_sequence
+    : !areas || areas.some((each) => each.id === (area ?? each.id));
   return { level: "note", title: isComing ? "Loading…" : "Nothing is dispatched" };
 }
 
@@ -60,9 +76,17 @@ function facts({ inForce, latest, aggregators, timeline, currentStep, start, ste
   return [
     ["Fleet", mw(Math.abs(power)), small(verb)],
     inForce && ["Dispatch in force", `No. ${inForce.sequence}`, small(inForce.status)],
-    inForce && ["Binding until", clock(bindingEnd(inForce)), small(`issued ${duration(now - seconds(inForce.issued_at))} ago`)],
+    inForce && [
+      "Binding until",
+      clock(bindingEnd(inForce)),
+      small(`issued ${duration(now - seconds(inForce.issued_at))} ago`),
+    ],
     latest !== inForce && ["Next", `No. ${latest.sequence}`, small(`from ${clock(seconds(latest.start))}`)],
-    ["Acknowledged", `${number(acknowledged)} of ${number(aggregators.length)}`, small(`No. ${latest.sequence}`)],
+    [
+      "Acknowledged",
+      `${number(acknowledged)} of ${number(aggregators.length)}`,
+      small(`No. ${latest.sequence}`),
+    ],
     solver.name !== "none" && ["Solved in", `${number(solver.seconds * 1000, 0)} ms`, small(solver.name)],
   ];
 }

@@ -23,8 +23,10 @@ const SOC = {
   isInstant: true,
 };
 
-const isNear = (value, limit, side, share) => limit !== null && side * (value - limit) >= (share - 1) * Math.abs(limit);
-const farthest = (values, side) => side * Math.max(...values.map((value) => side * (value ?? -side * Infinity)));
+const isNear = (value, limit, side, share) =>
+  limit !== null && side * (value - limit) >= (share - 1) * Math.abs(limit);
+const farthest = (values, side) =>
+  side * Math.max(...values.map((value) => side * (value ?? -side * Infinity)));
 
 /** The colour and shape that stand for a class everywhere on the page. */
 export function lookOf({ classes }, id) {
@@ -37,14 +39,31 @@ export function figuresOf(data, classId, whatIf) {
   const plan = whatIf?.plan;
   const points = held(timeline.sequence);
   const shift = plan && (seconds(plan.start) - start) / step;
-  const overlay = (line, values) => ({ ...line, mark: null, dash: "dashed", values: points.map((_, index) => values[index - shift] ?? null) });
+  const overlay = (line, values) => ({
+    ...line,
+    mark: null,
+    dash: "dashed",
+    values: points.map((_, index) => values[index - shift] ?? null),
+  });
 
   const demand = { label: "Net demand", colour: "demand", width: 1.75, values: held(demandOf(timeline)) };
-  const generation = { label: "Generation", colour: "generation", width: 2.5, values: held(timeline.generation_mw) };
+  const generation = {
+    label: "Generation",
+    colour: "generation",
+    width: 2.5,
+    values: held(timeline.generation_mw),
+  };
   const grid = [
     demand,
     generation,
-    { label: "Reference", colour: "quiet", width: 1, dash: "dotted", isBackdrop: true, values: points.map(() => latest.reference_mw) },
+    {
+      label: "Reference",
+      colour: "quiet",
+      width: 1,
+      dash: "dotted",
+      isBackdrop: true,
+      values: points.map(() => latest.reference_mw),
+    },
     whatIf?.changesDemand && overlay({ ...demand, label: "What-if demand" }, held(demandOf(plan))),
     plan && overlay({ colour: "what-if", width: 2, label: "What-if generation" }, held(plan.generation_mw)),
   ];
@@ -53,7 +72,9 @@ export function figuresOf(data, classId, whatIf) {
   const several = !chosen && settings.classes.length <= MOST_DRAWN;
 
   function alone({ values, limits, isInstant }) {
-    const look = chosen ? { label: chosen.id, colour: lookOf(settings, classId).colour } : { label: `All ${number(settings.classes.length)} classes`, colour: "fleet" };
+    const look = chosen
+      ? { label: chosen.id, colour: lookOf(settings, classId).colour }
+      : { label: `All ${number(settings.classes.length)} classes`, colour: "fleet" };
     const other = chosen ? plan?.classes.find((each) => each.id === classId) : plan?.fleet;
     const own = values(chosen ?? timeline.fleet);
     const [low, high] = limits(chosen ?? timeline.fleet);
@@ -73,15 +94,26 @@ export function figuresOf(data, classId, whatIf) {
     return timeline.classes.flatMap((each) => {
       const line = { ...lookOf(settings, each.id), isInstant, values: values(each) };
       const other = plan?.classes.find(({ id }) => id === each.id);
-      const near = (limit, side) => limit.map((value, index) => (isNear(line.values[index], value, side, NEAR_AMONG_OTHERS) ? value : null));
+      const near = (limit, side) =>
+        limit.map((value, index) =>
+          isNear(line.values[index], value, side, NEAR_AMONG_OTHERS) ? value : null,
+        );
       return [
         { ...line, label: each.id },
         other && overlay(line, values(other)),
-        ...limits(each).map((limit, upper) => ({ colour: line.colour, dash: "dotted", isInstant, values: near(limit, upper ? 1 : -1) })),
+        ...limits(each).map((limit, upper) => ({
+          colour: line.colour,
+          dash: "dotted",
+          isInstant,
+          values: near(limit, upper ? 1 : -1),
+        })),
       ];
     });
   }
 
   const [power, soc] = [POWER, SOC].map(several ? together : alone);
-  return [{ lines: grid, band: "band" }, { lines: power }, { lines: soc }].map((figure) => ({ ...figure, lines: figure.lines.filter(Boolean) }));
+  return [{ lines: grid, band: "band" }, { lines: power }, { lines: soc }].map((figure) => ({
+    ...figure,
+    lines: figure.lines.filter(Boolean),
+  }));
 }

@@ -1,6 +1,8 @@
 // Numbers in words. Power is always in MW and energy in MWh, so that no figure needs a second look at its unit.
 
-const formats = [0, 1, 2, 3].map((digits) => new Intl.NumberFormat("en-US", { maximumFractionDigits: digits }));
+const formats = [0, 1, 2, 3].map(
+  (digits) => new Intl.NumberFormat("en-US", { maximumFractionDigits: digits }),
+);
 
 /** Three significant digits or more, down to a kW. */
 export function number(value, digits = null) {
@@ -18,7 +20,8 @@ export const count = (n, one, many = `${one}s`) => `${number(n)} ${n === 1 ? one
 
 export function change(before, after) {
   if (after == null || !(before > 0)) return "–";
-  return `${signed(Math.round(100 * (after / before - 1)))}%`;
+  const percent = 100 * (after / before - 1);
+  return `${signed(Number(percent.toFixed(Math.abs(percent) < 10 ? 1 : 0)))}%`;
 }
 
 export function duration(seconds) {

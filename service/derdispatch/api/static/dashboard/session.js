@@ -16,7 +16,8 @@ async function roleOf(token) {
   if (!/^[ -~]+$/.test(token)) throw new Error("That is not a token: it has characters that no token has.");
   useToken(token);
   const { role } = await call("tokens/self", { seconds: 15 });
-  if (role === "aggregator") throw new Error("That is an aggregator's token. Use an operator's or a viewer's.");
+  if (role === "aggregator")
+    throw new Error("That is an aggregator's token. Use an operator's or a viewer's.");
   return role;
 }
 

@@ -16,7 +16,9 @@ export async function snapshot(status, pastHours, classId) {
   const [settings, latest, earlier] = await Promise.all([
     call(path),
     call(`${path}/dispatches/${latest_sequence}`),
-    sequence_in_force && sequence_in_force !== latest_sequence ? call(`${path}/dispatches/${sequence_in_force}`) : null,
+    sequence_in_force && sequence_in_force !== latest_sequence
+      ? call(`${path}/dispatches/${sequence_in_force}`)
+      : null,
   ]);
 
   const ids = settings.classes.map((each) => each.id);

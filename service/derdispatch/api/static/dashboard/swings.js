@@ -8,7 +8,8 @@ export const MEASURES = {
   mileage_mw: "Mileage",
 };
 
-const largest = (values) => (values.some(Number.isFinite) ? Math.max(...values.filter(Number.isFinite)) : null);
+const largest = (values) =>
+  values.some(Number.isFinite) ? Math.max(...values.filter(Number.isFinite)) : null;
 
 /** A null is a step that is not known. No change to or from it counts. */
 export function swings(values, stepSeconds) {
@@ -17,7 +18,9 @@ export function swings(values, stepSeconds) {
   // Between steps the series is taken as linear.
   function at(index) {
     const whole = Math.floor(index);
-    return index === whole ? series[whole] : series[whole] + (index - whole) * (series[whole + 1] - series[whole]);
+    return index === whole
+      ? series[whole]
+      : series[whole] + (index - whole) * (series[whole + 1] - series[whole]);
   }
   const changes = (steps) => series.map((value, index) => Math.abs(at(index + steps) - value));
   const ramp = (seconds) => largest([...changes(seconds / stepSeconds), ...changes(-seconds / stepSeconds)]);

@@ -10,8 +10,14 @@ const formats = new Map();
 
 function parts(time, options) {
   const key = JSON.stringify([state.zone, options]);
-  if (!formats.has(key)) formats.set(key, new Intl.DateTimeFormat("en-US", { timeZone: state.zone, ...options }));
-  return Object.fromEntries(formats.get(key).formatToParts(time * 1000).map(({ type, value }) => [type, value]));
+  if (!formats.has(key))
+    formats.set(key, new Intl.DateTimeFormat("en-US", { timeZone: state.zone, ...options }));
+  return Object.fromEntries(
+    formats
+      .get(key)
+      .formatToParts(time * 1000)
+      .map(({ type, value }) => [type, value]),
+  );
 }
 
 /** Seconds ahead of UTC. */
@@ -22,10 +28,16 @@ function offset(time) {
 }
 
 export const zoneName = (time) => parts(time, { timeZoneName: "short" }).timeZoneName;
-export const clock = (time, withSeconds = time % 60 !== 0) => iso(time + offset(time)).slice(11, withSeconds ? 19 : 16);
+export const clock = (time, withSeconds = time % 60 !== 0) =>
+  iso(time + offset(time)).slice(11, withSeconds ? 19 : 16);
 
 export function day(time, withYear = false) {
-  const { weekday, day, month, year } = parts(time, { weekday: "short", day: "numeric", month: "short", year: "numeric" });
+  const { weekday, day, month, year } = parts(time, {
+    weekday: "short",
+    day: "numeric",
+    month: "short",
+    year: "numeric",
+  });
   return `${weekday} ${day} ${month}${withYear ? ` ${year}` : ""}`;
 }
 

@@ -19,15 +19,31 @@ function render() {
 const url = new URL(".", document.baseURI).href.slice(0, -1);
 const AUTHORIZED = '-H "Authorization: Bearer $DERDISPATCH_TOKEN"';
 const JSON_BODY = '-H "Content-Type: application/json"';
-const needs = () => el("p.quiet", "These need an operator's token in ", el("code", "DERDISPATCH_TOKEN"), ". ", el("a", { href: "docs" }, "The API's reference"), " has every field.");
+const needs = () =>
+  el(
+    "p.quiet",
+    "These need an operator's token in ",
+    el("code", "DERDISPATCH_TOKEN"),
+    ". ",
+    el("a", { href: "docs" }, "The API's reference"),
+    " has every field.",
+  );
 
 function noArea(wanted) {
   return [
     el("h2", wanted ? `There is no area named ${wanted}` : "There is no area yet"),
-    el("p", state.areas.length ? "Choose another above, or replay a synthetic week:" : "To see the service at work, replay a synthetic week:"),
+    el(
+      "p",
+      state.areas.length
+        ? "Choose another above, or replay a synthetic week:"
+        : "To see the service at work, replay a synthetic week:",
+    ),
     el("pre", `derdispatch replay --synthetic --speed 900 --url ${url}`),
     el("p", "Or make an area from a preset:"),
-    el("pre", `curl ${AUTHORIZED} ${url}/v1/presets/california-field |\n  curl -X PUT ${AUTHORIZED} ${JSON_BODY} \\\n  -d @- ${url}/v1/areas/caiso`),
+    el(
+      "pre",
+      `curl ${AUTHORIZED} ${url}/v1/presets/california-field |\n  curl -X PUT ${AUTHORIZED} ${JSON_BODY} \\\n  -d @- ${url}/v1/areas/caiso`,
+    ),
     needs(),
   ];
 }
@@ -35,7 +51,14 @@ function noArea(wanted) {
 function noDispatch(area) {
   return [
     el("h2", `${area} has no dispatch yet`),
-    el("p", "Post a forecast: a JSON object with a ", el("code", "start"), " and a value of ", el("code", "net_demand_mw"), " for each step. This page then fills by itself."),
+    el(
+      "p",
+      "Post a forecast: a JSON object with a ",
+      el("code", "start"),
+      " and a value of ",
+      el("code", "net_demand_mw"),
+      " for each step. This page then fills by itself.",
+    ),
     el("pre", `curl ${AUTHORIZED} ${JSON_BODY} \\\n  -d @forecast.json ${url}/v1/areas/${area}/forecasts`),
     needs(),
   ];

@@ -25,7 +25,8 @@ export function showWhatIf() {
     fill(byId("what-if-error"));
   });
   watch(["data"], () => {
-    for (const name of ["generation_weight", "ramp_weight"]) fields[name].placeholder = state.data?.settings[name] ?? "";
+    for (const name of ["generation_weight", "ramp_weight"])
+      fields[name].placeholder = state.data?.settings[name] ?? "";
   });
   watch(["whatIf", "data", "classId", "zone"], render);
 }
@@ -33,7 +34,10 @@ export function showWhatIf() {
 function suggest() {
   const names = new Set(state.data.settings.classes.flatMap((each) => [each.id, each.aggregator]));
   const found = [...names].filter((name) => name.toLowerCase().includes(fields.out.value.toLowerCase()));
-  fill(byId("names"), found.slice(0, MOST_SUGGESTIONS).map((name) => el("option", { value: name })));
+  fill(
+    byId("names"),
+    found.slice(0, MOST_SUGGESTIONS).map((name) => el("option", { value: name })),
+  );
 }
 
 async function submit(event) {
@@ -61,16 +65,22 @@ async function submit(event) {
 async function dryRun({ path, timeline, settings, latest, start, present, step }) {
   const first = Math.max(0, (present - start) / step);
   const unknown = timeline.net_demand_mw.indexOf(null, first);
-  const ahead = (values) => values.slice(first, unknown < 0 ? undefined : unknown).slice(0, settings.horizon_steps);
+  const ahead = (values) =>
+    values.slice(first, unknown < 0 ? undefined : unknown).slice(0, settings.horizon_steps);
   const demand = ahead(timeline.net_demand_mw);
-  if (demand.length < settings.shift_steps) throw new Error("Too little of the forecast lies ahead. Post a new one first.");
+  if (demand.length < settings.shift_steps)
+    throw new Error("Too little of the forecast lies ahead. Post a new one first.");
 
   const body = {
     start: iso(start + first * step),
     net_demand_mw: changed(demand, step),
     disturbance_mw: ahead(timeline.disturbance_mw),
     reference_mw: latest.reference_mw,
-    what_if: { generation_weight: given("generation_weight"), ramp_weight: given("ramp_weight"), classes: takenOut(settings) },
+    what_if: {
+      generation_weight: given("generation_weight"),
+      ramp_weight: given("ramp_weight"),
+      classes: takenOut(settings),
+    },
   };
   const query = { dry_run: true, force: true, classes: timeline.classes.map((each) => each.id).join() };
   const { plan, warnings } = await call(`${path}/forecasts`, { query, body, seconds: 300 });
@@ -91,7 +101,9 @@ function changed(demand, step) {
   const [amount, from, to] = [given("change") ?? 0, given("from") ?? 0, given("to") ?? Infinity];
   const isChanged = (_, index) => (index + 1) * step > from * 3600 && index * step < to * 3600;
   if (to <= from || !demand.some(isChanged)) {
-    throw new Error(`Those hours cover no step. The plan runs from 0 to ${number((demand.length * step) / 3600)} hours ahead.`);
+    throw new Error(
+      `Those hours cover no step. The plan runs from 0 to ${number((demand.length * step) / 3600)} hours ahead.`,
+    );
   }
   const by = (value) => (fields.unit.value === "%" ? (Math.abs(value) * amount) / 100 : amount);
   return demand.map((value, index) => (isChanged(value, index) ? value + by(value) : value));
@@ -100,7 +112,9 @@ function changed(demand, step) {
 /** A name that is both a class's and an aggregator's means the class. */
 function takenOut({ classes }) {
   const name = fields.out.value.trim();
-  const found = ["id", "aggregator"].map((key) => classes.filter((each) => each[key] === name)).find((list) => list.length);
+  const found = ["id", "aggregator"]
+    .map((key) => classes.filter((each) => each[key] === name))
+    .find((list) => list.length);
   if (name && !found) throw new Error(`No class or aggregator is named “${name}”.`);
   return (found ?? []).map(({ id }) => ({ id, out: true }));
 }
@@ -110,17 +124,26 @@ function render() {
   byId("overlay-note").hidden = !whatIf;
   if (!whatIf || !data) return fill(byId("what-if-result"));
   const { plan, warnings, against, before, after } = whatIf;
-  const rows = Object.entries(MEASURES).map(([key, name]) => [name, number(before[key]), number(after[key]), change(before[key], after[key])]);
+  const rows = Object.entries(MEASURES).map(([key, name]) => [
+    name,
+    number(before[key]),
+    number(after[key]),
+    change(before[key], after[key]),
+  ]);
   fill(
     byId("overlay-text"),
     "Dashed lines are a what-if. Nothing was dispatched.",
-    against !== data.latest.sequence && ` It was set against dispatch ${against}, which is no longer the latest.`,
+    against !== data.latest.sequence &&
+      ` It was set against dispatch ${against}, which is no longer the latest.`,
     classId && !plan.classes.some((each) => each.id === classId) && " Run it again to see this class.",
   );
   fill(
     byId("what-if-result"),
     table(["Generation, MW", "Plan", "What-if", "Change"], rows),
     el("ul.alerts", warningAlerts(warnings).map(alertItem)),
-    el("p.quiet", `From ${moment(seconds(plan.start))}. It starts from the latest readings, so it can differ from the plan even with no change.`),
+    el(
+      "p.quiet",
+      `From ${moment(seconds(plan.start))}. It starts from the latest readings, so it can differ from the plan even with no change.`,
+    ),
   );
 }

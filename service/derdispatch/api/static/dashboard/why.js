@@ -58,7 +58,11 @@ async function render(data, classId, time) {
   const rows = [then.fleet, ...then.classes].map((each) => row(each, settings, classId));
   fill(byId("classes"), table(["Class", "MW", "SoC within limits"], rows), caption && el("p.quiet", caption));
   const actual = (then.classes.find((each) => each.id === classId) ?? then.fleet).power_mw[0];
-  fill(byId("explanation"), reasons(plan, time, actual), !classId && el("p.quiet", "Choose a class to see its limits and its reasons."));
+  fill(
+    byId("explanation"),
+    reasons(plan, time, actual),
+    !classId && el("p.quiet", "Choose a class to see its limits and its reasons."),
+  );
 }
 
 /** All of a few classes. Of many, the chosen one and the largest that match the search. */
@@ -73,30 +77,41 @@ function shortlist(classes, classId) {
   const all = wanted ? count(found.length, "match", "matches") : count(found.length, "class", "classes");
   return {
     listed: !classId || largest.includes(classId) ? largest : [...largest, classId],
-    caption: found.length > largest.length ? `The ${largest.length} largest of ${all}.` : `${all} for “${search.value.trim()}”.`,
+    caption:
+      found.length > largest.length
+        ? `The ${largest.length} largest of ${all}.`
+        : `${all} for “${search.value.trim()}”.`,
   };
 }
 
 function row({ id = null, power_mw, soc_mwh, min_soc_mwh: [low], max_soc_mwh: [high] }, settings, classId) {
   const look = id && settings.classes.length <= MOST_DRAWN && lookOf(settings, id);
-  const mark = look && el("i.mark", { style: `color: var(--${look.colour})`, "aria-hidden": true }, look.mark);
+  const mark =
+    look && el("i.mark", { style: `color: var(--${look.colour})`, "aria-hidden": true }, look.mark);
   const place = (soc) => (high > low ? Math.min(Math.max((100 * (soc - low)) / (high - low), 0), 100) : 50);
   const [left, right] = [place(0), place(soc_mwh[1])].sort((a, b) => a - b);
   const label = `${number(soc_mwh[1])} MWh, with limits of ${number(low)} and ${number(high)}`;
   return [
     el("button.plain", { value: id ?? "", "aria-pressed": id === classId }, mark, id ?? "Whole fleet"),
     signed(power_mw[0]),
-    el("span.bar.gauge", { role: "img", title: label, "aria-label": label }, el("i", { style: `margin-left: ${left}%; width: ${right - left}%` })),
+    el(
+      "span.bar.gauge",
+      { role: "img", title: label, "aria-label": label },
+      el("i", { style: `margin-left: ${left}%; width: ${right - left}%` }),
+    ),
   ];
 }
 
 function reasons(plan, time, actual) {
   if (!plan) return el("p", "No dispatch is in force at this step, so power is zero.");
-  if (plan.code === "plan_pruned") return el("p", "The plan behind this step is no longer kept, and its reasons went with it.");
-  if (plan.code === "unknown_class") return el("p", "The dispatch in force at this step does not name this class, so its power is zero.");
+  if (plan.code === "plan_pruned")
+    return el("p", "The plan behind this step is no longer kept, and its reasons went with it.");
+  if (plan.code === "unknown_class")
+    return el("p", "The dispatch in force at this step does not name this class, so its power is zero.");
   if (plan instanceof Error) return el("p.error", plan.message);
   const index = (time - seconds(plan.start)) / plan.step_seconds;
-  if (index >= plan.generation_mw.length) return el("p", `The plan of dispatch ${plan.sequence} ends before this step, so power is zero.`);
+  if (index >= plan.generation_mw.length)
+    return el("p", `The plan of dispatch ${plan.sequence} ends before this step, so power is zero.`);
   const { headline, lead, reasons } = explain(plan, index, actual);
   return [el("h3", headline), el("p.quiet", lead.join("")), el("dl", terms(reasons))];
 }

@@ -1,0 +1,76 @@
+"""An area of a real service for a page to show, and how the page writes numbers."""
+
+import math
+import re
+import secrets
+import time
+
+import httpx
+from playwright.sync_api import expect
+
+from derdispatch.control.times import iso
+from tests.harness import battery, bearer, ok, past
+
+HORIZON, SHIFT = 48, 6
+
+
+def wave(first=0, steps=HORIZON):
+    """Net demand about a reference of 1,000 MW, above it at first."""
+    return [1000 + 300 * math.cos((first + step) / 8) for step in range(steps)]
+
+
+def shown(value):
+    """A figure of 100 or more in size."""
+    assert abs(value) >= 100
+    return f"{value:,.0f}".replace("-", "−")
+
+
+def figures(locator):
+    """The numbers in an element's text."""
+    found = re.findall(r"−?\d[\d,]*(?:\.\d+)?", locator.inner_text())
+    return [float(each.replace(",", "").replace("−", "-")) for each in found]
+
+
+class Area(httpx.Client):
+    """Calls as the operator, with paths that start at the area."""
+
+    def __init__(self, service, id=None):
+        self.service, self.id = service, id or f"area-{secrets.token_hex(4)}"
+        self.url = f"{service.url}/v1/areas/{self.id}"
+        super().__init__(base_url=self.url, headers=bearer(service.token), timeout=120, trust_env=False)
+
+    def make(self, *classes, **settings):
+        classes = list(classes) or [battery("heaters"), battery("coolers", max_supply_mw=20)]
+        body = {"horizon_steps": HORIZON, "shift_steps": SHIFT, "classes": classes, "solver": "clarabel"}
+        ok(self.put(self.url, json=body | settings))
+        return self
+
+    def replay(self, number=0, **fields):
+        """Post the forecast of a replay's dispatch, counted from 0."""
+        first = number * SHIFT
+        body = {"start": past(first), "net_demand_mw": wave(first), "reference_mw": 1000}
+        return ok(self.post("forecasts", json=body | fields))
+
+    def go_live(self, step, values, steps_ahead=0):
+        while True:
+            start = iso((time.time() // step + steps_ahead) * step)
+            answer = self.post("forecasts", json={"start": start, "net_demand_mw": values})
+            if answer.status_code != 409 or answer.json()["code"] != "start_passed":
+                return ok(answer)
+
+    def read(self, path, **params):
+        return ok(self.get(path, params=params))
+
+    def acknowledge(self, sequence, *aggregators):
+        for each in aggregators:
+            ok(self.post(f"aggregators/{each}/acknowledgements", json={"sequence": sequence}))
+
+    def token(self, role, **scope):
+        return ok(self.post(f"{self.service.url}/v1/tokens", json={"role": role, "area": self.id} | scope))
+
+    def link(self, token=None):
+        return f"{self.service.url}/#token={token or self.service.token}&area={self.id}"
+
+    def show(self, page, token=None):
+        page.goto(self.link(token))
+        expect(page.locator("#explanation")).not_to_be_empty()
