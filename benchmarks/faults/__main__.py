@@ -7,6 +7,7 @@ The exit status is 1 if the checker finds anything.
 """
 
 import argparse
+import signal
 import sys
 from collections import Counter
 from datetime import datetime
@@ -46,6 +47,7 @@ def main():
     parser.add_argument("--out", type=Path, default=Path("out/faults"), help="for the histories and logs")
     parser.add_argument("--check", type=Path, nargs="+", metavar="HISTORY", help="only check these")
     args = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that nothing started here is left behind
 
     passed = True
     for path in args.check or _histories(args):

@@ -59,7 +59,8 @@ class _Run:
         token = secrets.token_urlsafe(32)
         with ExitStack() as stack:
             file = stack.enter_context(self._history.open("w"))
-            log = stack.enter_context(self._history.with_suffix(".log").open("w"))
+            log = self._history.with_suffix(".log")
+            log.write_text("")
             self.database = stack.enter_context(self._kind(self._folder))
             self.replicas = [Replica(self.database.url, token, log) for _ in range(self.database.replicas)]
             urls = [each.url for each in self.replicas]

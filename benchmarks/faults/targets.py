@@ -1,8 +1,10 @@
 """What the faults strike: replicas, their database and its disk. All are started here, on loopback."""
 
 import errno
+import multiprocessing
 import os
 import resource
+import signal
 import subprocess
 import sys
 import time
@@ -12,10 +14,15 @@ from pathlib import Path
 import httpx
 import psycopg
 
+from derdispatch.cli import main
 from derdispatch.cli.local import free_port
 from tests.postgres import Postgres
 
 _AIM_SECONDS = 10
+
+# Importing is most of a start, and no fault can show in it, so replicas are forked with that done.
+_FORKS = multiprocessing.get_context("forkserver")
+_FORKS.set_forkserver_preload([__name__, "derdispatch.api.server", "derdispatch.cli.serve"])
 
 
 class Replica:
@@ -31,25 +38,38 @@ class Replica:
 
     def start(self, solve_seconds=30):
         flags = {"port": self.port, "solve-seconds": solve_seconds, "solve-workers": 1, "keep-plans": 30}
-        command = [sys.executable, "-m", "derdispatch", "serve", "--log-level=warning"]
-        command += [f"--{name}={value}" for name, value in flags.items()]
-        self.process = subprocess.Popen(command, env=self._settings, stdout=self._log, stderr=self._log)
+        args = ["serve", "--log-level=warning", *(f"--{name}={value}" for name, value in flags.items())]
+        self.process = _FORKS.Process(target=_derdispatch, args=(args, self._settings, self._log))
+        self.process.start()
 
     def is_ready(self):
-        if self.process.poll() is not None:
-            raise RuntimeError(f"a replica ended by itself; see {self._log.name}")
+        if not self.process.is_alive():
+            raise RuntimeError(f"a replica ended by itself; see {self._log}")
         with suppress(httpx.TransportError):
             return self._http.get(f"{self.url}/readyz").is_success
         return False
 
     def kill(self):
+        """With its solver process, as when a container is killed."""
         self.process.kill()
-        self.process.wait()
+        with suppress(ProcessLookupError):
+            os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.join()
 
     def close(self):
-        if self.process:
+        if self.process and self.process.is_alive():
             self.kill()
         self._http.close()
+
+
+def _derdispatch(args, environment, log):
+    os.setpgid(0, 0)
+    os.environ.clear()
+    os.environ.update(environment)
+    with log.open("a") as file:
+        os.dup2(file.fileno(), sys.stderr.fileno())
+    sys.argv[1:] = args
+    main()
 
 
 class Sqlite(ExitStack):
@@ -113,9 +133,8 @@ class Postgresql(ExitStack):
 @contextmanager
 def small_disk(folder: Path):
     """Mount a tmpfs on a folder. Yields whether that was allowed; it takes root."""
-    mounted = not subprocess.run(
-        ["mount", "-t", "tmpfs", "-o", "size=192m", "tmpfs", folder], capture_output=True
-    ).returncode
+    command = ["mount", "-t", "tmpfs", "-o", "size=192m", "tmpfs", folder]
+    mounted = not subprocess.run(command, capture_output=True).returncode
     try:
         yield mounted
     finally:
