@@ -228,6 +228,18 @@ def test_a_series_is_never_taken_for_another(read, files, flags, message):
         read(*files, **flags)
 
 
+def test_inputs_own_disturbance_gives_way_to_a_flag(read):
+    header = "time,net_demand_mw,disturbance_mw"
+    both = table(["10,1", "20,2"], header=header)
+    assert read(both).disturbance_mw.tolist() == [1, 2]
+    history = read(both, actual=[table([15, 26])])
+    assert history.disturbance_mw.tolist() == [5, 6]
+    assert "own disturbance column is left out" in history.notes[0]
+    history = read(table(["10,", "20,"], header=header))
+    assert history.disturbance_mw is None
+    assert "blank throughout" in history.notes[0]
+
+
 def test_columns_can_be_chosen_for_each_role(read):
     data = table(["1,2,7", "3,4,9"], header="time,a,b,c")
     history = read(data, actual=[data], disturbance=[data], column=["a", "actual=b", "disturbance=c"])

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,6 +87,7 @@ def is_number(cell: str) -> bool:
     return bool(_NUMERIC.fullmatch(cell))
 
 
+@lru_cache(1024)  # Daily files repeat their times of day.
 def is_time(cell: str) -> bool:
     return len(cell) < 60 and bool(_TIMELIKE.search(cell))
 

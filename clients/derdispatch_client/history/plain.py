@@ -122,7 +122,7 @@ def time_columns(frame: Frame) -> list[int]:
 
 
 def _mostly(test: Callable[[str], object], cells: list[str]) -> bool:
-    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
+    return 2 * sum(bool(test(cell)) for cell in cells[:40]) > len(cells[:40])
 
 
 def _zone_in(heading: str) -> str | None:

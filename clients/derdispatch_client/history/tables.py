@@ -181,8 +181,9 @@ def _separator(lines: list[str]) -> str:
     """The one that sets numbers and times apart. A comma comes last, since numbers may hold it."""
     scores = {
         separator: sum(
-            len(cells) > 1 and any(looks_like_data(clean(cell).strip('"')) for cell in cells[:40])
-            for cells in (line.split(separator) for line in lines)
+            any(looks_like_data(clean(cell).strip('"')) for cell in line.split(separator)[:40])
+            for line in lines
+            if separator in line
         )
         for separator in "\t;|,"
     }
