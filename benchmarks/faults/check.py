@@ -84,10 +84,8 @@ def _requests(events, stored):
         yield "phantom", f"no request accounts for dispatch {sequence}"
     for each in events["repeat"]:
         if each["first"] != each["second"]:
-            yield (
-                "lost",
-                f"{each['path']} has forgotten its answer about dispatch {each['first']['sequence']}",
-            )
+            sequence = each["first"]["sequence"]
+            yield "lost", f"{each['path']} has forgotten its answer about dispatch {sequence}"
 
 
 def _answers(dispatch, body):

@@ -23,7 +23,7 @@ def crashes(database, history, *, kills, restarts, seed):
     if database == "postgresql":
         faults += [("immediate", "fast")[n % 2] for n in range(restarts)]
     draw.shuffle(faults)
-    with _folder() as folder, _Run(database, folder, history, seed).busy() as run:
+    with _folder() as folder, Run(database, folder, history, seed).busy() as run:
         for fault in faults:
             replica = draw.choice(run.replicas)
             if fault in moments:
@@ -40,7 +40,7 @@ def full_disk(database, history, *, fills, seed):
     with _folder() as folder, small_disk(folder) as mounted:
         if not mounted and database != "sqlite":
             return False
-        with _Run(database, folder, history, seed).busy() as run:
+        with Run(database, folder, history, seed).busy() as run:
             for _ in range(fills):
                 with filled(folder) if mounted else size_limited(run.replicas[0]) as top_up:
                     run.await_refusals(top_up)
@@ -50,9 +50,10 @@ def full_disk(database, history, *, fills, seed):
     return True
 
 
-class _Run:
+class Run:
     def __init__(self, database, folder, history, seed):
         self._kind, self._folder, self._history, self._seed = DATABASES[database], folder, history, seed
+        self._start_seconds = 0.3
 
     @contextmanager
     def busy(self):
@@ -91,8 +92,6 @@ class _Run:
         self._await("restart", replica.is_ready)
         self._start_seconds = time.monotonic() - began
         self.await_dispatches(replica)
-
-    _start_seconds = 1.0
 
     def await_dispatches(self, *replicas):
         """Three from each: the first two can be the answers to repeats."""

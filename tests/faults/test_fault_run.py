@@ -1,0 +1,125 @@
+"""A short fault run, and proof that its checker sees what it is there to see."""
+
+import copy
+import re
+import sqlite3
+import sys
+from contextlib import closing
+
+import pytest
+
+if sys.platform != "linux":
+    pytest.skip("the fault run is for Linux", allow_module_level=True)
+
+from benchmarks.faults.__main__ import figures
+from benchmarks.faults.check import check, read
+from benchmarks.faults.run import Run, crashes, full_disk
+from tests.needs import missing
+from tests.operations.processes import eventually
+from tests.postgres import postgres_programs
+
+
+def events(history, name):
+    return [each for each in history if each["event"] == name and each["area"] == "replay"]
+
+
+def kills(history):
+    return sum(count for name, count in figures(history).items() if name.startswith("Kills"))
+
+
+def powers(history):
+    return [r for each in history if each["event"] == "report" for r in each["readings"] if "power_mw" in r]
+
+
+def lose_the_last_dispatch(history):
+    history.remove(events(history, "stored")[0])
+
+
+def skip_a_sequence(history):
+    events(history, "stored")[0]["dispatch"]["sequence"] += 1
+
+
+def change_a_stored_dispatch(history):
+    events(history, "stored")[0]["dispatch"]["generation_mw"][0] += 0.001
+
+
+def tell_a_poller_something_else(history):
+    events(history, "heard")[0]["setpoints"]["power_mw"][0] += 0.001
+
+
+def dispatch_unasked(history):
+    history.remove(events(history, "request")[0])
+
+
+def jump_in_soc(history):
+    """Everyone is told the same, and the steps follow from one another. Only the start is wrong."""
+    answered = [each["answer"] for each in events(history, "request") if each["status"] == 201]
+    told = [*answered, *(each["dispatch"] for each in events(history, "stored"))]
+    parts = [part for each in told if each["sequence"] == 2 for part in each["aggregators"]]
+    parts += [each["setpoints"] for each in events(history, "heard") if each["setpoints"]["sequence"] == 2]
+    for each in (each for part in parts for each in part["classes"] if each["id"] == "vehicles"):
+        each["soc_mwh"] = [soc + 0.001 for soc in each["soc_mwh"]]
+
+
+def miss_a_dispatch(history):
+    history.remove(events(history, "heard")[0])
+
+
+def hear_one_twice(history):
+    history.append(events(history, "heard")[0])
+
+
+def misremember_a_reading(history):
+    powers(history)[0]["power_mw"] += 0.001
+
+
+PLANTED = {
+    lose_the_last_dispatch: "lost",
+    skip_a_sequence: "gap",
+    change_a_stored_dispatch: "changed",
+    tell_a_poller_something_else: "fork",
+    dispatch_unasked: "phantom",
+    jump_in_soc: "soc",
+    miss_a_dispatch: "missed",
+    hear_one_twice: "missed",
+    misremember_a_reading: "lost",
+}
+
+
+def test_kills_on_sqlite_and_faults_planted_in_their_history(tmp_path):
+    crashes("sqlite", tmp_path / "history", kills=5, restarts=0, seed=1)
+    history = read(tmp_path / "history")
+    assert check(history) == []
+    assert kills(history) == 5
+    for plant, kind in PLANTED.items():
+        plant(spoilt := copy.deepcopy(history))
+        assert kind in {each.kind for each in check(spoilt)}, plant.__name__
+
+
+def test_kills_and_a_restart_on_postgresql(tmp_path):
+    if not postgres_programs():
+        missing("PostgreSQL's server programs are not installed")
+    crashes("postgresql", tmp_path / "history", kills=3, restarts=1, seed=1)
+    history = read(tmp_path / "history")
+    assert check(history) == []
+    assert (kills(history), figures(history)["PostgreSQL restarts, immediate"]) == (3, 1)
+
+
+def test_a_full_disk(tmp_path):
+    assert full_disk("sqlite", tmp_path / "history", fills=1, seed=1)
+    assert check(read(tmp_path / "history")) == []
+    assert "the database is unavailable" in (tmp_path / "history.log").read_text()
+
+
+def test_a_store_that_forgets_is_caught(tmp_path):
+    path = tmp_path / "history"
+    with Run("sqlite", tmp_path, path, seed=1).busy():
+        eventually(lambda: re.search('"event": "report".*"power_mw"', path.read_text()))
+        with closing(sqlite3.connect(tmp_path / "store.db", timeout=60)) as store, store:
+            store.execute("DELETE FROM readings")
+            store.execute("DELETE FROM idempotency_keys")
+            store.execute("UPDATE dispatches SET reference_mw = 0 WHERE sequence = 1")
+    found = [f"{each.kind}: {each.detail}" for each in check(read(path))]
+    assert "changed: dispatch 1 is not stored as it was answered" in found
+    assert any(each.startswith("lost") and "wrong power" in each for each in found)
+    assert any(each.startswith("lost") and "forgotten its answer" in each for each in found)
