@@ -28,6 +28,7 @@ def test_a_lost_database_is_a_503_until_it_is_back(own_postgres, serve):
     own_postgres.start()
     ok(api.get("/readyz"))
     assert api.read("dispatches/latest") == first
+    assert f"derdispatch_database_errors_total {len(answers)}.0" in api.get("/metrics").text
     assert api.dispatch(past(3), headers=key)["sequence"] == 2
 
     # No request met this outage, so every pooled connection is dead.

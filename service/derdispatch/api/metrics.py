@@ -33,6 +33,9 @@ class Metrics(Collector):
         )
         for status in get_args(Status):  # so that an alert sees the first one as an increase
             self._dispatches.labels(status)
+        self.database_errors = Counter(
+            "derdispatch_database_errors", "Requests that met a lost or full database.", registry=registry
+        )
         self._solves = Histogram(
             "derdispatch_solve_seconds",
             "From the problem to the checked answer.",

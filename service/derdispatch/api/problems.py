@@ -11,6 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
+from derdispatch.api.service import service_of
 from derdispatch.control.refusals import Refusal, Unavailable
 from derdispatch.store.database import StoreUnavailable
 
@@ -49,7 +50,8 @@ def handle_errors(app: FastAPI) -> None:
         return problem(error.status, error.code, str(error), errors, error.headers)
 
     @app.exception_handler(StoreUnavailable)
-    async def store_lost(_: Request, error: StoreUnavailable) -> Response:
+    async def store_lost(request: Request, error: StoreUnavailable) -> Response:
+        service_of(request).metrics.database_errors.inc()
         _log.error("the database is unavailable: %s", error)
         detail = (
             "the database cannot be reached or written. Try again; a change may or may not have been stored, "
