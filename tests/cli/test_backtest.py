@@ -7,12 +7,14 @@ from typer.testing import CliRunner
 from derdispatch.cli import app
 from derdispatch.control.presets import PRESETS
 from derdispatch_client.errors import InputError
+from derdispatch_client.report import figures
 from tests.studies import columns, rows_of, small, summary_of
 
 
 @pytest.fixture
 def backtest(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(figures, "png", lambda figure: b"")  # Slow to draw, and tested with the report.
 
     def invoke(*args):
         return CliRunner().invoke(app, ["backtest", *map(str, args)], catch_exceptions=False)

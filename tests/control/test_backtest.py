@@ -8,6 +8,8 @@ from derdispatch.control.presets import PRESETS
 from derdispatch.solvers import Unsolved, solve
 from derdispatch_client.replay.fleet import Flaws
 from derdispatch_client.replay.run import run
+from derdispatch_client.replay.scenario import Scenario
+from derdispatch_client.replay.synthetic import synthetic_history
 from derdispatch_client.report.summary import summarize
 from tests.studies import PERFECT, backtest, small
 
@@ -60,6 +62,17 @@ def test_a_controller_that_sees_the_whole_run_meets_the_bound_and_no_other_beats
     bound = clairvoyant_cost(scenario, PAPER)
     assert summarize(backtest(seeing), PAPER).cost == pytest.approx(bound, rel=1e-6)
     assert summarize(backtest(scenario), PAPER, bound).cost_above_clairvoyant > 0.001
+
+
+def test_a_rolling_reference_gives_what_the_service_does_when_none_is_posted():
+    class Unposted(MemoryArea):
+        def dispatch(self, forecast):
+            return super().dispatch(forecast.model_copy(update={"reference_mw": None}))
+
+    scenario = Scenario(synthetic_history(300, 400), PAPER, 96, rolling_reference=True)
+    rolling = backtest(scenario)
+    assert rolling.power_mw == pytest.approx(run(scenario, Unposted(PAPER), PERFECT).power_mw, abs=0.5)
+    assert summarize(rolling, PAPER, clairvoyant_cost(scenario, PAPER)).cost_above_clairvoyant > 0
 
 
 def test_the_bound_leaves_out_the_controllers_own_settings():

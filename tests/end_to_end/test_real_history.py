@@ -24,7 +24,7 @@ def test_the_field_preset_stays_calm_on_noisy_meters(seed):
 def test_the_field_preset_needs_no_foresight():
     week = real_week("forecast-error-week", "california-field", causal=True)
     summary = summarize(backtest(week), PAPER, clairvoyant_cost(week, PAPER))
-    assert summary.net_demand.max_ramp_5min_mw == pytest.approx(710, abs=1)
+    assert summary.net_demand.max_ramp_5min_mw == pytest.approx(708)
     assert summary.generation.max_ramp_5min_mw <= 300
     assert 0 < summary.cost_above_clairvoyant <= 0.025
 

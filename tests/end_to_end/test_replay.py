@@ -45,6 +45,11 @@ def awaited(process, pattern):
     pytest.fail(f"It ended without saying {pattern!r}: {''.join(lines)}")
 
 
+def await_dispatches(operator, count):
+    for sequence in range(count):
+        assert operator.setpoints("synthetic-week", "buildings", after=sequence, wait=60)
+
+
 @pytest.mark.parametrize(
     ("eve", "day", "steps"), [("2023-03-11", "2023-03-12", 276), ("2023-11-04", "2023-11-05", 300)]
 )
@@ -67,11 +72,11 @@ def test_a_replay_outlives_the_death_of_either_side(start, tmp_path):
         first = start(*args, "--speed", 18_000, env=with_token(service))
         with OperatorClient(service.url, service.token) as operator:
             awaited(first, ": 1 of 48")
-            assert operator.setpoints("synthetic-week", "buildings", after=5, wait=60)
+            await_dispatches(operator, 6)
             first.kill()
             second = start(*args, "--speed", 18_000, env=with_token(service))
             awaited(second, "already holds this run")
-            assert operator.setpoints("synthetic-week", "buildings", after=15, wait=60)
+            await_dispatches(operator, operator.status("synthetic-week").latest_sequence + 6)
         service.process.kill()
         awaited(second, "trying again")
     with local_service(database, service.token, port), OperatorClient(service.url, service.token) as operator:

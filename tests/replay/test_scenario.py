@@ -31,6 +31,15 @@ def test_a_forecast_has_the_horizon_the_binding_disturbance_and_the_runs_mean():
     assert forecast.previous_generation_mw == 5
 
 
+def test_a_rolling_reference_is_the_mean_of_the_day_ahead_or_of_the_last_whole_day():
+    scenario = replace(small(steps=400), rolling_reference=True)
+    demand = scenario.net_demand_mw
+    assert scenario.forecast(12, None).reference_mw == pytest.approx(demand[12:300].mean())
+    assert scenario.forecast(390, None).reference_mw == pytest.approx(demand[-288:].mean())
+    hours = replace(small(), rolling_reference=True)
+    assert hours.reference_mw == pytest.approx(hours.net_demand_mw.mean())
+
+
 def test_a_causal_run_cannot_see_the_disturbance_to_come():
     scenario = small("california-field", causal=True)
     changed = scenario.disturbance_mw + 900 * (np.arange(72) >= 24)

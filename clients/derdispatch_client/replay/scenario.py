@@ -30,6 +30,7 @@ class Scenario:
     area: Area
     steps: int  # those dispatched, from the history's start; later ones serve as forecast only
     causal: bool = False
+    rolling_reference: bool = False
 
     def __post_init__(self) -> None:
         if self.history.net_demand_mw is None:
@@ -61,8 +62,18 @@ class Scenario:
         return (self.net_demand_mw + self.disturbance_mw)[: self.steps]
 
     @cached_property
-    def reference_mw(self) -> float:
-        return float(self.net_demand_mw[: self.steps].mean())
+    def reference_mw(self) -> Array:
+        """For each dispatched step: the run's mean net demand or, rolling, that of the day ahead.
+
+        Where less than a day of data lies ahead, the last whole day stands in.
+        """
+        demand = self.net_demand_mw
+        if not self.rolling_reference:
+            return np.full(self.steps, demand[: self.steps].mean())
+        day = min(86_400 // self.area.step_seconds, len(demand))
+        sums = np.cumsum(np.r_[0, demand])
+        means: Array = (sums[day:] - sums[:-day]) / day
+        return means[np.minimum(np.arange(self.steps), len(means) - 1)]
 
     @cached_property
     def periods(self) -> list[tuple[int, int]]:
@@ -88,7 +99,7 @@ class Scenario:
             start=self.time(first),
             net_demand_mw=self.net_demand_mw[first : first + self.area.horizon_steps].tolist(),
             disturbance_mw=disturbance.tolist(),
-            reference_mw=self.reference_mw,
+            reference_mw=float(self.reference_mw[first]),
             previous_generation_mw=previous_generation_mw,
             what_if=None,
         )

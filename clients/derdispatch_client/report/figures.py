@@ -36,7 +36,8 @@ def generation_figure(run: Run, summary: Summary) -> Figure:
     if not _is_long(run):
         between = _days(run, summary.steps), demand / scale, run.generation_mw / scale
         grid.fill_between(*between, color=_FLEET, alpha=0.13, linewidth=0, label="Met by the fleet")
-    grid.axhline(summary.reference_mw / scale, color=_QUIET, linewidth=0.8, linestyle=":", label="Reference")
+    reference = _days(run, summary.steps), run.scenario.reference_mw / scale
+    grid.plot(*reference, color=_QUIET, linewidth=0.8, linestyle=":", label="Reference")
     grid.set_ylabel(unit)
     grid.legend(
         loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, borderpad=0, borderaxespad=0.3
@@ -59,8 +60,12 @@ def power_figure(run: Run, summary: Summary) -> Figure:
 def sweep_figure(names: list[str], runs: Sweep) -> Figure:
     summaries = list(runs.values())
     figure = _figure(summaries[0], f"The trade-off over {', '.join(names)}", 4.6)
-    effort = np.array([each.class_mileage_mw for each in summaries])
-    effort_scale, effort_unit = _unit(effort.max(), "W")
+    if names == ["fleet_size"]:
+        effort, label = np.array([float(size) for (size,) in runs]), "Size, in copies of the fleet"
+    else:
+        mileage = np.array([each.class_mileage_mw for each in summaries])
+        scale, unit = _unit(mileage.max(), "W")
+        effort, label = mileage / scale, f"Classes' mileage, {unit}"
     worth = {
         "Largest 5-minute ramp of generation": [each.generation.max_ramp_5min_mw for each in summaries],
         "Largest 3-hour ramp of generation": [each.generation.max_ramp_3h_mw for each in summaries],
@@ -70,7 +75,7 @@ def sweep_figure(names: list[str], runs: Sweep) -> Figure:
     for axes, (name, listed) in zip(figure.subplots(1, 3), worth.items(), strict=True):
         values = np.array(listed, dtype=float)
         scale, unit = (0.01, "%") if name.startswith("Cost") else _unit(np.nan_to_num(values).max(), "W")
-        points = np.column_stack([effort / effort_scale, values / scale])
+        points = np.column_stack([effort, values / scale])
         if len(names) == 1:
             axes.plot(*points.T, color="#bbbbbb", linewidth=1)
         for values_swept, point, colour, marker in zip(runs, points, colours, cycle("osD^vP"), strict=False):
@@ -83,7 +88,7 @@ def sweep_figure(names: list[str], runs: Sweep) -> Figure:
                 label=", ".join(values_swept),
             )
         _tidy(axes, name)
-        axes.set(xlabel=f"Classes' mileage, {effort_unit}", ylabel=unit)
+        axes.set(xlabel=label, ylabel=unit)
         axes.ticklabel_format(useOffset=False)
         axes.margins(0.1)
     figure.legend(

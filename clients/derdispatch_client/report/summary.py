@@ -29,8 +29,9 @@ class Summary(BaseModel):
     classes: int
     dispatches: int
     causal: bool
+    rolling_reference: bool
     simulated_fleet: dict[str, float | int] | None
-    reference_mw: float
+    reference_mw: float  # its mean, if it rolls
     net_demand: Swings  # with the disturbance
     generation: Swings
     class_mileage_mw: float
@@ -59,8 +60,9 @@ def summarize(run: Run, weights: Area, bound: float | None = None) -> Summary:
         classes=len(area.classes),
         dispatches=len(scenario.periods),
         causal=scenario.causal,
+        rolling_reference=scenario.rolling_reference,
         simulated_fleet=asdict(run.flaws) if run.flaws.any else None,
-        reference_mw=scenario.reference_mw,
+        reference_mw=float(scenario.reference_mw.mean()),
         net_demand=swings(scenario.demand_mw, area.step_seconds),
         generation=swings(run.generation_mw, area.step_seconds),
         class_mileage_mw=mileage(run.power_mw),
@@ -108,6 +110,8 @@ def _caveats(run: Run) -> list[str]:
         )
     if run.scenario.causal:
         notes.append("The controller knew only the past of the disturbance.")
+    if run.scenario.rolling_reference:
+        notes.append("The reference is the mean net demand of the day ahead, and cost is counted from it.")
     notes += [
         f"The warning {code} came with {count:,} of the dispatches." for code, count in run.warnings.items()
     ]

@@ -65,6 +65,12 @@ class Study:
     causal: Annotated[
         bool, typer.Option("--causal", help="Tell the controller only the past of the disturbance.")
     ] = False
+    rolling_reference: Annotated[
+        bool,
+        typer.Option(
+            "--rolling-reference", help="Level generation toward the day ahead's mean, not the whole run's."
+        ),
+    ] = False
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the report.")] = Path("out")
     json: Annotated[bool, typer.Option("--json", help="Print the summary as one JSON object.")] = False
     meter_noise: Annotated[float, _share("The standard deviation of a SoC reading, of capacity.", 0.5)] = 0.0
@@ -111,7 +117,7 @@ class Study:
                 area.step_seconds, area.horizon_steps
             )
         steps = steps_to_dispatch(history, area.horizon_steps, inputs.days)
-        return Scenario(history, area, steps, self.causal)
+        return Scenario(history, area, steps, self.causal, self.rolling_reference)
 
     def _check_out(self) -> None:
         """Before the run, so that none is lost to a folder that cannot take its report."""

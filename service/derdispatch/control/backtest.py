@@ -83,8 +83,8 @@ def clairvoyant_cost(scenario: Scenario, weights: Area) -> float:
     fleet, hours = fleet_of(scenario.area), scenario.area.step_seconds / 3600
     problem = Problem(
         step_hours=hours,
-        demand_mw=scenario.demand_mw,
-        reference_mw=scenario.reference_mw,
+        demand_mw=scenario.demand_mw - scenario.reference_mw,  # So that the reference may move.
+        reference_mw=0.0,
         previous_generation_mw=None,
         generation_weight=weights.generation_weight,
         ramp_weight=0.0,
@@ -94,5 +94,4 @@ def clairvoyant_cost(scenario: Scenario, weights: Area) -> float:
         limits=reachable(fleet.ratings(scenario.steps), fleet.initial_soc_mwh, hours),
     )
     power = solve(problem, scenario.area.solver).power_mw
-    generation = scenario.demand_mw - power.sum(axis=1)
-    return cost(generation - scenario.reference_mw, problem.soc_path(power)[1:], weights)
+    return cost(problem.demand_mw - power.sum(axis=1), problem.soc_path(power)[1:], weights)

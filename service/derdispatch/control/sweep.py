@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.area import Area, DeviceClass
+from derdispatch_client.wire.base import MAX_HORIZON_STEPS
 
 MAX_RUNS = 64
 FLEET_SIZE = "fleet_size"
@@ -67,9 +68,14 @@ def _variant(area: Area, weights: Area, values: dict[str, Any]) -> Variant:
     if not values.get(FLEET_SIZE, 1) > 0:
         raise InputError(f"--sweep {named}: give a size above zero; the table has a row for no fleet")
     if "step_seconds" in values:
-        if values["step_seconds"] not in range(1, 86_401):
+        if values["step_seconds"] not in range(1, 86_401) or 86_400 % values["step_seconds"]:
             raise InputError(f"--sweep {named}: give a whole number above zero that divides 86,400")
         _restep(settings, costing, values["step_seconds"] / area.step_seconds)
+        if settings["horizon_steps"] > MAX_HORIZON_STEPS and "horizon_steps" not in values:
+            raise InputError(
+                f"--sweep {named}: the horizon would be {settings['horizon_steps']:,} steps, and at most "
+                f"{MAX_HORIZON_STEPS:,} are allowed; take longer steps, or add --sweep horizon_steps=N"
+            )
     for name, value in values.items():
         class_id, _, setting = name.rpartition(".")
         if setting in _AREA_SETTINGS:
