@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from tests.manual import blocks, run
 from tests.needs import shared
 
 
@@ -24,6 +25,11 @@ def test_every_published_file_gives_its_expected_values():
         # The expected values are rounded to a tenth.
         assert values == pytest.approx(case["values"], abs=0.05)
         assert "zone" in result.stderr
+
+
+def test_the_manuals_example(tmp_path):
+    printed = run(blocks("docs/data.md", "sh")[0], cwd=tmp_path)
+    assert printed == blocks("docs/data.md", "text")[0]
 
 
 def test_the_renewables_file_is_refused_by_name():

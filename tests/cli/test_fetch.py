@@ -15,6 +15,7 @@ from derdispatch_client.errors import InputError
 from derdispatch_client.history import Options, read_history, tables
 from derdispatch_client.history.download import Downloader, DownloadError, plan
 from tests.history.samples import OASIS_ERROR, archive
+from tests.manual import blocks, run
 from tests.needs import shared
 
 SPRING = date(2019, 3, 10)
@@ -101,6 +102,13 @@ def test_the_command_resumes_and_its_cache_is_input(site, tmp_path):
     assert (resumed.returncode, len(resumed.stdout.splitlines()), len(site.asked)) == (0, 2, 3)
     assert "[2/2] oasis/202311_SLD_REN_FCST_DAM.zip: already there" in resumed.stderr
     assert read_history(Options([tmp_path / "oasis"])).steps == 300
+
+
+def test_the_manuals_example(site, tmp_path, monkeypatch):
+    (script,) = [each for each in blocks("docs/data.md", "sh") if " fetch " in each]
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    printed = run(script.replace(" fetch ", f" fetch --mirror {site.url} --pause 0 "), cwd=tmp_path)
+    assert (len(site.asked), printed.count("Z,")) == (2, 288)
 
 
 def test_a_bpa_workbook_is_kept_as_served(downloader):

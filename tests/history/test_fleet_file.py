@@ -11,6 +11,7 @@ from derdispatch_client.errors import InputError
 from derdispatch_client.fleet_file import read_fleet
 from derdispatch_client.wire.area import Area
 from tests.history.samples import workbook
+from tests.manual import blocks
 from tests.needs import REFERENCE
 
 CALIFORNIA = json.loads((REFERENCE / "california.json").read_text())
@@ -57,6 +58,12 @@ def test_a_table_may_carry_settings_notes_and_a_total(save, told):
     area = read_fleet(save(text), tell=told.append)
     assert (area.horizon_steps, area.solver, [each.id for each in area.classes]) == (48, "ecos", ["7"])
     assert ["'notes'" in told[0], "'Total'" in told[1]] == [True, True]
+
+
+def test_the_manuals_example(save):
+    area = read_fleet(save(*blocks("docs/data.md", "csv")))
+    heaters = area.classes[0]
+    assert (area.horizon_steps, heaters.retention, heaters.capacity_mwh) == (144, 0.99, 5000)
 
 
 def test_a_name_serves_as_the_id_unless_there_is_one(save, told):
