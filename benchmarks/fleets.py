@@ -1,6 +1,7 @@
 """Problems for benchmarks: unlike classes that add up to California's fleet, on a real forecast."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,16 @@ STEPS = 288
 
 
 def real_forecast(day: float = 0, steps: int = STEPS, history: Path = HISTORY) -> Array:
-    """Net demand in MW, from a tidy CSV at five minutes, starting so many days in."""
-    return np.loadtxt(
-        history, delimiter=",", usecols=1, skiprows=1 + round(day * 288), max_rows=steps, ndmin=1
-    )
+    """Net demand in MW, from a tidy CSV at five minutes, starting so many days in. Gaps are bridged."""
+    first = round(day * 288)
+    return _net_demand(history)[first : first + steps].copy()
+
+
+@cache
+def _net_demand(history: Path) -> Array:
+    values = np.genfromtxt(history, delimiter=",", usecols=1, skip_header=1)
+    known = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(len(values)), known, values[known])
 
 
 def unlike_area(classes: int, seed: int = 0) -> dict:

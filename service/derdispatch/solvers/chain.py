@@ -7,6 +7,7 @@ import numpy as np
 
 from derdispatch.model.limits import Array
 from derdispatch.model.problem import Problem
+from derdispatch.solvers import compiled
 from derdispatch.solvers.check import Answer, Rejected, check
 
 SOLVERS = ("structured", "clarabel", "ecos")
@@ -33,12 +34,13 @@ def solve(problem: Problem, solver: str = "auto") -> Solution:
     started = time.perf_counter()
     rejected: list[str] = []
     for name in sorted(SOLVERS, key=lambda name: name != solver):
-        if name == "structured":
+        if name == "structured" and not compiled.ready():
+            if name == solver:
+                rejected.append("The solver structured has not been compiled yet.")
             continue
         try:
             with np.errstate(all="ignore"):  # The check deals with what is not finite.
-                answer = _answer(problem, name)
-                gap = check(problem, answer)
+                answer, gap = _checked(problem, name)
         except Rejected as reason:
             rejected.append(f"The answer of {name} was rejected: {reason}.")
         except Exception as error:  # Whatever breaks one solver, the next may still dispatch.
@@ -50,7 +52,13 @@ def solve(problem: Problem, solver: str = "auto") -> Solution:
     raise Unsolved(" ".join(rejected))
 
 
-def _answer(problem: Problem, name: str) -> Answer:
+def _checked(problem: Problem, name: str) -> tuple[Answer, float]:
+    if name == "structured":
+        from derdispatch.solvers.structured import entry
+
+        answer = entry.solve(problem)
+        return answer, check(problem, answer, entry.tally)
     from derdispatch.solvers import statement
 
-    return statement.solve(problem, name)
+    answer = statement.solve(problem, name)
+    return answer, check(problem, answer)

@@ -9,7 +9,7 @@ import numpy as np
 from derdispatch.model.limits import Array
 from derdispatch.model.problem import Problem
 from derdispatch.model.reach import fit
-from derdispatch.solvers.check import Answer, soc_tolerance_mwh
+from derdispatch.solvers.check import TOLERANCE, Answer
 from derdispatch.solvers.sizes import sizes
 
 # Two classes can trade a megawatt for a step at almost no cost, so setpoints need tight tolerances.
@@ -86,8 +86,10 @@ def solve(problem: Problem, solver: str, **settings: Any) -> Answer:
     limit_price = (supply.dual_value - absorb.dual_value).reshape(limits.shape) * dual_unit / p_unit
     power = np.clip(p.value.reshape(limits.shape) * p_unit, -limits.max_absorb_mw, limits.max_supply_mw)
     soc = problem.soc_path(power)[1:]
-    if (limits.soc_excess(soc) > soc_tolerance_mwh(problem, soc)).any():
-        power = fit(problem, power)  # Small errors in the dynamics add up along the horizon.
+    if (limits.soc_excess(soc) > TOLERANCE / 10 * np.abs(soc).max(axis=0)).any():
+        power = fit(
+            limits, problem.initial_soc_mwh, hours, power
+        )  # Small errors in the dynamics add up along the horizon.
         soc = problem.soc_path(power)[1:]
     soc_price = (price[:, None] - problem.power_weight * power - limit_price) / hours
     return Answer(problem.reference_mw + g.value * swing, power, soc, price, soc_price)

@@ -1,0 +1,1 @@
+"""A primal-dual interior-point method made for this problem. Start reading at `method.py`."""

@@ -1,0 +1,62 @@
+"""Factorise the price system step by step, for few classes. The cost is steps × classes².
+
+In S = L D Lᵀ, the factor L has the form of S with w in place of b. All that the steps before t
+contribute is carried in one matrix P, with a row and a column for each class.
+"""
+
+from derdispatch.model.limits import Array
+from derdispatch.solvers.structured.lanes import WIDTH, kernel, lane, spread, total
+from derdispatch.solvers.structured.layout import Table
+
+
+@kernel
+def factorise(response: Table, b: Table, diagonal: Array, carried: Table, least: float) -> None:
+    """Replace b with w, and the diagonal with 1 / d. `carried` is [classes + 2, tile]."""
+    rows, tiles = len(carried) - 1, len(b)
+    P, e = carried[:rows], carried[rows]
+    for i in range(rows):
+        for j in range(tiles):
+            P[i, j].lanes = 0.0
+    for t in range(len(diagonal)):
+        # h = P a,   d = S_tt − aᵀh,   e = b − ρ∘h
+        explained = spread(0.0)
+        for j in range(tiles):
+            h = spread(0.0)
+            for i in range(rows):
+                h += P[i, j].lanes * lane(response[i // WIDTH, t], "a", i % WIDTH)
+            explained += response[j, t].a * h
+            e[j].lanes = b[j, t].lanes - response[j, t].rho * h
+        diagonal[t] = inverse = 1 / max(diagonal[t] - total(explained), least * diagonal[t])
+        # w = e / d,   P ← ρρᵀ∘P + e wᵀ
+        for j in range(tiles):
+            b[j, t].lanes = w = e[j].lanes * inverse
+            rho = response[j, t].rho
+            for i in range(rows):
+                rho_i = lane(response[i // WIDTH, t], "rho", i % WIDTH)
+                P[i, j].lanes = P[i, j].lanes * rho * rho_i + w * lane(e[i // WIDTH], "lanes", i % WIDTH)
+
+
+@kernel
+def solve(response: Table, w: Table, inverse: Array, carried: Table, x: Array) -> None:
+    """Replace x with S⁻¹x."""
+    f, tiles = carried[0], len(w)
+    # L y = x
+    for j in range(tiles):
+        f[j].lanes = 0.0
+    known = spread(0.0)
+    for t in range(len(x)):
+        x[t] = y = x[t] - total(known)
+        known = spread(0.0)
+        for j in range(tiles):
+            f[j].lanes = so_far = response[j, t].rho * f[j].lanes + w[j, t].lanes * y
+            known += response[j, min(t + 1, len(x) - 1)].a * so_far
+    # Lᵀ x = D⁻¹ y
+    for j in range(tiles):
+        f[j].lanes = 0.0
+    known = spread(0.0)
+    for t in range(len(x) - 1, -1, -1):
+        x[t] = y = x[t] * inverse[t] - total(known)
+        known = spread(0.0)
+        for j in range(tiles):
+            f[j].lanes = so_far = response[j, t].rho * f[j].lanes + response[j, t].a * y
+            known += w[j, max(t - 1, 0)].lanes * so_far
