@@ -1,6 +1,7 @@
-"""A service with nothing in it, one that goes away, and one that runs from the wheel."""
+"""A service with nothing in it, one that goes away, one that runs from the wheel, and the demo's."""
 
 import json
+import re
 import subprocess
 import sys
 import time
@@ -37,6 +38,21 @@ def test_the_wheel_serves_a_page_whose_advice_leads_to_a_first_dispatch(page, tm
         expect(page.locator("#explanation h3")).to_contain_text("The fleet supplies")
         expect(page.locator("canvas")).to_have_count(3)
         page.close()
+
+
+def test_the_manuals_demo_prints_a_link_to_a_moving_page(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("BROWSER", "true")  # a program that does nothing
+    (command,) = manual.blocks("docs/dashboard.md", "sh")
+    arguments = [sys.executable, "-m", *command.split()]
+    with subprocess.Popen(arguments, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as demo:
+        try:
+            page.goto(next(found[0] for line in demo.stderr if (found := re.search(r"http\S+#\S+", line))))
+            expect(page.locator("#facts")).to_contain_text(re.compile("[1-5] of 5"))
+            expect(page.locator("#step-title")).to_contain_text("Sep")
+            expect(page.locator("#step-title")).not_to_have_text(page.locator("#step-title").inner_text())
+            page.close()
+        finally:
+            demo.terminate()
 
 
 def test_losing_and_regaining_the_service(page, tmp_path, tolerated):

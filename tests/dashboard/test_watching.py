@@ -137,6 +137,8 @@ def test_a_live_area_is_judged_by_the_services_clock(page, area, step, horizon, 
     area.show(page)
     expect(page.locator("#clock-kind")).to_have_text("live")
     expect(page.locator("#verdict")).to_have_text(verdict)
+    if verdict in ("No dispatch is in force yet", "The plan has run out"):
+        expect(page.locator("#facts")).to_contain_text("0 MWat rest")
 
 
 def test_a_thousand_classes_on_a_narrow_dark_screen(page, area):

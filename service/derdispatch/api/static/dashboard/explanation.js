@@ -48,7 +48,7 @@ export function explain(plan, t, actual) {
 
 const when = (plan, t) => moment(seconds(plan.start) + t * plan.step_seconds);
 
-function doing(power) {
+export function doing(power) {
   return isZero(power) ? "is at zero power" : `${power > 0 ? "supplies" : "absorbs"} ${mw(Math.abs(power))}`;
 }
 

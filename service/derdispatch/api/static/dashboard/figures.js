@@ -10,7 +10,7 @@ import { floorTo, stepName } from "./time.js";
 
 const TITLES = [
   ["Grid", "MW; the fleet fills the gap"],
-  ["Power", "MW; positive supplies the grid"],
+  ["Power", "MW; + supplies the grid"],
   ["State of charge", "MWh; 0 is normal"],
 ];
 

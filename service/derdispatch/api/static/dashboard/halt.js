@@ -2,6 +2,7 @@
 
 import { call } from "./api.js";
 import { byId, el, fill } from "./dom.js";
+import { doing } from "./explanation.js";
 import { refresh } from "./feed.js";
 import { count, duration } from "./numbers.js";
 import { state, watch } from "./state.js";
@@ -27,6 +28,7 @@ function ask({ id, stopped, class_count, step_seconds }) {
   fill(byId("confirm-title"), `${verb} ${id}?`);
   fill(
     byId("confirm-text"),
+    state.data && !state.failure && `The fleet ${doing(state.data.powerNow)}. `,
     stopped
       ? "Forecasts will be taken again. Power stays at zero until the next one is posted."
       : `${count(class_count, "class", "classes")} will go to zero power, and generation must make up the difference. Forecasts will be refused until you resume.`,

@@ -67,8 +67,7 @@ function calmVerdict() {
   return { level: "note", title: isComing ? "Loading…" : "Nothing is dispatched" };
 }
 
-function facts({ inForce, latest, aggregators, timeline, currentStep, start, step }, now) {
-  const power = timeline.fleet.power_mw[(currentStep - start) / step];
+function facts({ inForce, latest, aggregators, powerNow: power }, now) {
   const verb = isZero(power) ? "at rest" : power > 0 ? "supplying" : "absorbing";
   const acknowledged = aggregators.filter((each) => each.acknowledged_sequence >= latest.sequence).length;
   const small = (text) => el("small", text);

@@ -36,13 +36,16 @@ export async function snapshot(status, pastHours, classId) {
 
   const start = seconds(timeline.start);
   const isReplay = status.clock === "replay";
+  // A replay's present is the end of its binding steps, so the step to look at is the one before.
+  const currentStep = Math.max(start, isReplay ? present - step : present);
   return {
     ...{ path, status, settings, latest, timeline, performance, aggregators, isReplay },
     inForce: sequence_in_force ? (earlier ?? latest) : null,
     replanNeeded: replan_needed,
     ...{ step, start, end: start + timeline.sequence.length * step, present },
-    // A replay's present is the end of its binding steps, so the step to look at is the one before.
-    currentStep: Math.max(start, isReplay ? present - step : present),
+    currentStep,
+    // Before the first dispatch starts, the timeline has no present step.
+    powerNow: present < start ? 0 : timeline.fleet.power_mw[(currentStep - start) / step],
   };
 }
 

@@ -30,19 +30,16 @@ const needs = () =>
   );
 
 function noArea(wanted) {
+  const heading = el("h2", wanted ? `There is no area named ${wanted}` : "There is no area yet");
+  if (state.areas.length) return [heading, el("p", "Choose another at the top of the page.")];
   return [
-    el("h2", wanted ? `There is no area named ${wanted}` : "There is no area yet"),
-    el(
-      "p",
-      state.areas.length
-        ? "Choose another above, or replay a synthetic week:"
-        : "To see the service at work, replay a synthetic week:",
-    ),
+    heading,
+    el("p", "To see the service at work, replay a synthetic week:"),
     el("pre", `derdispatch replay --synthetic --speed 900 --url ${url}`),
     el("p", "Or make an area from a preset:"),
     el(
       "pre",
-      `curl ${AUTHORIZED} ${url}/v1/presets/california-field |\n  curl -X PUT ${AUTHORIZED} ${JSON_BODY} \\\n  -d @- ${url}/v1/areas/caiso`,
+      `curl ${AUTHORIZED} ${url}/v1/presets/california-field |\n  curl -X PUT ${AUTHORIZED} ${JSON_BODY} \\\n  -H "If-None-Match: *" -d @- ${url}/v1/areas/caiso`,
     ),
     needs(),
   ];
