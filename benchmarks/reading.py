@@ -2,7 +2,7 @@
 
     python -m benchmarks.reading
 
-Each reading runs in a fresh process. Time is CPU time, and memory is the peak less what the imports took.
+Each figure is the better of two fresh processes: CPU time, and peak memory less what the imports took.
 """
 
 import resource
@@ -79,7 +79,8 @@ def main() -> None:
             for years in (1, 10):
                 with tempfile.TemporaryDirectory() as folder:
                     fresh.apply(write, (Path(folder), years))
-                    results.append(fresh.apply(measure, (Path(folder), years, write is bpa)))
+                    arguments = Path(folder), years, write is bpa
+                    results.append(min(fresh.apply(measure, arguments) for _ in range(2)))
             cells = [f"{seconds:.1f} s, {megabytes:.0f} MB" for seconds, megabytes in results]
             cells += [f"{ten / one:.1f}×" for one, ten in zip(*results, strict=True)]
             print(f"| {label} | {' | '.join(cells)} |", flush=True)

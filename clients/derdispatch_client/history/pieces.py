@@ -21,7 +21,7 @@ from derdispatch_client.history.cells import (
 )
 from derdispatch_client.history.frames import Columns, Frame
 from derdispatch_client.history.options import Options
-from derdispatch_client.history.stamps import Stamps
+from derdispatch_client.history.stamps import Stamps, distinct
 from derdispatch_client.history.zones import offsets_in, second_pass, zone_that_fits
 from derdispatch_client.wire.base import MAX_MW
 
@@ -93,7 +93,7 @@ class Piece:
 
 
 def usual_interval(times: Integers) -> int | None:
-    steps, counts = np.unique(np.diff(np.unique(times)), return_counts=True)
+    steps, counts = np.unique(np.diff(distinct(times)), return_counts=True)
     return int(steps[counts.argmax()]) if len(steps) else None
 
 

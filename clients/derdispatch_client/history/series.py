@@ -9,6 +9,7 @@ from derdispatch_client.errors import InputError
 from derdispatch_client.history.cells import Floats, Integers
 from derdispatch_client.history.options import Duplicates
 from derdispatch_client.history.pieces import Piece, usual_interval
+from derdispatch_client.history.stamps import distinct
 from derdispatch_client.history.zones import local
 
 
@@ -36,7 +37,7 @@ class Series:
         """Each step's mean. Coarser data, and gaps, are linear between the middles of intervals."""
         grid = start + step_seconds * np.arange(steps + 1)
         bounds = np.concatenate([self.times, self.ends])
-        cuts = np.union1d(grid, bounds[(bounds > grid[0]) & (bounds < grid[-1])])
+        cuts = distinct(np.append(grid, bounds[(bounds > grid[0]) & (bounds < grid[-1])]))
         owner = np.searchsorted(self.times, cuts[:-1], side="right") - 1
         held = (cuts[:-1] < self.ends[owner]) & ((self.ends - self.times)[owner] <= step_seconds)
         values = np.where(

@@ -39,6 +39,12 @@ class Stamps:
     offset: Floats
 
 
+def distinct(times: Integers) -> Integers:
+    """Like np.unique, whose hashing grows faster than the data. A stable sort only merges ordered runs."""
+    ordered = np.sort(times, kind="stable")
+    return np.delete(ordered, np.flatnonzero(np.diff(ordered) == 0))
+
+
 def offset_seconds(text: str) -> int:
     """Of -8, -08, -0800 or -08:00."""
     digits = text[1:].replace(":", "")

@@ -12,7 +12,7 @@ import numpy as np
 from derdispatch_client.errors import InputError
 from derdispatch_client.history.cells import Floats, Integers, Place, shown
 from derdispatch_client.history.options import DateOrder
-from derdispatch_client.history.stamps import DAY, Stamps, offset_seconds, read_stamps
+from derdispatch_client.history.stamps import DAY, Stamps, distinct, offset_seconds, read_stamps
 
 PACIFIC = "America/Los_Angeles"
 _LIKELY = (PACIFIC, "America/Denver", "America/Chicago", "America/New_York", "Europe/London", "Europe/Berlin")
@@ -92,7 +92,7 @@ def second_pass(wall: Integers, repeated: Integers, values: Floats, place: Place
     ordinary = np.delete(wall, repeated)
     moves = np.sign(np.diff(ordinary))
     forward, backward = int((moves > 0).sum()), int((moves < 0).sum())
-    has_copies = len(np.unique(ordinary)) < len(ordinary)
+    has_copies = len(distinct(ordinary)) < len(ordinary)
     second: list[int] = []
     for day in np.unique(wall[repeated] // DAY):
         rows = repeated[wall[repeated] // DAY == day].tolist()[:: -1 if backward > forward else 1]
