@@ -1,0 +1,102 @@
+"""Compiling and caching, in processes of their own, from an install that cannot be written to."""
+
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import derdispatch
+from derdispatch.solvers import cache, solve
+from tests.solvers.samples import full
+
+PRELUDE = """
+import pickle, sys, time
+from derdispatch.solvers import cache, compiled, prepare, solve
+assert cache.HERE.is_relative_to(sys.argv[1])
+problem = pickle.load(sys.stdin.buffer)
+"""
+
+
+@pytest.fixture
+def install(tmp_path):
+    """A file stands where the cache would go, since permissions do not stop root."""
+    copy = tmp_path / "install" / "derdispatch"
+    shutil.copytree(
+        Path(derdispatch.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__", "api")
+    )
+    (copy / "solvers" / "__pycache__").touch()
+    return copy.parent.resolve()
+
+
+def run(install, script, **settings):
+    env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", PRELUDE + script, install],
+        env=env | {"PYTHONPATH": str(install)} | {name: str(value) for name, value in settings.items()},
+        input=pickle.dumps(full()),
+        capture_output=True,
+        timeout=900,
+    )
+    assert done.returncode == 0, done.stderr.decode()
+    return done.stdout.decode().split(), done.stderr.decode()
+
+
+def test_clarabel_answers_until_it_is_compiled_and_later_processes_need_no_compiler(install, tmp_path):
+    home, files = tmp_path / "home", set(install.rglob("*"))
+    first = """
+with cache.locked():  # so that the compiler cannot win the race
+    prepare(wait=False)
+    print(solve(problem).solver)
+while not compiled.ready():
+    time.sleep(0.1)
+print(solve(problem).solver)
+"""
+    assert run(install, first, XDG_CACHE_HOME=home, PATH="")[0] == ["clarabel", "structured"]
+    assert {path for path in set(install.rglob("*")) - files if "__pycache__" not in path.parts} == set()
+
+    later = "prepare(wait=False); s = solve(problem); print(s.solver, s.power_mw.tobytes().hex(), 'cvxpy' in sys.modules)"
+    here = solve(full()).power_mw.tobytes().hex()
+    assert run(install, later, XDG_CACHE_HOME=home)[0] == ["structured", here, "False"]
+
+    (damaged,) = home.rglob("*tally*.nbc")
+    damaged.write_bytes(damaged.read_bytes()[:100])
+    assert run(install, "print(solve(problem).solver)", XDG_CACHE_HOME=home)[0] == ["structured"]
+
+
+@pytest.mark.parametrize("wait", [False, True])
+def test_a_solver_that_cannot_be_compiled_leaves_clarabel_and_says_why(install, tmp_path, wait):
+    (install / "derdispatch/solvers/structured/entry.py").write_text("raise ImportError('no LLVM here')")
+    script = f"""
+import threading
+prepare(wait={wait})
+[thread.join() for thread in threading.enumerate() if thread.name == "prepare-solver"]
+print(solve(problem).solver)
+"""
+    printed, logged = run(install, script, NUMBA_CACHE_DIR=tmp_path / "cache")
+    assert printed == ["clarabel"]
+    assert "could not be compiled" in logged
+    assert "no LLVM here" in logged
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows always has a folder for each user")
+def test_without_a_home_the_cache_goes_in_a_private_folder_or_nowhere(install, tmp_path):
+    nowhere = install / "derdispatch/solvers/__pycache__"
+    private, script = tmp_path / f"derdispatch-{os.getuid()}", "print(cache.folder())"
+    (folder,), _ = run(install, script, XDG_CACHE_HOME=nowhere, TMPDIR=tmp_path)
+    assert Path(folder).parent == private
+    private.chmod(0o777)
+    assert run(install, script, XDG_CACHE_HOME=nowhere, TMPDIR=tmp_path)[0] == ["None"]
+
+
+@pytest.mark.parametrize("changed", ["check.py", "structured/barrier.py"])
+def test_a_change_in_any_compiled_file_leaves_the_old_cache_behind(install, monkeypatch, tmp_path, changed):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "HERE", install / "derdispatch/solvers")
+    before = cache.folder.__wrapped__()
+    assert cache.folder.__wrapped__() == before
+    (cache.HERE / changed).write_text("")
+    assert cache.folder.__wrapped__() != before

@@ -1,0 +1,146 @@
+"""The structured solver: its linear algebra against numpy's, and its answers on hard problems."""
+
+import tracemalloc
+from dataclasses import replace
+
+import numba
+import numpy as np
+import pytest
+
+from benchmarks.awkward import awkward_problem, faults, second_opinion
+from derdispatch.model.limits import Limits
+from derdispatch.solvers import prepare, solve
+from derdispatch.solvers.check import check
+from derdispatch.solvers.structured import classes, entry, generation, layout, prices
+from derdispatch.solvers.structured.lanes import WIDTH
+from tests.solvers.samples import full, plain, solved
+
+both_factorisations = pytest.mark.parametrize("dense", [False, True], ids=["along time", "dense"])
+
+
+@pytest.fixture(autouse=True)
+def _prepared():
+    prepare(wait=True)
+
+
+@numba.njit(_nrt=False)
+def predictors_prices(raw_work, raw_system, bulk, price, change):
+    work, system = layout.in_lanes(raw_work), prices.in_lanes(raw_system)
+    generation.factorise(bulk)
+    generation.follow(bulk, price)
+    prices.clear(system)
+    for j in range(len(work.point)):
+        classes.predict(work, j, price)
+        prices.add(system, work, j, bulk)
+    prices.factorise(system, work)
+    prices.balance(system, work, bulk, change)
+
+
+@both_factorisations
+@pytest.mark.parametrize(("count", "steps"), [(1, 1), (3, 2), (7, 8), (8, 9), (5, 61), (19, 30)])
+def test_a_newton_step_is_that_of_a_generic_factorisation(dense, count, steps):
+    problem, random = full(count, steps, seed=count), np.random.default_rng(steps)
+    work, bulk = layout.allocate(steps, count, varying=True), generation.of(problem)
+    tiles = len(work.point)
+
+    def fill(field, values, spare):
+        """From [step, class] into tiles."""
+        padded = np.pad(values, [(0, 0), (0, tiles * WIDTH - count)], constant_values=spare)
+        field[...] = padded.reshape(-1, tiles, WIDTH).swapaxes(0, 1).reshape(field.shape)
+        return values
+
+    alpha = fill(work.limits["retention"], random.choice([0, 0.5, 0.99, 1, 1], (steps, count)), 0)
+    curvature, gradient, value = {}, {}, {}
+    for name in ("soc", "power"):
+        box, weight = work.point[name], fill(work.classes[f"{name}_weight"], random.random((1, count)), 0)
+        s, z = 10 ** random.uniform(-3, 3, (2, 2, steps, count))
+        curvature[name] = weight + fill(box["z_low"], z[0], 1) / fill(box["s_low"], s[0], 1e-30)
+        curvature[name] += fill(box["z_high"], z[1], 1) / fill(box["s_high"], s[1], 1e-30)
+        value[name] = fill(box["value"], random.normal(0, 1000, (steps, count)), 0)
+        gradient[name] = weight * value[name]
+    work.power["lanes"], change = 0, np.empty(steps)
+    predictors_prices(work, prices.allocate(steps, count, dense), bulk, np.zeros(steps), change)
+
+    # The whole system, in g, Δp, Δx and the multipliers of the balance and the dynamics.
+    cells, ramps = steps * count, np.eye(steps) - np.eye(steps, k=-1)
+    H = np.diag(np.r_[np.ones(steps), curvature["power"].ravel(), curvature["soc"].ravel()])
+    H[:steps, :steps] += ramps.T @ np.diag(bulk.ramp_weight) @ ramps
+    q = np.r_[
+        -bulk.ramp_weight * bulk.previous * np.eye(steps)[0], gradient["power"].flat, gradient["soc"].flat
+    ]
+    leak = np.eye(cells) - alpha.reshape(-1, 1) * np.eye(cells, k=-count)
+    A = np.block(
+        [
+            [np.eye(steps), np.kron(np.eye(steps), np.ones(count)), np.zeros((steps, cells))],
+            [np.zeros((cells, steps)), np.eye(cells), leak],
+        ]
+    )
+    b = np.r_[bulk.demand - value["power"].sum(axis=1), np.zeros(cells)]
+    whole = np.linalg.solve(np.block([[H, -A.T], [A, np.zeros((len(A), len(A)))]]), np.r_[-q, b])
+    expected = whole[len(H) : len(H) + steps]
+    assert change == pytest.approx(expected, abs=1e-8 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize(
+    "problem", [plain(40, 288), full(17, 301), full(70, 13)], ids=["plain", "full", "short"]
+)
+def test_both_factorisations_give_the_same_answer_in_few_iterations(problem):
+    (one, its), (other, others) = (entry.solve_by(problem, dense=dense) for dense in (False, True))
+    assert one.power_mw == pytest.approx(other.power_mw, abs=0.01)
+    assert check(problem, one) < 1e-8
+    assert max(its, others) < 30
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_an_awkward_problem_is_solved_rightly(seed):
+    """`python -m benchmarks.awkward` runs 2,000, and larger ones."""
+    problem = awkward_problem(seed, most_cells=2016)
+    rival = second_opinion(problem) if problem.limits.retention.size < 1000 else None
+    assert faults(problem, solved(problem, "structured").power_mw, rival) == []
+
+
+def test_a_year_in_one_problem_takes_memory_in_proportion():
+    problem = plain(5, 105_120)
+    tracemalloc.start()
+    solution = solved(problem, "structured")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert solution.gap < 1e-8
+    assert peak < 2500 * 105_120
+
+
+def test_a_thousand_classes_are_solved():
+    problem = plain(1000, 288)
+    assert faults(problem, solved(problem, "structured").power_mw, None) == []
+
+
+@both_factorisations
+def test_what_its_memory_held_before_does_not_matter(dense, monkeypatch):
+    problem, empty = full(11, 21), np.empty
+    clean = entry.solve_by(problem, dense=dense)[0]
+
+    def soiled(*arguments):
+        array = empty(*arguments)
+        array.reshape(-1).view(np.uint8)[:] = 255  # NaN
+        return array
+
+    monkeypatch.setattr(np, "empty", soiled)
+    for ours, expected in zip(entry.solve_by(problem, dense=dense)[0], clean, strict=True):
+        assert np.array_equal(ours, expected)
+
+
+def test_no_kind_of_array_has_it_compiled_again():
+    problem = full()
+    odd = replace(
+        problem,
+        step_hours=1,
+        reference_mw=20_000,
+        previous_generation_mw=np.float32(20_000),
+        generation_weight=10,
+        demand_mw=problem.demand_mw.astype(int)[::-1],
+        soc_weight=np.broadcast_to(1, 5),
+        initial_soc_mwh=np.zeros(5, np.float32),
+        limits=Limits(*(np.asfortranarray(limit) for limit in vars(plain().limits).values())),
+    )
+    assert [solve(each).solver for each in (odd, plain(1, 1), plain(60, 9))] == ["structured"] * 3
+    assert len(entry._solve.signatures) == len(entry._tally.signatures) == 1
