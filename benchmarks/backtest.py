@@ -1,12 +1,14 @@
-"""A week's backtest with the default solver, against the same with Clarabel.
+"""Backtests with the default solver and with Clarabel: `python -m benchmarks.backtest`. Linux only.
 
-    python benchmarks/backtest.py [FILE]
-
-Times are CPU seconds on one thread, for the dispatches and the clairvoyant bound: the least of several runs.
-Starting Python, reading the file and drawing the report cost the same with any solver, and are left out.
+Times are CPU seconds on one thread. The first row is the dispatches and the clairvoyant bound alone. The
+others are the whole command, which also starts Python, reads the files and draws the report.
 """
 
+import json
+import os
+import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -22,11 +24,14 @@ from derdispatch_client.replay.fleet import Flaws
 from derdispatch_client.replay.run import run
 from derdispatch_client.replay.scenario import Scenario
 
-WEEK = Path(__file__).resolve().parents[2] / "shared" / "data" / "paper-week.csv"
-LEAST_RATIO = 10
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+YEAR = [DATA / "caiso-day-ahead-hourly.csv", "--start=2023-01-01"]
+YEAR += ["--disturbance", DATA / "bpa-wind-shortfall-2014.csv", "--align-disturbance"]
+LEAST_RATIO, MOST_MB = 10, 500
 
 
-def timed(scenario, solver, repeats):
+def dispatches(scenario, solver, repeats):
+    """The least CPU time of several runs, and the setpoints."""
     scenario = replace(scenario, area=scenario.area.model_copy(update={"solver": solver}))
     seconds = []
     for _ in range(repeats):
@@ -34,22 +39,49 @@ def timed(scenario, solver, repeats):
         result = run(scenario, MemoryArea(scenario.area), Flaws())
         clairvoyant_cost(scenario, scenario.area)
         seconds.append(time.process_time() - began)
-    each = 1e3 * min(seconds) / len(scenario.periods)
-    print(f"{solver:9} {min(seconds):6.2f} s {each:6.2f} ms a dispatch; answered by {dict(result.solvers)}")
+    assert list(result.solvers) == [solver], result.solvers
     return min(seconds), result.setpoints_mw
 
 
+def command(days, solver):
+    """Its CPU time, its peak memory in MB, and its summary."""
+    with tempfile.TemporaryDirectory() as out:
+        flags = f"--days={days}", f"--solver={solver}", f"--out={out}"
+        process = subprocess.Popen(
+            [sys.executable, "-m", "derdispatch", "backtest", *YEAR, *flags],
+            env=os.environ | {"OMP_NUM_THREADS": "1"},
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        _, _, used = os.wait4(process.pid, 0)
+        summary = json.loads(Path(out, "summary.json").read_text())
+    return used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6, summary
+
+
+def row(name, ours, theirs=None):
+    rival = f"{theirs:.1f} | {theirs / ours:.1f}" if theirs else "not run | "
+    print(f"| {name} | {ours:.1f} | {rival} |", flush=True)
+
+
 def main():
-    history = read_history(Options(files=[Path(sys.argv[1]) if sys.argv[1:] else WEEK], days=7), 300, 288)
-    scenario = Scenario(history, PRESETS["california"], min(history.steps, 7 * 288))
+    history = read_history(Options(files=[DATA / "paper-week.csv"]))
+    week = Scenario(history, PRESETS["california"], 7 * 288)
     prepare(wait=True)
+    print("| CPU seconds | Default solver | Clarabel | Ratio |\n|---|--:|--:|--:|")
     with threadpool_limits(1):
-        (ours, setpoints), (theirs, others) = timed(scenario, "auto", 3), timed(scenario, "clarabel", 2)
+        ours, setpoints = dispatches(week, "structured", 3)
+        theirs, others = dispatches(week, "clarabel", 2)
+    row("A week's dispatches and bound", ours, theirs)
+    for name, days in (("a week", 7), ("eight weeks", 56)):
+        row(f"The whole command, {name}", command(days, "auto")[0], command(days, "clarabel")[0])
+    seconds, memory, year = command(365, "auto")
+    row("The whole command, all of 2023", seconds)
     apart = np.abs(setpoints - others).max()
     print(
-        f"{theirs / ours:.1f} times as fast (at least {LEAST_RATIO}); setpoints at most {apart:.3f} MW apart"
+        f"\nThe year: {year['dispatches']:,} dispatches, {year['limit_violations']} limit violations, "
+        f"{memory:.0f} MB. The week's setpoints are at most {apart:.3f} MW apart."
     )
-    sys.exit(theirs / ours < LEAST_RATIO or bool(apart > 1))
+    sys.exit(bool(theirs / ours < LEAST_RATIO or apart > 1 or memory > MOST_MB or year["limit_violations"]))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The table of docs/tuning.md: the paper's controller and the field preset, under real conditions.
 
-    python benchmarks/field.py
+    python -m benchmarks.field
 
 Both are costed with the weights of `california`, against its clairvoyant bound. With noise, each figure
 is the worst of five seeds.
