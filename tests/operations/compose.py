@@ -25,14 +25,14 @@ def instructions(name):
     return re.findall(rf"^{name} (.*)", DOCKERFILE, re.M)
 
 
-def configured(*flags, **variables):
-    """The services, as Compose understands them."""
+def configured(*names, **variables):
+    """The services that `up` would start, as Compose understands them."""
     for program in (["docker-compose"], ["docker", "compose"]):
         if (
             shutil.which(program[0])
             and not subprocess.run([*program, "version"], capture_output=True).returncode
         ):
-            command = [*program, f"--env-file={os.devnull}", *flags, "config", "--format=json"]
+            command = [*program, f"--env-file={os.devnull}", "config", "--format=json", *names]
             done = subprocess.run(
                 command, cwd=ROOT, env=environment() | variables, capture_output=True, text=True
             )

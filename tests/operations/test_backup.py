@@ -1,26 +1,26 @@
 """The backups that the manual describes, taken under load and restored."""
 
-import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from tests import manual
 from tests.harness import ok, past, refused, running
 from tests.operations.processes import eventually, run
 
 
 def copy_of(url, folder, request):
     """The URL of a restored backup."""
+    _, for_sqlite, for_postgresql = manual.blocks("docs/running.md", "sh")
     if url.startswith("sqlite"):
-        done = run("backup", "copy.db", folder=folder, database=url)
-        assert done.returncode == 0, done.stderr
-        assert [each.name for each in folder.glob("copy*")] == ["copy.db"]
-        return f"sqlite:///{folder / 'copy.db'}"
+        manual.run(for_sqlite.replace("sqlite:///derdispatch.db", url), cwd=folder)
+        assert [each.name for each in folder.glob("monday*")] == ["monday.db"]
+        return f"sqlite:///{folder / 'monday.db'}"
     postgres = request.getfixturevalue("postgres")
-    dump, restored = folder / "store.dump", postgres.new_database()
-    subprocess.run([postgres.programs / "pg_dump", "--format=custom", f"--file={dump}", url], check=True)
-    subprocess.run([postgres.programs / "pg_restore", f"--dbname={restored}", dump], check=True)
+    restored = postgres.new_database()
+    settings = f"PATH='{postgres.programs}':$PATH DERDISPATCH_DATABASE={url} EMPTY_DATABASE={restored}"
+    manual.run(f"{settings}\n{for_postgresql}", cwd=folder)
     return restored
 
 

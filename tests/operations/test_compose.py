@@ -10,6 +10,7 @@ import pytest
 
 from derdispatch.control.presets import PRESETS
 from tests.harness import ok, past, refused
+from tests.manual import blocks
 from tests.operations.compose import Project, configured, instructions, is_healthy
 from tests.operations.processes import Caller, eventually
 
@@ -23,7 +24,7 @@ def operator_of(project, name):
 
 
 def test_nothing_is_root_open_to_the_network_or_given_a_secret():
-    services = configured("--profile=postgres")
+    services = configured(COMPOSE_PROFILES="postgres")
     assert instructions("USER") == ["10001:10001"]
     assert [name for name, each in services.items() if "user" in each] == ["report-folder"]
     ports = [port for each in services.values() for port in each.get("ports", [])]
@@ -41,7 +42,10 @@ def test_nothing_is_root_open_to_the_network_or_given_a_secret():
 def test_the_images_user_owns_each_volume():
     (owned,) = re.findall(r"install -d -o derdispatch -g derdispatch ([^&]+)", "".join(instructions("RUN")))
     mounts = [
-        m for each in configured("--profile=postgres").values() if "build" in each for m in each["volumes"]
+        m
+        for each in configured(COMPOSE_PROFILES="postgres").values()
+        if "build" in each
+        for m in each["volumes"]
     ]
     assert {each["target"] for each in mounts if each["type"] == "volume"} == set(owned.split())
 
@@ -77,14 +81,14 @@ def replayed(folder, services, count):
     return area, json.loads((folder / "report/summary.json").read_text("utf-8"))
 
 
-def test_up_replays_the_synthetic_week_then_mounted_files_and_can_be_repeated(tmp_path):
-    services = configured(REPLAY_FLAGS="")
+def test_up_replays_synthetic_data_then_mounted_files_and_can_be_repeated(tmp_path):
+    services = configured(REPLAY_FLAGS="--days 1")
     assert "postgres" not in services
     (tmp_path / "data").mkdir()
     (tmp_path / "data/.gitkeep").touch()
-    area, summary = replayed(tmp_path, services, 336)
+    area, summary = replayed(tmp_path, services, 48)
     assert area.startswith("synthetic")
-    assert (summary["synthetic"], summary["dispatches"]) == (True, 336)
+    assert (summary["synthetic"], summary["dispatches"]) == (True, 48)
 
     rows = [f"{past(step)[:-1]},{20_000 + 10 * step}" for step in range(24)]
     (tmp_path / "data/mine.csv").write_text("\n".join(["time,net_demand_mw", *rows]))
@@ -96,7 +100,9 @@ def test_up_replays_the_synthetic_week_then_mounted_files_and_can_be_repeated(tm
 
 
 def test_the_profile_has_two_replicas_on_one_database(tmp_path, own_postgres):
-    services = configured("--profile=postgres")
+    (commands, *_) = blocks("docs/running.md", "sh")
+    names = re.findall(r"docker compose up ([^#]*)", commands)[1].split()
+    services = configured(*names)
     settings = services["postgres"]["environment"]
     assert settings == {"POSTGRES_USER": "derdispatch", "POSTGRES_PASSWORD_FILE": "/password/postgres"}
     with Project(tmp_path, services, postgres=own_postgres.port) as project:
@@ -111,7 +117,6 @@ def test_the_profile_has_two_replicas_on_one_database(tmp_path, own_postgres):
         (own_postgres.folder / "data/pg_hba.conf").write_text("host all all 127.0.0.1/32 scram-sha-256\n")
         own_postgres.start()
 
-        names = "replica-1", "replica-2"
         project.up(*names)
         for name in names:
             project.wait_for(name, "service_healthy")

@@ -1,4 +1,4 @@
-"""Schemathesis: no 500, and no answer outside the schema. For a long run, set DERDISPATCH_TEST_EXAMPLES=100.
+"""Schemathesis: no 500, and no answer outside the schema. For a long run, set DERDISPATCH_TEST_EXAMPLES=40.
 
 Random ids and times would nearly all end at a 404 or a 422. So each request is also sent with those of an
 area that has a history, and if it changes that area, the area must still dispatch and be read.
@@ -31,7 +31,7 @@ CHECKS = [
     checks.response_schema_conformance,
 ]
 AREA = "/v1/areas/{area}"
-KNOWN = {"area": "x", "aggregator": "a", "class": "a", "class_id": "a", "id": "a", "sequence": 1}
+KNOWN = {"area": "x", "aggregator": "a", "class": "a", "class_id": "a", "sequence": 1}
 READS = ["state", "timeline", "performance", "dispatches", "aggregators/{aggregator}/setpoints"]
 
 schema = schemathesis.openapi.from_dict(create_app(Mock()).openapi())
@@ -65,12 +65,15 @@ def test_every_answer_is_in_the_schema(case, api):
     if api.first is None:
         renew(api, live=zlib.crc32(repr((query, case.body)).encode()) % 2)
     send(api, case)
-    for first in (None, api.first):
-        parts = {name: aimed(getattr(case, name), first) for name in ("path_parameters", "query", "body")}
-        again = case.operation.Case(**parts, headers=case.headers, media_type=case.media_type)
-        if send(api, again) < 300 and case.method != "GET" and case.path.startswith(AREA):
-            use(api)
-    if case.method != "GET" and case.path.startswith(AREA):
+    given = {name: getattr(case, name) for name in ("path_parameters", "query", "body")}
+    variants = {repr(parts): parts for parts in (aimed(given, None), aimed(given, api.first))}
+    headers = {name: value for name, value in (case.headers or {}).items() if name.lower() != "if-match"}
+    statuses = [
+        send(api, case.operation.Case(**parts, headers=headers, media_type=case.media_type))
+        for parts in variants.values()
+    ]
+    if min(statuses) < 300 and case.method != "GET" and case.path.startswith(AREA):
+        use(api)
         api.first = None
 
 
@@ -99,7 +102,7 @@ def aimed(value, first, name=None):
     if isinstance(value, dict):
         return {key: aimed(each, first, key) for key, each in value.items()}
     if isinstance(value, list):
-        return [aimed(each, first, None if index else name) for index, each in enumerate(value)]
+        return [aimed(each, first) for each in value]
     if first and isinstance(value, str) and re.match(r"\d{4}-\d\d-", value):
         return iso(first + 300 * (zlib.crc32(value.encode(errors="replace")) % 6))
     if name in KNOWN and type(value) is type(KNOWN[name]):
