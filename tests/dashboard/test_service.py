@@ -81,6 +81,20 @@ def test_losing_and_regaining_the_service(page, tmp_path, tolerated):
         page.close()
 
 
+def test_a_fallback_is_an_alarm_and_a_pruned_plan_is_named(page, tmp_path, tolerated):
+    tolerated.append("404")
+    flags = ["--solve-seconds=0", "--keep-plans=1"]
+    with local_service(f"sqlite:///{tmp_path / 'store.db'}", args=flags) as service, Area(service) as area:
+        area.make().replay()
+        assert area.replay(1)["status"] == "fallback"
+        area.show(page)
+        expect(page.locator("#verdict")).to_have_text("Fallback: no solver gave a checked answer")
+        expect(page.locator("#verdict-detail")).to_contain_text("time limit")
+        page.get_by_role("group", name="Charts").press("Shift+ArrowLeft")
+        expect(page.locator("#explanation")).to_contain_text("no longer kept")
+        page.close()
+
+
 def test_data_is_stale_when_answers_stop_coming_without_an_error(page, area):
     held = []
     area.make().replay()
