@@ -10,7 +10,6 @@ from pathlib import Path
 
 from derdispatch.control.backtest import MemoryArea, clairvoyant_cost
 from derdispatch.control.presets import PRESETS
-from derdispatch.solvers import prepare
 from derdispatch_client.history import Options, read_history
 from derdispatch_client.replay.fleet import Flaws
 from derdispatch_client.replay.run import run
@@ -35,7 +34,6 @@ COLUMNS = {
 
 
 def main():
-    prepare(wait=True)
     print("| Condition | Fleet |", " | ".join(COLUMNS), "|\n|---|---|" + "--:|" * len(COLUMNS))
     for condition, (name, causal, fleets) in CONDITIONS.items():
         history = read_history(Options(files=[DATA / name]))

@@ -6,7 +6,6 @@ from pathlib import Path
 from derdispatch.cli.terminal import show
 from derdispatch.control.backtest import MemoryArea
 from derdispatch.control.presets import PRESETS
-from derdispatch.solvers import prepare
 from derdispatch_client.history import Options, read_history
 from derdispatch_client.replay.fleet import Flaws
 from derdispatch_client.replay.run import run
@@ -21,7 +20,6 @@ SOURCE = (
 )
 
 if __name__ == "__main__":
-    prepare(wait=True)
     history = read_history(Options(files=[ROOT.parent / "shared" / "data" / "paper-week.csv"]))
     area = PRESETS["california"]
     week = run(Scenario(replace(history, source=SOURCE), area, 7 * 288), MemoryArea(area), Flaws())

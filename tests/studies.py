@@ -4,13 +4,13 @@ import csv
 import json
 import subprocess
 import sys
+import time
 from dataclasses import replace
 
 import numpy as np
 
 from derdispatch.control.backtest import MemoryArea
 from derdispatch.control.presets import PRESETS
-from derdispatch.solvers import prepare
 from derdispatch_client.history import Options, read_history
 from derdispatch_client.replay.fleet import Flaws
 from derdispatch_client.replay.run import run
@@ -33,8 +33,14 @@ def real_week(name, preset="california", causal=False):
 
 
 def backtest(scenario, flaws=PERFECT):
-    prepare(wait=True)
     return run(scenario, MemoryArea(scenario.area), flaws)
+
+
+def await_acknowledgements(operator, area, sequence):
+    deadline = time.monotonic() + 60
+    while {each.acknowledged_sequence for each in operator.aggregators(area)} != {sequence}:
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
 
 
 def command(*args):

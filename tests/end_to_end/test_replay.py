@@ -14,7 +14,7 @@ import pytest
 from derdispatch.cli.local import free_port, local_service
 from derdispatch_client import OperatorClient
 from tests.needs import shared
-from tests.studies import columns, command, rows_of, summary_of
+from tests.studies import await_acknowledgements, columns, command, rows_of, summary_of
 
 
 def with_token(service):
@@ -100,6 +100,8 @@ def test_a_watched_demo_opens_the_dashboard_and_serves_until_ctrl_c(start, tmp_p
     assert "SYNTHETIC" in (tmp_path / "report.html").read_text(encoding="utf-8")
     with OperatorClient(*dashboard.groups()) as operator:
         assert [each.acknowledged_sequence for each in operator.aggregators("synthetic-week")] == [48] * 5
+        operator.stop("synthetic-week")
+        await_acknowledgements(operator, "synthetic-week", 49)
         demo.send_signal(signal.SIGINT)
         assert demo.wait(60) == 0
         assert not operator.ready()

@@ -1,4 +1,3 @@
-import threading
 import time
 import uuid
 from dataclasses import replace
@@ -9,7 +8,7 @@ import pytest
 from derdispatch_client import InputError, OperatorClient
 from derdispatch_client.replay.remote import RemoteArea
 from derdispatch_client.replay.run import run
-from tests.studies import PERFECT, ROUGH, backtest, small
+from tests.studies import PERFECT, ROUGH, await_acknowledgements, backtest, small
 
 
 @pytest.fixture
@@ -129,7 +128,8 @@ def test_a_stop_holds_the_run_until_the_area_is_resumed(server, operator, area):
 
     def tell(line):
         told.append(line)
-        threading.Timer(0.1, operator.resume, [area]).start()
+        await_acknowledgements(operator, area, 4)
+        operator.resume(area)
 
     def stop_after_the_third():
         if operator.status(area).latest_sequence == 3:

@@ -49,8 +49,11 @@ class Crew(ExitStack):
         self.callback(setattr, self, "_closed", True)
         return len(self._clients), len(self._classes)
 
-    def listen(self, after: int, start: datetime) -> Callable[[], list[Setpoints]]:
-        """Begin to poll for the dispatch that starts then. The result waits for what each has heard."""
+    def listen(self, after: int, start: datetime | None) -> Callable[[], list[Setpoints]]:
+        """Begin to poll for the dispatch that starts then. The result waits for what each has heard.
+
+        Any other dispatch, such as an operator's stop, is acknowledged on the way.
+        """
 
         def poll(client: AggregatorClient) -> Setpoints | None:
             sequence = after
@@ -59,6 +62,7 @@ class Crew(ExitStack):
                     if heard.start == start and heard.status != "stopped":
                         return heard
                     sequence = heard.sequence
+                    client.acknowledge(sequence)
             return None
 
         polls = [self._threads.submit(poll, client) for client in self._clients.values()]

@@ -102,6 +102,10 @@ class RemoteArea:
         if not self._earlier:
             self.crew.report(self._sequence, metered)
 
+    def stand_by(self) -> None:
+        """After the run, the crew goes on polling until it is closed."""
+        self.crew.listen(self._sequence, None)
+
     def _post(self, forecast: Forecast) -> Dispatch:
         while True:
             try:

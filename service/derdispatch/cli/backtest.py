@@ -4,8 +4,9 @@ import json
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,6 +16,7 @@ from typer import Option
 from derdispatch.cli.inputs import Inputs, with_inputs
 from derdispatch.cli.study import Study, Synthetic, with_study
 from derdispatch.cli.terminal import conclude, progress, show, tell
+from derdispatch_client.errors import DerdispatchError
 from derdispatch_client.wire.area import Area
 
 if TYPE_CHECKING:
@@ -56,7 +58,6 @@ def command(
         return
     scenario = study.scenario(inputs, area, synthetic=synthetic)
     bound = _is_small(scenario) if bound is None else bound
-    _prepare(area)
     with progress("Dispatches", len(scenario.periods)) as advance:
         result, summary = _backtest(scenario, study.flaws(), weights, bound, advance)
     conclude(result, summary, study.out, json=study.json)
@@ -68,13 +69,6 @@ def _is_small(scenario: "Scenario") -> bool:
         return True
     tell("The clairvoyant bound is left out, since its one solve would be large; --bound asks for it.")
     return False
-
-
-def _prepare(*areas: Area) -> None:
-    from derdispatch.solvers import prepare
-
-    if any(area.solver in ("auto", "structured") for area in areas):
-        prepare(wait=True)
 
 
 def _backtest(
@@ -129,13 +123,8 @@ def _sweep(
         )
         for each in every
     ]
-    _prepare(*(each.area for each in every))
-    # Ctrl-C reaches the workers too, and should end them without a traceback.
     pool = ProcessPoolExecutor(
-        min(len(jobs), _cores()),
-        multiprocessing.get_context("spawn"),
-        signal.signal,
-        (signal.SIGINT, signal.SIG_DFL),
+        min(len(jobs), _cores()), multiprocessing.get_context("spawn"), _end_with_parent
     )
     try:
         with progress("Runs", len(jobs)) as advance:
@@ -143,6 +132,10 @@ def _sweep(
             for future in as_completed(futures):
                 future.result()
                 advance()
+    except BrokenExecutor:
+        raise DerdispatchError(
+            "a run's process was killed, perhaps for want of memory; try fewer --days, or --no-bound"
+        ) from None
     finally:
         pool.shutdown(cancel_futures=True)
     runs = {each.values: future.result() for each, future in zip(every, futures, strict=True)}
@@ -155,15 +148,23 @@ def _sweep(
 
 
 def _reported(scenario: "Scenario", flaws: "Flaws", weights: Area, bound: bool, folder: Path) -> "Summary":
-    from threadpoolctl import threadpool_limits
-
     from derdispatch_client.report.files import write_report
 
-    _prepare(scenario.area)
-    with threadpool_limits(1):
-        result, summary = _backtest(scenario, flaws, weights, bound)
+    result, summary = _backtest(scenario, flaws, weights, bound)
     write_report(folder, result, summary)
     return summary
+
+
+def _end_with_parent() -> None:
+    """A worker ends at Ctrl-C without a traceback, and does not outlive a command that is killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _cores() -> int:

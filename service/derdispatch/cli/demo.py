@@ -70,10 +70,12 @@ def command(
             with progress(f"Dispatches in {area}", len(scenario.periods)) as advance:
                 result = run(scenario, remote, flaws, advance)
         except UnreachableError:
-            said = service.log.read_text(errors="replace")[-1_000:].strip()
-            raise UnreachableError(f"the demo's service has gone away. Its log ends:\n{said}") from None
+            lines = service.log.read_text(errors="replace").splitlines()
+            said = "".join(f"\n{line}" for line in lines if '"level":"info"' not in line)[-1_000:]
+            raise UnreachableError(f"the demo's service has gone away; run the demo again{said}") from None
         conclude(result, summarize(result, weights), study.out, json=study.json)
         if watch:
+            remote.stand_by()
             with suppress(KeyboardInterrupt):
                 tell("The replay is over, and the dashboard stays up. Press Ctrl-C to end it.")
                 service.process.wait()
