@@ -6,6 +6,7 @@ Each accepted answer is audited from its power alone, by code that shares nothin
 """
 
 import argparse
+import sys
 from collections import Counter
 
 import numpy as np
@@ -137,6 +138,8 @@ def main() -> None:
     solvers = Counter()
     wrong, compared, worst_gap = [], 0, 0.0
     for seed in range(count):
+        if seed and seed % 200 == 0:
+            print(f"{seed} of {count}", file=sys.stderr)
         problem = awkward_problem(seed)
         try:
             ours = solve(problem)
@@ -153,14 +156,10 @@ def main() -> None:
         if found := faults(problem, ours.power_mw, oracle):
             wrong.append(seed)
             print(f"seed {seed} is WRONG:", *found)
-    print(
-        "| Problems | Solved by `structured` | By a second solver | By none | Compared with Clarabel | Wrong | Largest gap |"
-    )
-    print("|---|---|---|---|---|---|---|")
     first, none = solvers["structured"], solvers["none"]
-    print(
-        f"| {count} | {first} | {count - first - none} | {none} | {compared} | {len(wrong)} | {worst_gap:.0e} |"
-    )
+    print(f"Of {count}, `structured` solved {first}, a second solver {count - first - none}, none {none}.")
+    print(f"{len(wrong)} accepted answers were wrong; {compared} were compared with Clarabel's.")
+    print(f"The largest gap was {worst_gap:.0e}.")
     raise SystemExit(bool(wrong) or first < 0.995 * count)
 
 

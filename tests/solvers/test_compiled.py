@@ -58,7 +58,11 @@ print(solve(problem).solver)
     assert run(install, first, XDG_CACHE_HOME=home, PATH="")[0] == ["clarabel", "structured"]
     assert {path for path in set(install.rglob("*")) - files if "__pycache__" not in path.parts} == set()
 
-    later = "prepare(wait=False); s = solve(problem); print(s.solver, s.power_mw.tobytes().hex(), 'cvxpy' in sys.modules)"
+    later = """
+prepare(wait=False)
+solution = solve(problem)
+print(solution.solver, solution.power_mw.tobytes().hex(), "cvxpy" in sys.modules)
+"""
     here = solve(full()).power_mw.tobytes().hex()
     assert run(install, later, XDG_CACHE_HOME=home)[0] == ["structured", here, "False"]
 

@@ -1,7 +1,8 @@
 """Get the structured solver ready without holding up a request.
 
-Compiling takes seconds and holds the GIL, so a worker leaves it to a process of its own, which outlives
-the worker if need be. One such process compiles while the others wait for it, and then all load its work.
+Compiling takes seconds and holds the GIL, so it is left to a process of its own, which outlives its parent if
+need be. One such process compiles while the others wait. All then load the same machine code from the cache,
+so that they agree to the last bit.
 """
 
 import logging
@@ -29,15 +30,11 @@ def prepare(*, wait: bool) -> None:
     first, _asked = not _asked, True
     if wait:
         _idle.wait()
-        try:
-            if not _load():
-                _compile()
-        except Exception as error:  # Such as a numba that no longer compiles it.
-            _give_up(repr(error))
+        _get_ready(may_hold_up=True)
     elif first:
         if cache.files():
             _idle.clear()
-        threading.Thread(target=_in_background, name="prepare-solver", daemon=True).start()
+        threading.Thread(target=_get_ready, name="prepare-solver", daemon=True).start()
 
 
 def ready() -> bool:
@@ -49,14 +46,25 @@ def ready() -> bool:
     return _ready
 
 
-def _load() -> bool:
+def _get_ready(*, may_hold_up: bool = False) -> None:
+    cause = "no folder can be written to; set NUMBA_CACHE_DIR to one that can"
+    if cache.folder():
+        for _ in range(ATTEMPTS):
+            if _load():
+                return
+            cause = _run_compiler()
+    if not _load(may_compile=may_hold_up and not cache.folder()):
+        log.warning("Clarabel will answer, because the structured solver could not be compiled: %s", cause)
+
+
+def _load(*, may_compile: bool = False) -> bool:
     global _ready
     try:
-        if not _ready and cache.files():
+        if not _ready and (may_compile or cache.files()):
             _idle.clear()
             from derdispatch.solvers.structured import entry
 
-            entry.warm_up(may_compile=False)
+            entry.warm_up(may_compile=may_compile)
             _ready = True
     except Exception as error:  # Made for another processor or another numba, or damaged.
         log.debug("The structured solver's cache cannot be used: %r", error)
@@ -65,28 +73,10 @@ def _load() -> bool:
     return _ready
 
 
-def _compile() -> None:
-    global _ready
-    with cache.locked():
-        if _load():
-            return
-        from derdispatch.solvers.structured import entry
-
-        try:
-            entry.warm_up(may_compile=True)
-        except Exception:  # numba gives up on a damaged cache rather than replace it.
-            for path in cache.files():
-                path.unlink()
-            entry.warm_up(may_compile=True)
-        _ready = True
-
-
-def _in_background() -> None:
-    cause = "no folder can be written to; set NUMBA_CACHE_DIR to one that can"
-    for _ in range(ATTEMPTS if cache.folder() else 0):
-        if _load():
-            return
-        script = f"import sys; sys.path[:] = {sys.path!r}; import {__name__} as c; c._compile()"
+def _run_compiler() -> str:
+    """Returns what to say if that has not helped."""
+    script = f"import sys; sys.path[:] = {sys.path!r}; import {__name__} as c; c._compile()"
+    try:
         compiler = subprocess.run(
             [sys.executable, "-c", script],
             stdin=subprocess.DEVNULL,
@@ -94,11 +84,20 @@ def _in_background() -> None:
             start_new_session=True,
             check=False,
         )
-        said = compiler.stderr.decode(errors="replace").strip().splitlines()
-        cause = said[-1] if said else f"the compiler ended with status {compiler.returncode}"
-    if not _load():
-        _give_up(cause)
+    except OSError as error:
+        return str(error)
+    said = compiler.stderr.decode(errors="replace").strip().splitlines()
+    return said[-1] if said else f"the compiler ended with status {compiler.returncode}"
 
 
-def _give_up(cause: str) -> None:
-    log.warning("Clarabel will answer, because the structured solver could not be compiled: %s", cause)
+def _compile() -> None:
+    """The compiler's process."""
+    with cache.locked():
+        from derdispatch.solvers.structured import entry
+
+        try:
+            entry.warm_up(may_compile=True)
+        except Exception:  # numba gives up on a damaged cache rather than replace it.
+            for path in cache.files():
+                path.unlink()
+            raise

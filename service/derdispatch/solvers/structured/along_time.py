@@ -38,25 +38,32 @@ def factorise(response: Table, b: Table, diagonal: Array, carried: Table, least:
 
 @kernel
 def solve(response: Table, w: Table, inverse: Array, carried: Table, x: Array) -> None:
-    """Replace x with S⁻¹x."""
-    f, tiles = carried[0], len(w)
-    # L y = x
+    """Replace x with S⁻¹x: L y = x forwards, then Lᵀ x = D⁻¹ y backwards.
+
+    A sum over the lanes is slow, so a step's nearest neighbour, on which it must wait, is kept out of it.
+    """
+    f, tiles, last = carried[0], len(w), len(x) - 1
     for j in range(tiles):
         f[j].lanes = 0.0
-    known = spread(0.0)
-    for t in range(len(x)):
-        x[t] = y = x[t] - total(known)
-        known = spread(0.0)
+    y = nearest = earlier = 0.0
+    for t in range(last):
+        x[t] = y = x[t] - earlier - nearest * y
+        near = far = spread(0.0)
         for j in range(tiles):
-            f[j].lanes = so_far = response[j, t].rho * f[j].lanes + w[j, t].lanes * y
-            known += response[j, min(t + 1, len(x) - 1)].a * so_far
-    # Lᵀ x = D⁻¹ y
+            a, kept = response[j, t + 1].a, response[j, t].rho * f[j].lanes
+            near, far = near + a * w[j, t].lanes, far + a * kept
+            f[j].lanes = kept + w[j, t].lanes * y
+        nearest, earlier = total(near), total(far)
+    x[last] -= earlier + nearest * y
     for j in range(tiles):
         f[j].lanes = 0.0
-    known = spread(0.0)
-    for t in range(len(x) - 1, -1, -1):
-        x[t] = y = x[t] * inverse[t] - total(known)
-        known = spread(0.0)
+    y = nearest = later = 0.0
+    for t in range(last, 0, -1):
+        x[t] = y = x[t] * inverse[t] - later - nearest * y
+        near = far = spread(0.0)
         for j in range(tiles):
-            f[j].lanes = so_far = response[j, t].rho * f[j].lanes + response[j, t].a * y
-            known += w[j, max(t - 1, 0)].lanes * so_far
+            a, kept = response[j, t].a, response[j, t].rho * f[j].lanes
+            near, far = near + a * w[j, t - 1].lanes, far + kept * w[j, t - 1].lanes
+            f[j].lanes = kept + a * y
+        nearest, later = total(near), total(far)
+    x[0] = x[0] * inverse[0] - later - nearest * y

@@ -3,7 +3,8 @@
 Time is cut into runs of WIDTH steps, and S into square blocks. A product of ρ from a step s in run m to a
 step t in a later run n passes through all the runs between, so a tile adds to their block
 
-    Vᵀ diag(ρ over the runs between) U,    V[s] = b_s ρ_{s+1} ⋯ ρ_{end of m},   U[t] = ρ_{start of n} ⋯ ρ_{t−1} a_t
+    Vᵀ diag(ρ over the runs between) U
+    V[s] = b_s ρ_{s+1} ⋯ ρ_{end of m},    U[t] = ρ_{start of n} ⋯ ρ_{t−1} a_t
 
 No ρ exceeds 1, so nothing overflows, and once the product has died away the later runs are skipped.
 The same product of small blocks then does nearly all the work of the factorisation, S = Rᵀ D⁻¹ R.

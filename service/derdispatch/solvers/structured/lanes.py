@@ -29,12 +29,17 @@ _INDEX = ir.IntType(32)
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return cast(Function, numba.njit(function, **_OPTIONS))
+    return cast(Function, numba.njit(function, forceinline=False, **_OPTIONS))
 
 
 def inline(function: Function) -> Function:
     """A kernel that is to be merged into its callers' loops."""
     return cast(Function, numba.njit(function, forceinline=True, **_OPTIONS))
+
+
+def merged(function: Function) -> Function:
+    """A large kernel with one caller, which is compiled as part of that caller and not also by itself."""
+    return cast(Function, numba.njit(function, inline="always"))
 
 
 class _LanesType(types.Type):  # type: ignore[misc]

@@ -37,7 +37,7 @@ MOVE = _record("push", soc=CHANGE, power=CHANGE)
 
 
 class Work(NamedTuple):
-    count: int  # of classes
+    class_count: int
     classes: Table  # CLASS [tile]
     limits: Table  # LIMITS [tile, step], with a single step if no limit varies
     point: Table  # POINT [tile, step]

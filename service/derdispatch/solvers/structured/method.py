@@ -8,7 +8,7 @@ about to meet a limit, and lets a tile finish one iteration and begin the next w
 from derdispatch.model.limits import Array
 from derdispatch.solvers.structured import classes, generation, prices, start
 from derdispatch.solvers.structured.generation import Generation
-from derdispatch.solvers.structured.lanes import inline, kernel, larger, largest, total
+from derdispatch.solvers.structured.lanes import kernel, larger, largest, merged, total
 from derdispatch.solvers.structured.layout import Work
 from derdispatch.solvers.structured.prices import System
 
@@ -20,11 +20,11 @@ MOST_ITERATIONS = 150
 SHORT, PATIENCE = 0.3, 40
 
 
-@inline
+@merged
 def optimise(work: Work, system: System, bulk: Generation, swing: float, price: Array, change: Array) -> int:
     """Leave the optimum in `work`, `bulk` and `price`, which starts at zero. Returns the iterations taken."""
     tiles, steps = work.point.shape
-    limits = 4 * work.count * steps
+    limits = 4 * work.class_count * steps
     least_cost = steps * (swing / 100) ** 2 / 2  # as in the check
 
     generation.factorise(bulk)
@@ -45,7 +45,7 @@ def optimise(work: Work, system: System, bulk: Generation, swing: float, price: 
         # The predictor aims at s·z = 0, and the corrector at s·z = σ μ.
         _clear_market(system, work, bulk, price, change)
         target = sigma * mu
-        for j in range(tiles):
+        for j in range(tiles - 1, -1, -1):  # The last tiles are still in the cache.
             classes.correct(work, j, change, target)
         cost = _clear_market(system, work, bulk, price, change)
 
@@ -70,7 +70,7 @@ def optimise(work: Work, system: System, bulk: Generation, swing: float, price: 
         mu, gap = products / limits, products / cost
         if not gap > 0 or (gap < GAP and _has_settled(work, bulk, price, change, swing, cost)):
             break  # If it was NaN, the check says so.
-        # Aim lower as the gap closes and higher after a short step, but never so low that S is lost in rounding.
+        # Aim lower as the gap closes and higher after a short step, but not so low that rounding ruins S.
         sigma = min(1.0, max(min(0.1, 0.3 * gap**0.5), 0.3 * (1 - shortest) ** 2, 0.01 * GAP / gap))
     return iteration
 
@@ -84,7 +84,7 @@ def _clear_market(system: System, work: Work, bulk: Generation, price: Array, ch
     return generation.follow(bulk, price)
 
 
-@inline
+@kernel
 def _has_settled(work: Work, bulk: Generation, price: Array, spare: Array, swing: float, cost: float) -> bool:
     """Whether the balance holds, and the multipliers agree with the prices."""
     error = 0.0

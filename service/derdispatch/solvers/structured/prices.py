@@ -16,7 +16,7 @@ import numpy as np
 from derdispatch.model.limits import Array
 from derdispatch.solvers.structured import along_time, dense
 from derdispatch.solvers.structured.generation import Generation
-from derdispatch.solvers.structured.lanes import WIDTH, inline, kernel, set_lane, spread, total, view
+from derdispatch.solvers.structured.lanes import WIDTH, inline, kernel, merged, set_lane, spread, total, view
 from derdispatch.solvers.structured.layout import VECTOR, Table, Work, table
 
 # The diagonal grows by this share, and no pivot falls below it, so rounding cannot make S indefinite.
@@ -34,8 +34,8 @@ class System(NamedTuple):
 
 
 def prefers_dense(steps: int, count: int) -> bool:
-    """By each way's time for a step, as `python -m benchmarks.factorisations` measures it."""
-    return count * count > count * steps / 12 + steps * steps / 80
+    """Where it is quicker, as `python -m benchmarks.factorisations` measures it."""
+    return count > 28 + steps / 8
 
 
 def allocate(steps: int, count: int, is_dense: bool) -> System:
@@ -74,8 +74,8 @@ def add(system: System, work: Work, j: int, generation: Generation) -> None:
         system.sums[t].lanes += a * a * give + k
         b[t].lanes = rho * a * give - k
         give = rho * rho * give + k
-    if j == work.count // WIDTH:
-        spare = work.count % WIDTH
+    if j == work.class_count // WIDTH:
+        spare = work.class_count % WIDTH
         for t in range(len(b)):
             set_lane(response[t], "a", spare, generation.rho[t])
             set_lane(response[t], "rho", spare, generation.rho[t])
@@ -85,7 +85,7 @@ def add(system: System, work: Work, j: int, generation: Generation) -> None:
         dense.add(system.full, response, b)
 
 
-@inline
+@merged
 def factorise(system: System, work: Work) -> None:
     if system.is_dense:
         dense.factorise(system.full, system.diagonal, LIFT)
@@ -93,9 +93,9 @@ def factorise(system: System, work: Work) -> None:
         along_time.factorise(work.response, system.b, system.diagonal, system.carried, LIFT)
 
 
-@kernel
+@merged
 def balance(system: System, work: Work, generation: Generation, change: Array) -> None:
-    """Find the change in prices that closes ℓ − g − Σ p, for the power in `work.power`, which this empties."""
+    """Find the change in prices that closes ℓ − g − Σ p. This empties `work.power`."""
     for t in range(len(change)):
         change[t] = generation.demand[t] - generation.output[t] - total(work.power[t].lanes)
         work.power[t].lanes = 0.0

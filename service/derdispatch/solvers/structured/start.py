@@ -108,7 +108,7 @@ def _place(box: Row, value: Lanes, low: Lanes, high: Lanes, margin: Lanes, far: 
 
 @kernel
 def _choose_path(work: Work, j: int, swing: float) -> float:
-    """Choose a path near rest, and add its power to the fleet's. Returns the most that a class pays a step."""
+    """Choose a path near rest, and add its power to the fleet's. Returns its costliest step's cost."""
     own, limits, point = work.classes[j], work.limits[j], work.point[j]
     _measure(own, limits, len(point), swing)
     _find_ranges(own, limits, point)

@@ -45,7 +45,7 @@ def _read(work: Work, j: int, array: Array, t: int) -> Lanes:
 def _write(work: Work, j: int, array: Array, t: int, lanes: Lanes) -> None:
     via = work.move[t]
     via.push = lanes
-    for i in range(min(WIDTH, work.count - j * WIDTH)):
+    for i in range(min(WIDTH, work.class_count - j * WIDTH)):
         array[t, j * WIDTH + i] = lane(via, "push", i)
 
 
@@ -53,7 +53,7 @@ def _write(work: Work, j: int, array: Array, t: int, lanes: Lanes) -> None:
 def load(work: Work, j: int, fleet: Fleet) -> None:
     own, hours, w_g = work.classes[j], fleet.step_hours, fleet.generation_weight
     for i in range(WIDTH):
-        set_lane(own, "present", i, j * WIDTH + i < work.count)
+        set_lane(own, "present", i, j * WIDTH + i < work.class_count)
     own.soc_weight = _read(work, j, fleet.each, 0) * (hours * hours / w_g)
     own.power_weight = _read(work, j, fleet.each, 1) / w_g
     own.initial_soc = _read(work, j, fleet.each, 2) / hours
