@@ -63,7 +63,7 @@ def test_past_two_weeks_the_bound_comes_only_on_request(backtest, tmp_path):
     assert json.loads(backtest(*args, "--bound").stdout)["cost_above_clairvoyant"] >= 0
 
 
-def test_a_sweep_costs_its_runs_alike_and_each_is_the_run_made_alone(tmp_path):
+def test_a_sweep_costs_its_runs_alike_and_each_is_the_run_made_alone(backtest, tmp_path):
     args = "backtest", "--synthetic", "--days", 1, "--out", tmp_path
     runs = summary_of(*args, "--sweep", "generation_weight=1,10")["runs"]
     assert [each["settings"] for each in runs] == [{"generation_weight": 1}, {"generation_weight": 10}]
@@ -76,7 +76,9 @@ def test_a_sweep_costs_its_runs_alike_and_each_is_the_run_made_alone(tmp_path):
     light = PRESETS["california"].model_copy(update={"generation_weight": 1})
     light.classes = light.classes[::-1]
     (tmp_path / "light.json").write_text(light.model_dump_json())
-    alone = summary_of(*args, "--fleet", tmp_path / "light.json", "--cost-weights", "california")
+    alone = json.loads(
+        backtest(*args[1:], "--fleet=light.json", "--cost-weights=california", "--json").stdout
+    )
     assert alone["cost"] == pytest.approx(runs[0]["cost"], rel=1e-5)
 
 

@@ -1,11 +1,12 @@
 import time
 import uuid
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 
-from derdispatch_client import InputError, OperatorClient
+from derdispatch_client import ApiError, InputError, OperatorClient
 from derdispatch_client.replay.remote import RemoteArea
 from derdispatch_client.replay.run import run
 from tests.studies import PERFECT, ROUGH, await_acknowledgements, backtest, small
@@ -113,6 +114,13 @@ def test_replace_starts_afresh_but_never_in_a_live_area(replay, operator, area):
     with pytest.raises(InputError, match="is live"):
         replay(small(), replace=True)
     assert operator.status(area).clock == "live"
+
+
+def test_data_from_the_future_is_refused_before_an_area_is_made(replay, operator, area):
+    with pytest.raises(InputError, match="use backtest"):
+        replay(small(start=datetime(2190, 1, 1, tzinfo=UTC)))
+    with pytest.raises(ApiError, match="404"):
+        operator.area(area)
 
 
 def test_an_area_made_ready_beforehand_is_used_and_keeps_its_tokens(replay, operator, area):

@@ -55,6 +55,13 @@ def test_the_summary_of_a_run_worked_by_hand():
     assert (summary.cost_above_clairvoyant, summary.class_mileage_mw) == (0.25, 7)
 
 
+def test_rounding_errors_on_a_flat_demand_show_as_nothing():
+    run = made_up([[1e-20], [0]], [[0], [1e-21], [0]], net_demand_mw=np.zeros(2), disturbance_mw=None)
+    summary = summarize(run, run.scenario.area, bound=1e-40)
+    assert summary.cost_above_clairvoyant is None
+    assert tables.swings_table(summary).rows[1][1:3] == ["0", "0"]
+
+
 def test_each_class_step_past_a_rating_is_one_violation():
     power = [[5], [-8], [5.01], [-8.01], [0], [0], [6]]
     soc = [[99], [10], [-10], [0], [0], [10.01], [-10.01], [11]]

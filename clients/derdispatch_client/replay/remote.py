@@ -4,7 +4,7 @@ import hashlib
 import time
 from collections import deque
 from collections.abc import Callable
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +55,12 @@ class RemoteArea:
 
     def claim(self, *, replace: bool = False) -> None:
         """Create the area, or take up one that this run can go on in."""
+        last = self._scenario.time(self._scenario.periods[-1][0])
+        if last > datetime.now(UTC) + timedelta(days=1):
+            raise InputError(
+                f"the run goes on until {last:%Y-%m-%d}, and a service dispatches at most a day ahead; "
+                "end it sooner with --days, or use backtest"
+            )
         operator, wanted = self._operator, self._scenario.area.model_copy(update={"clock": "replay"})
         try:
             found, etag = operator.area_and_etag(self._id)

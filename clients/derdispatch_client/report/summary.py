@@ -14,6 +14,7 @@ from derdispatch_client.wire.performance import Swings
 
 # Solvers meet a limit to within their tolerance; past this share of it, it counts as broken.
 _SLACK = 1e-5
+_NO_COST = 1e-12  # That of one watt for one step. Below it lies only rounding.
 
 
 class Summary(BaseModel):
@@ -70,7 +71,7 @@ def summarize(run: Run, weights: Area, bound: float | None = None) -> Summary:
         cost=spent,
         cost_without_fleet=cost(scenario.demand_mw - scenario.reference_mw, run.soc_mwh[:0], weights),
         clairvoyant_cost=bound,
-        cost_above_clairvoyant=spent / bound - 1 if bound else None,
+        cost_above_clairvoyant=spent / bound - 1 if bound and bound > _NO_COST else None,
         solvers=dict(run.solvers),
         warnings=dict(run.warnings),
     )

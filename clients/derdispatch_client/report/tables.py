@@ -33,7 +33,7 @@ def number(value: float | None) -> str:
     """Whole if it is large, else to three digits, so that a fleet of a few kW still shows."""
     if value is None:
         return "n/a"
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 9) + 0.0:.3g}"
 
 
 def provenance(summary: Summary) -> str:
