@@ -53,6 +53,13 @@ def test_a_new_dispatch_appears_with_its_signs_units_and_local_times(page, area)
     expect(page.locator("#step-title")).to_have_text("Fri 1 Sep, 08:55–09:00 UTC")
 
 
+@pytest.mark.parametrize(("zone", "shows"), [("UTC", "07:30 UTC"), ("Nowhere", "00:30 PDT")])
+def test_a_link_can_choose_the_zone(page, area, zone, shows):
+    area.make().replay()
+    page.goto(f"{area.link()}&zone={zone}")
+    expect(page.locator("#clock")).to_contain_text(shows)
+
+
 def test_why_names_the_price_the_limit_and_the_reading_by_keyboard_alone(page, area):
     area.make(clock="replay")
     ok(area.post("telemetry", json={"readings": [{"class": "coolers", "time": past(-2), "soc_mwh": 300}]}))

@@ -94,7 +94,9 @@ def test_a_watched_demo_opens_the_dashboard_and_serves_until_ctrl_c(start, tmp_p
     browser.chmod(0o755)
     env = os.environ | {"BROWSER": str(browser)}
     demo = start("demo", "--watch", "--speed", 10**6, "--days", 1, "--out", tmp_path, env=env)
-    dashboard = awaited(demo, r"(http://127.0.0.1:\d+)/#token=(\S+)&area=synthetic-week")
+    dashboard = awaited(
+        demo, r"(http://127.0.0.1:\d+)/#token=(\S+)&area=synthetic-week&zone=America/Los_Angeles"
+    )
     awaited(demo, "Ctrl-C")
     assert (tmp_path / "opened").read_text().strip() == dashboard[0]
     assert "SYNTHETIC" in (tmp_path / "report.html").read_text(encoding="utf-8")

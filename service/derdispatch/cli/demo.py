@@ -62,7 +62,7 @@ def command(
         some = f"{polling} of the {every:,}" if polling < every else f"{polling}"
         tell(f"The service is at {service.url}, and {some} aggregators poll it with their own tokens.")
         if watch:
-            dashboard = f"{service.url}/#token={service.token}&area={area}"
+            dashboard = f"{service.url}/#token={service.token}&area={area}&zone={scenario.history.timezone}"
             tell(f"The dashboard is at {dashboard}")
             # Some browsers do not return until they are closed.
             threading.Thread(target=webbrowser.open, args=[dashboard], daemon=True).start()

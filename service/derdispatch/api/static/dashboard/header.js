@@ -17,12 +17,13 @@ export function showHeader() {
   setInterval(renderClock, 1000);
 }
 
-/** A choice that this browser remembers. */
+/** A choice that this browser remembers, and that a link can make for one tab. */
 function remembered(id, apply) {
   const select = byId(id);
-  select.value = localStorage.getItem(id);
+  select.value = sessionStorage.getItem(id) ?? localStorage.getItem(id);
   if (select.selectedIndex < 0) select.selectedIndex = 0;
   select.onchange = () => {
+    sessionStorage.removeItem(id);
     localStorage.setItem(id, select.value);
     apply(select.value);
   };

@@ -3,11 +3,11 @@
 import { call, useToken } from "./api.js";
 import { byId } from "./dom.js";
 
-/** Take `#token=…&area=…` out of the address and into the tab's storage. Returns whether there was any. */
+/** Move `#token=…&area=…&zone=…` from the address to the tab's storage. Returns whether there was any. */
 function takeFragment() {
   const given = new URLSearchParams(location.hash.slice(1).replaceAll("+", "%2B"));
   history.replaceState(null, "", location.pathname + location.search);
-  const keys = ["token", "area"].filter((key) => given.get(key));
+  const keys = ["token", "area", "zone"].filter((key) => given.get(key));
   for (const key of keys) sessionStorage.setItem(key, given.get(key));
   return keys.length > 0;
 }
