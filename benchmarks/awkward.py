@@ -134,7 +134,9 @@ def main() -> None:
         description="Solve awkward problems, and compare with Clarabel's answers."
     )
     parser.add_argument("--problems", type=int, default=2000)
-    count = parser.parse_args().problems
+    parser.add_argument("--compare-up-to", type=int, default=6000, help="steps × classes; Clarabel is slow")
+    options = parser.parse_args()
+    count = options.problems
     solvers = Counter()
     wrong, compared, worst_gap = [], 0, 0.0
     for seed in range(count):
@@ -151,7 +153,7 @@ def main() -> None:
         worst_gap = max(worst_gap, ours.gap)
         if ours.rejected:
             print(f"seed {seed}:", *ours.rejected)
-        oracle = second_opinion(problem)
+        oracle = second_opinion(problem) if ours.power_mw.size <= options.compare_up_to else None
         compared += oracle is not None
         if found := faults(problem, ours.power_mw, oracle):
             wrong.append(seed)

@@ -2,8 +2,8 @@
 
 Each runs on one thread, on the same unlike classes and real forecasts of 288 steps. A time is the least CPU
 time of several runs, averaged over the problems. Ours, Clarabel's and ECOS's run from the problem to the
-checked answer. PIQP and OSQP are rescaled and set up beforehand, and are not checked. An error is the largest
-in a binding setpoint, against PIQP at tight tolerances.
+checked answer. PIQP and OSQP are rescaled and set up beforehand, and are not checked. In brackets is the
+largest error in a binding setpoint, in MW, against PIQP at tight tolerances.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.fleets import unlike_problem
+from benchmarks.fleets import problem_of, real_forecast, unlike_area, unlike_problem
 from benchmarks.rivals import Osqp, Piqp
 from derdispatch.solvers import prepare, solve, statement
 from derdispatch.solvers.check import Rejected, check
@@ -69,23 +69,20 @@ def runners(problem, names):
     return ((name, makers[name]()) for name in names if classes <= MOST_CLASSES.get(name, classes))
 
 
+def rounded(number, digits):
+    return np.format_float_positional(number, digits, fractional=False, trim="-")
+
+
 def duration(seconds):
-    return (
-        f"{seconds:.2g} s"
-        if 1 <= seconds < 10
-        else f"{seconds:.0f} s"
-        if seconds >= 10
-        else f"{seconds * 1e3:.3g} ms"
-    )
+    return f"{rounded(seconds, 2)} s" if seconds >= 0.5 else f"{rounded(seconds * 1e3, 2)} ms"
 
 
 def cell(results):
     if not results:
         return "not run"
     seconds, errors = np.array(results).T
-    return f"{duration(seconds.mean())}, " + (
-        "failed" if np.isnan(errors).any() else f"{errors.max():.1g} MW"
-    )
+    error = "failed" if np.isnan(errors).any() else rounded(errors.max(), 1)
+    return f"{duration(seconds.mean())} ({error})"
 
 
 def main():
@@ -117,11 +114,15 @@ def main():
         print(
             f"| {classes:,} |",
             " | ".join(cell(results[name]) for name in names),
-            f"| {ratio:.1f} |",
+            f"| {ratio:.0f} |",
             flush=True,
         )
     growth = f"{largest / thousand:.1f} times the time for 1,000"
     print(f"\n10,000 classes take {duration(largest)}, {growth}, in a process of {peak_mb:.0f} MB.")
+    year = problem_of(unlike_area(5), np.tile(real_forecast(steps=73 * 288), 5))
+    print(
+        f"Five classes over a year of steps, in one problem, take {duration(timed(partial(ours, year))[0])}."
+    )
     raise SystemExit(not holds)
 
 

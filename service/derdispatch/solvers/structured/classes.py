@@ -113,22 +113,23 @@ def advance(work: Work, j: int, length: Lanes) -> tuple[float, float]:
 
 
 @kernel
-def value_soc(work: Work, j: int, price: Array) -> float:
+def value_soc(work: Work, j: int, price: Array, unit: float) -> float:
     """Leave the price of SoC, y, in the push of `work.move`. At the optimum it has two expressions:
 
         y_t = λ_t − u p + z_low − z_high    and    y_t = α_{t+1} y_{t+1} − w x + z_low − z_high
 
     The multipliers of a pinned variable are huge and cancel, so each counts by the other's curvature.
-    Returns what their difference may add to the gap.
+    A huge y must cancel in the check too, so it is found in the answer's unit, not scaled afterwards.
+    Returns what the difference between the two may add to the gap.
     """
     own, point = work.classes[j], work.point[j]
     later = error = spread(0.0)
     for t in range(len(point) - 1, -1, -1):
         x, p = point[t].soc, point[t].power
-        by_power = price[t] - own.power_weight * p.value + (p.z_low - p.z_high)
-        by_soc = later - own.soc_weight * x.value + (x.z_low - x.z_high)
+        by_power = unit * (price[t] - own.power_weight * p.value + (p.z_low - p.z_high))
+        by_soc = later + unit * (x.z_low - x.z_high - own.soc_weight * x.value)
         share = (own.power_weight + barrier.curvature(p)) * work.response[j, t].k
-        work.move[t].push = y = share * by_soc + (1 - share) * by_power
+        work.move[t].push = y = by_soc + (1 - share) * (by_power - by_soc)
         later = at(work.limits[j], t).retention * y
         apart = larger(by_soc - by_power, by_power - by_soc)
         error += apart * (share * own.power_size + (1 - share) * own.soc_size)

@@ -1,7 +1,7 @@
 """The main loop: a primal-dual interior-point method, with Mehrotra's predictor and corrector.
 
 Prices and generation have no limits, so they take every step in full. Each class goes as far along its step
-as its own limits allow. That saves a third of the iterations in a large fleet, where some class is always
+as its own limits allow. That saves a fifth of the iterations in a large fleet, where some class is always
 about to meet a limit, and lets a tile finish one iteration and begin the next while it is in the cache.
 """
 
@@ -14,6 +14,7 @@ from derdispatch.solvers.structured.prices import System
 
 # Two classes can trade a megawatt for a step at almost no cost, so setpoints need a very small gap.
 GAP = 1e-12
+TOLERABLE_GAP = 1e-8  # for a problem on which rounding keeps the method from settling
 RESIDUAL = 1e-7
 MOST_ITERATIONS = 150
 # After a step this short, or this many iterations, all classes go equally far, as in the textbook.
@@ -24,13 +25,13 @@ SHORT, PATIENCE = 0.3, 40
 def optimise(work: Work, system: System, bulk: Generation, swing: float, price: Array, change: Array) -> int:
     """Leave the optimum in `work`, `bulk` and `price`, which starts at zero. Returns the iterations taken."""
     tiles, steps = work.point.shape
-    limits = 4 * work.class_count * steps
+    pairs = 4 * work.class_count * steps  # of an s and a z
     least_cost = steps * (swing / 100) ** 2 / 2  # as in the check
 
     generation.factorise(bulk)
     generation.follow(bulk, price)
     mu = 0.02 * start.place(work, bulk, swing)  # the mean of s·z
-    sigma, shortest = 0.1, 1.0
+    sigma, shortest, enough = 0.1, 1.0, GAP
     prices.clear(system)
     for j in range(tiles):
         start.centre(work, j, mu)
@@ -67,11 +68,13 @@ def optimise(work: Work, system: System, bulk: Generation, swing: float, price: 
             prices.add(system, work, j, bulk)
 
         cost = max(cost, least_cost)
-        mu, gap = products / limits, products / cost
-        if not gap > 0 or (gap < GAP and _has_settled(work, bulk, price, change, swing, cost)):
+        mu, gap = products / pairs, products / cost
+        if iteration > PATIENCE:
+            enough = min(1.2 * enough, TOLERABLE_GAP)
+        if not gap > 0 or (gap < enough and _has_settled(work, bulk, price, change, swing, cost)):
             break  # If it was NaN, the check says so.
         # Aim lower as the gap closes and higher after a short step, but not so low that rounding ruins S.
-        sigma = min(1.0, max(min(0.1, 0.3 * gap**0.5), 0.3 * (1 - shortest) ** 2, 0.01 * GAP / gap))
+        sigma = max(min(0.1, 0.3 * gap**0.5), 0.3 * (1 - shortest) ** 2, min(2.0, 0.01 * enough / gap))
     return iteration
 
 
@@ -91,7 +94,7 @@ def _has_settled(work: Work, bulk: Generation, price: Array, spare: Array, swing
     for t in range(len(spare)):
         spare[t] = bulk.demand[t] - bulk.output[t]
     for j in range(len(work.point)):
-        error += classes.value_soc(work, j, price)
+        error += classes.value_soc(work, j, price, 1.0)
         for t in range(len(spare)):
             spare[t] -= total(work.point[j, t].power.value)
     imbalance = 0.0

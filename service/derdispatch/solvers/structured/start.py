@@ -44,7 +44,10 @@ def _measure(own: Row, limits: Table, steps: int, swing: float) -> None:
         given = larger(given, larger(here.min_soc, -here.max_soc))
         capacity = larger(capacity, larger(-here.min_soc, here.max_soc))
         rating = larger(rating, larger(-here.min_power, here.max_power))
-    own.margin = larger(MARGIN * smaller(rating, swing) + 1e-14 * (steps + 100) * given, 1e-30 * swing)
+    own.margin = MARGIN * smaller(rating, swing) + 1e-14 * (steps + 100) * given
+    # A class with no power ends at rest whatever its margin, and a tiny one would make its multipliers huge.
+    has_none = own.present * (1 - smaller(rating * 1e300, 1.0))
+    own.margin = larger(own.margin, (1e-30 + 1e-12 * has_none) * swing)
     own.power_size = larger(smaller(smaller(rating, capacity), larger(given, swing)), own.margin)
     own.soc_size = larger(larger(given, smaller(capacity, own.power_size * steps)), own.margin)
 

@@ -70,12 +70,12 @@ def load(work: Work, j: int, fleet: Fleet) -> None:
 def unload(work: Work, j: int, fleet: Fleet, price: Array, out: Array) -> None:
     """Write power, exactly within its limits, the SoC that it gives, and the price of SoC."""
     own, hours = work.classes[j], fleet.step_hours
-    value_soc(work, j, price)
-    x, unit = own.initial_soc, fleet.generation_weight / hours
+    value_soc(work, j, price, fleet.generation_weight / hours)
+    x = own.initial_soc
     for t in range(len(price)):
         power, limits = work.point[j, t].power, at(work.limits[j], t)
         p = smaller(larger(power.value, limits.min_power), limits.max_power)
         x = limits.retention * x - p
-        _write(work, j, out[2], t, work.move[t].push * unit)
+        _write(work, j, out[2], t, work.move[t].push)
         _write(work, j, out[0], t, p + 0.0)
         _write(work, j, out[1], t, x * hours)
