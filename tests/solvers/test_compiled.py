@@ -11,6 +11,7 @@ import pytest
 
 import derdispatch
 from derdispatch.solvers import cache, solve
+from tests import manual
 from tests.solvers.samples import full
 
 PRELUDE = """
@@ -104,3 +105,9 @@ def test_a_change_in_any_compiled_file_leaves_the_old_cache_behind(install, monk
     assert cache.folder.__wrapped__() == before
     (cache.HERE / changed).write_text("")
     assert cache.folder.__wrapped__() != before
+
+
+def test_the_manuals_command_leaves_a_cache():
+    (command,) = manual.blocks("docs/solver.md", "sh")
+    manual.run(command)
+    assert cache.files()

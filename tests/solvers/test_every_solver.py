@@ -9,10 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.awkward import cost, faults
+from benchmarks.fleets import problem_of
 from derdispatch.model.limits import Limits
 from tests.harness import classes_of, ok, running
-from tests.needs import REFERENCE
+from tests.needs import REFERENCE, shared
 from tests.solvers.samples import ACCURACY_MW, every_solver, full, plain, solved
+from tests.studies import columns
 
 CASES = [json.loads(line) for line in (REFERENCE / "cases.jsonl").read_text().splitlines()]
 problems = st.builds(
@@ -44,6 +46,22 @@ def test_a_reference_case_gets_its_setpoints(service, solver, case):
     assert {name: each["power_mw"] for name, each in classes_of(dispatch).items()} == {
         name: pytest.approx(power, abs=accuracy) for name, power in case["power_mw"].items()
     }
+
+
+@every_solver
+def test_the_closed_loop_follows_the_reference_through_the_paper_weeks_first_day(solver):
+    area = json.loads((REFERENCE / "california.json").read_text())
+    demand, disturbance = np.loadtxt(
+        shared("data/paper-week.csv"), delimiter=",", skiprows=1, usecols=(1, 2)
+    ).T
+    expected = columns(shared("reference/paper-week-dispatch.csv"), "_power_mw")
+    for step in range(0, 288, 6):
+        forecast = demand[step : step + 288] + np.pad(disturbance[step : step + 6], (0, 282))
+        problem = problem_of(area, forecast, reference_mw=19_829.987)
+        power = solved(problem, solver).power_mw[:6]
+        assert power == pytest.approx(expected[step : step + 6], abs=ACCURACY_MW[solver])
+        for each, soc in zip(area["classes"], problem.soc_path(power)[-1], strict=True):
+            each["initial_soc_mwh"] = soc
 
 
 @every_solver
