@@ -180,3 +180,28 @@ def test_replan_needed(api, arrival, needed):
     assert api.read("state")["replan_needed"] == needed
     api.dispatch(past(3))
     assert not api.read("state")["replan_needed"]
+
+
+def test_a_power_reading_in_kw_is_refused_with_its_whole_batch(api):
+    api.area(battery(retention=1), battery("b", max_supply_mw=0, max_absorb_mw=0))
+    api.dispatch()
+    before = api.soc(past(1))
+    for value, unit in ((120_000, "kW"), (-4001, "kW"), (12_000_000, "W")):
+        batch = soc(1, 1, "b"), {"class": "a", "time": past(1), "power_mw": value}
+        detail = refused(api.report(*batch), 422, "implausible_reading")
+        assert detail.startswith("readings[1].power_mw")
+        assert f"it is in {unit}," in detail
+    assert api.soc(past(1)) == before
+    ok(api.report(*({"class": name, "time": past(1), "power_mw": 600} for name in "ab")))
+    assert api.soc(past(1)) == pytest.approx({"a": -50, "b": -50})
+    ok(api.report({"class": "a", "time": past(1), "power_mw": 120_000}, params={"force": True}))
+    assert api.soc(past(1))["a"] == pytest.approx(-10_000)
+
+
+def test_dispatches_far_ahead_do_not_make_a_fresh_reading_late(api, monkeypatch):
+    monkeypatch.setattr("derdispatch.control.telemetry.MAX_SERIES", 24)
+    api.area()
+    for step in range(0, 61, 12):
+        api.dispatch(live(step))
+    ok(api.report({"class": "a", "time": live(), "soc_mwh": 77}, headers=api.token("aggregator", "x", "a")))
+    assert api.soc()["a"] == 77

@@ -92,6 +92,7 @@ REFUSED = [
     ([], level_descriptor(readingType="FORECAST"), "cannot stand for a reading"),
     ([], level_descriptor(accuracy=95), "standard deviation"),
     ([interval(1, DELTA_USAGE=1e300)], {}, "check the unit"),
+    ([interval(1, DELTA_USAGE=12e7)], {}, "check that it is in its descriptor's units"),
     ([interval(3, DELTA_USAGE=1)], {}, "intervals[1].id: the event has no such interval"),
     ([interval(2, DELTA_USAGE=1)], {"period": period(0)}, "name different times"),
     ([interval(1, period(1, "PT15M"), DELTA_USAGE=1)], {}, "each 300-second interval"),

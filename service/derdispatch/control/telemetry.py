@@ -7,12 +7,14 @@ from derdispatch.control.context import AreaView, Context
 from derdispatch.control.history import CHECKPOINT_STEPS, History
 from derdispatch.control.refusals import Forbidden, Invalid, NotFound, Refusal
 from derdispatch.control.times import iso, on_grid
+from derdispatch.model.fleet import Fleet
 from derdispatch.store import checkpoints, contacts, readings
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.base import MAX_SERIES
 from derdispatch_client.wire.telemetry import Reading
 
 _PLAUSIBLE_SOC = 1.5  # times capacity
+_PLAUSIBLE_POWER = 10  # times the larger power rating, or the capacity per hour if that is more
 _CLOCK_SKEW_SECONDS = 60
 _CATCH_UP_STRETCHES = 48
 
@@ -31,7 +33,9 @@ def accept(area: AreaView, caller: Token, batch: Sequence[Reading], *, force: bo
     ]
     rows = []
     for index, (reading, column) in enumerate(zip(batch, columns, strict=True)):
-        _check(area, reading, float(fleet.capacity_mwh[column]), f"readings[{index}]", force)
+        _check_time(area, reading, f"readings[{index}].time")
+        if not force:
+            _check_size(fleet, column, reading, f"readings[{index}]")
         error = None if reading.soc_mwh is None else reading.soc_error_mwh
         key = area.setup.revision.class_keys[column]
         rows.append(readings.Reading(key, reading.time.timestamp(), reading.soc_mwh, error, reading.power_mw))
@@ -60,7 +64,9 @@ def own_column(area: AreaView, caller: Token, class_id: str, field: str | None =
 def note_arrival(area: AreaView, caller: Token, earliest: float, field: str, *, force: bool) -> None:
     """All SoC from `earliest` on is derived again, so a mistyped year could hold up the next dispatch."""
     outdated = checkpoints.note_arrival(area.db, area.row.key, earliest)
-    if outdated * CHECKPOINT_STEPS > MAX_SERIES and not (force and caller.role == "operator"):
+    # Dispatches posted far ahead leave checkpoints too, and those are not history.
+    behind = min(outdated * CHECKPOINT_STEPS, ((area.present or earliest) - earliest) / area.step_seconds)
+    if behind > MAX_SERIES and not (force and caller.role == "operator"):
         raise Invalid(
             "too_late",
             f"{iso(earliest)} lies behind more than {MAX_SERIES:,} steps of history; check the date. "
@@ -69,22 +75,32 @@ def note_arrival(area: AreaView, caller: Token, earliest: float, field: str, *, 
         )
 
 
-def _check(area: AreaView, reading: Reading, capacity_mwh: float, field: str, force: bool) -> None:
+def _check_time(area: AreaView, reading: Reading, field: str) -> None:
     time = reading.time.timestamp()
     if not area.is_replay and time > area.now + _CLOCK_SKEW_SECONDS:
         detail = f"{iso(time)} is ahead of the server's clock, {iso(area.now // 1)}; check its offset"
-        raise Invalid("reading_in_future", detail, field=f"{field}.time")
+        raise Invalid("reading_in_future", detail, field=field)
     if reading.power_mw is not None:
-        on_grid(reading.time, area.step_seconds, f"{field}.time")
-    if reading.soc_mwh is not None and abs(reading.soc_mwh) > _PLAUSIBLE_SOC * capacity_mwh and not force:
-        unit = "Wh" if abs(reading.soc_mwh) > _PLAUSIBLE_SOC * capacity_mwh * 1000 else "kWh"
-        raise Invalid(
-            "implausible_reading",
-            f"{reading.soc_mwh:,.6g} MWh is beyond {_PLAUSIBLE_SOC} times the capacity of "
-            f"{reading.class_id}, {capacity_mwh:,.6g} MWh. If it is in {unit}, convert it to MWh; "
-            "if it is right, add ?force=true",
-            field=f"{field}.soc_mwh",
-        )
+        on_grid(reading.time, area.step_seconds, field)
+
+
+def _check_size(fleet: Fleet, column: int, reading: Reading, field: str) -> None:
+    """Measured power moves the SoC, so in the wrong unit it does the same harm as a SoC."""
+    capacity = fleet.capacity_mwh[column]
+    power = max(fleet.max_supply_mw[column], fleet.max_absorb_mw[column], capacity)
+    for name, value, unit, times, size, of in (
+        ("soc_mwh", reading.soc_mwh, "Wh", _PLAUSIBLE_SOC, capacity, "capacity"),
+        ("power_mw", reading.power_mw, "W", _PLAUSIBLE_POWER, power, "size"),
+    ):
+        if value is not None and abs(value) > times * size:
+            likely = unit if abs(value) > times * size * 1000 else f"k{unit}"
+            raise Invalid(
+                "implausible_reading",
+                f"{value:,.6g} M{unit} is beyond {times} times the {of} of {reading.class_id}, "
+                f"{size:,.6g} M{unit}. If it is in {likely}, convert it to M{unit}; "
+                "if it is right, add ?force=true",
+                field=f"{field}.{name}",
+            )
 
 
 def _catch_up(area: AreaView, until: float) -> None:

@@ -50,7 +50,10 @@ def accept(area: AreaView, caller: Token, event: Event, report: Report) -> None:
     except Invalid as refusal:
         which = re.match(r"readings\[(\d+)\]", refusal.field or "")
         field = places[int(which[1])] if which else "resources"
-        raise Invalid(refusal.code, refusal.detail, field=field) from refusal
+        detail = refusal.detail
+        if refusal.code == "implausible_reading":  # Its remedies, MW and ?force, are the native API's.
+            detail = "it is far beyond what the resource can do; check that it is in its descriptor's units"
+        raise Invalid(refusal.code, detail, field=field) from refusal
 
 
 def _refuse(place: str, detail: str) -> NoReturn:
