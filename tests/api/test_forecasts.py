@@ -130,6 +130,19 @@ def test_an_implausible_forecast_is_refused_live_and_flagged_in_a_replay(api, va
     assert codes(api.dispatch(past(1), values, id="old")) == ["implausible_forecast"]
 
 
+@pytest.mark.parametrize("fields", [{}, {"net_demand_mw": None}], ids=["with net demand", "alone"])
+def test_a_disturbance_in_kw_is_implausible(api, fields):
+    api.area()
+    api.dispatch(live())
+    wrong = fields | {"disturbance_mw": [3, -7000]}
+    detail = refused(api.forecast(live(), **wrong), 422, "implausible_forecast")
+    assert detail.startswith(f"disturbance_mw: a disturbance of -7,000 MW at {live(1)}")
+    assert codes(api.dispatch(live(), params={"force": True}, **wrong)) == ["implausible_forecast"]
+    assert codes(api.dispatch(live(), disturbance_mw=[-1130], **fields)) == []
+    api.area(id="regulation")
+    assert codes(api.dispatch(live(), [0] * 24, id="regulation", disturbance_mw=[50])) == []
+
+
 def test_net_demand_may_pass_through_zero(api):
     api.area()
     assert codes(api.dispatch(live(), [100 * (step - 12) for step in range(24)], reference_mw=0)) == []

@@ -69,10 +69,11 @@ def decide(situation: Situation, forecast: Forecast, solve: Solve, *, refuse_imp
         warnings.append(DispatchWarning(code=code, detail=detail))
 
     posted = complete(forecast, situation.start // area.step_seconds, area, situation.outlook)
-    if forecast.net_demand_mw and (doubt := implausibility(posted, situation.outlook, area.step_seconds)):
+    if found := implausibility(forecast, posted, situation.outlook, area.step_seconds):
+        place, doubt = found
         if refuse_implausible:
             remedy = "If it is right, post it with ?force=true"
-            raise Invalid("implausible_forecast", f"{doubt}. {remedy}", field="net_demand_mw")
+            raise Invalid("implausible_forecast", f"{doubt}. {remedy}", field=place)
         warn("implausible_forecast", doubt)
 
     values = posted.values_mw[: area.horizon_steps]

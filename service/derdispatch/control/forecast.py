@@ -37,15 +37,42 @@ def complete(forecast: Forecast, step: int, area: Area, stored: Outlook) -> Outl
     return Outlook(step, values)
 
 
-def implausibility(posted: Outlook, stored: Outlook, step_seconds: int) -> str | None:
-    """Why a forecast's net demand looks like a mistake, if it does."""
+def implausibility(
+    forecast: Forecast, posted: Outlook, stored: Outlook, step_seconds: int
+) -> tuple[str, str] | None:
+    """The field that looks like a mistake, and why. What comes from earlier forecasts was judged then."""
+    if forecast.net_demand_mw and (doubt := _odd_net_demand(posted, stored, step_seconds)):
+        return "net_demand_mw", doubt
+    if forecast.disturbance_mw and (doubt := _odd_disturbance(posted, step_seconds)):
+        return "disturbance_mw", doubt
+    return None
+
+
+def _odd_disturbance(posted: Outlook, step_seconds: int) -> str | None:
+    """A net demand of zero throughout, as in a study of regulation alone, gives nothing to judge by."""
+    net, disturbance = np.abs(posted.values_mw).T
+    peak, index = net.max(), int(disturbance.argmax())
+    if not 0 < peak < disturbance[index]:
+        return None
+    return (
+        f"a disturbance of {_value(posted, index, 1, step_seconds)} is larger than the peak of net demand, "
+        f"{peak:,.6g} MW; check that it is in MW, and is only the difference from net demand"
+    )
+
+
+def _value(posted: Outlook, index: int, column: int, step_seconds: int) -> str:
+    time = iso((posted.first_step + index) * step_seconds)
+    return f"{posted.values_mw[index, column]:,.6g} MW at {time} (value {index})"
+
+
+def _odd_net_demand(posted: Outlook, stored: Outlook, step_seconds: int) -> str | None:
     net = posted.values_mw[:, 0]
     around = stored.window(posted.first_step - 1, posted.end_step)[:, 0]
     own_peak = np.abs(net).max()
     peak = own_peak if np.isnan(around).all() else max(own_peak, np.nanmax(np.abs(stored.values_mw[:, 0])))
 
     def at(index: int) -> str:
-        return f"{net[index]:,.6g} MW at {iso((posted.first_step + index) * step_seconds)} (value {index})"
+        return _value(posted, index, 0, step_seconds)
 
     def far_from(other: Array, name: str) -> str | None:
         far = np.flatnonzero(np.abs(net - other) > peak / 2)
