@@ -164,3 +164,15 @@ def test_a_full_queue_answers_503_and_leaves_room_for_other_areas(database_url):
             assert int(full.headers["retry-after"]) > 0
             api.dispatch(id="other")
         assert [ok(each.result())["sequence"] for each in (first, second)] == [1, 2]
+
+
+def test_a_repeated_resume_does_not_lift_a_later_stop(api):
+    api.area()
+    once = {"Idempotency-Key": "r"}
+    ok(api.post(STOP, headers={"Idempotency-Key": "s"}))
+    refused(api.post(RESUME, headers={"Idempotency-Key": "s"}), 422, "idempotency_key_reused")
+    assert not ok(api.post(RESUME, headers=once))["stopped"]
+    assert "resumed" in refused(api.post(STOP, headers=once), 422, "idempotency_key_reused")
+    ok(api.post(STOP))
+    assert ok(api.post(RESUME, headers=once))["stopped"]
+    refused(api.forecast(live()), 409, "stopped")

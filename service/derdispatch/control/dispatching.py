@@ -31,6 +31,7 @@ from derdispatch_client.wire.dispatch import Forecast, Stop
 # Past its deadline an attempt is a fallback, which takes no time to make. If even those keep losing
 # the race to commit, something else is changing the area without pause.
 _LATE_ATTEMPTS = 20
+_RESUME = "resume"  # its fingerprint, since it has no body
 
 
 class Published(NamedTuple):
@@ -109,9 +110,16 @@ def stop(context: Context, caller: Token, area_id: str, order: Stop, *, key: str
         return _publish(context, caller, area, snapshot, decision, key, order)
 
 
-def resume(context: Context, caller: Token, area_id: str) -> None:
-    """Take forecasts again. The stop's dispatch stays in force until one comes."""
+def resume(context: Context, caller: Token, area_id: str, *, key: str | None) -> None:
+    """Take forecasts again. The stop's dispatch stays in force until one comes.
+
+    With a key, a retry that arrives after another stop cannot lift that one.
+    """
     with context.writing(area_id) as area:
+        if _seen(area, key, _RESUME) is not None:
+            return
+        if key:
+            dispatches.add_key(area.db, area.row.key, key, _RESUME, area.row.latest_sequence, area.now)
         if area.row.stopped:
             area.record(caller, "resume")
             areas.change(area.db, area.row, stopped=False)
@@ -217,7 +225,7 @@ def _publish(
     if sequence > context.keep_plans:
         plans.prune(db, area_key, sequence - context.keep_plans, settled, step)
     if key:
-        dispatches.add_key(db, area_key, key, _fingerprint(request), dispatch.header)
+        dispatches.add_key(db, area_key, key, _fingerprint(request), sequence, area.now)
     stopped = decision.status == "stopped"
     area.record(caller, "stop" if stopped else "dispatch", f"sequence {sequence}, from {iso(start)}")
     areas.change(db, area.row, latest_sequence=sequence, clock=snapshot.clock, stopped=stopped)
@@ -225,14 +233,21 @@ def _publish(
 
 
 def _repeated(area: AreaView, key: str | None, request: BaseModel) -> Published | None:
+    sequence = _seen(area, key, _fingerprint(request)) if key else None
+    return None if sequence is None else Published(dispatch_record(area, sequence), is_new=False)
+
+
+def _seen(area: AreaView, key: str | None, fingerprint: str) -> int | None:
+    """The sequence stored with a key that the same request has used before."""
     seen = dispatches.find_key(area.db, area.row.key, key) if key else None
     if seen is None:
         return None
-    fingerprint, sequence = seen
-    if fingerprint != _fingerprint(request):
-        detail = f"this key made dispatch {sequence} from another body; use a new key for a new request"
+    first, sequence = seen
+    if first != fingerprint:
+        use = "resumed the area" if first == _RESUME else f"made dispatch {sequence} from another body"
+        detail = f"this key {use}; use a new key for a new request"
         raise Invalid("idempotency_key_reused", detail, field="Idempotency-Key")
-    return Published(dispatch_record(area, sequence), is_new=False)
+    return sequence
 
 
 def _fingerprint(request: BaseModel) -> str:

@@ -1,5 +1,6 @@
 """Dispatches: which is in force when, and the keys that make posting one idempotent."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from derdispatch_client.wire.dispatch import Status
 
 FOREVER = 2**50
 KEY_LIFETIME_SECONDS = 48 * 3600
+_FIRST_BATCH, _LARGEST_BATCH = 64, 4096
 
 
 class Header(NamedTuple):
@@ -46,8 +48,9 @@ _HEADER = _HEADERS.where(_c.sequence == bindparam("sequence"))
 _DISPATCH = select(dispatches).where(_IN_AREA, _c.sequence == bindparam("sequence"))
 # The dispatches that are ever in force do not overlap, so their order by start is their order in time.
 _EFFECTIVE = _HEADERS.where(_c.until > _c.start)
-_IN_FORCE = _EFFECTIVE.where(_c.start <= bindparam("time")).order_by(_c.start.desc()).limit(1)
-_NEXT = _EFFECTIVE.where(_c.start > bindparam("time")).order_by(_c.start).limit(1)
+_BACKWARDS = _EFFECTIVE.where(_c.start <= bindparam("time")).order_by(_c.start.desc())
+_FORWARDS = _EFFECTIVE.where(_c.start > bindparam("time")).order_by(_c.start)
+_IN_FORCE, _NEXT = _BACKWARDS.limit(1), _FORWARDS.limit(1)
 _SUPERSEDE = (
     update(dispatches)
     .where(_IN_AREA, _c.start >= bindparam("since"), _c.until > bindparam("time"))
@@ -103,6 +106,19 @@ def next_in_force(db: Connection, area_key: int, time: int) -> Header | None:
     return Header(*row) if row else None
 
 
+def forwards(db: Connection, area_key: int, time: int) -> list[Header]:
+    """All that come into force after a time."""
+    return [Header(*row) for row in db.execute(_FORWARDS, {"area": area_key, "time": time})]
+
+
+def backwards(db: Connection, area_key: int, time: int) -> Iterator[Header]:
+    """From the one in force at a time, back to the first. Rows are fetched as they are needed."""
+    size = _FIRST_BATCH
+    while rows := db.execute(_BACKWARDS.limit(size), {"area": area_key, "time": time}).all():
+        yield from (Header(*row) for row in rows)
+        time, size = rows[-1].start - 1, min(4 * size, _LARGEST_BATCH)
+
+
 def starting(db: Connection, area_key: int, start: int, end: int) -> list[Header]:
     """All that start in [start, end), superseded or not."""
     query = _HEADERS.where(_c.start >= start, _c.start < end).order_by(_c.start, _c.sequence)
@@ -110,12 +126,12 @@ def starting(db: Connection, area_key: int, start: int, end: int) -> list[Header
 
 
 def find_key(db: Connection, area_key: int, key: str) -> tuple[str, int] | None:
-    """The fingerprint of the request that first used an idempotency key, and the sequence that it made."""
+    """The fingerprint of the request that first used an idempotency key, and the latest sequence after it."""
     row = db.execute(_KEY, {"area": area_key, "key": key}).first()
     return (row.fingerprint, row.sequence) if row else None
 
 
-def add_key(db: Connection, area_key: int, key: str, fingerprint: str, made: Header) -> None:
-    db.execute(_EXPIRE_KEYS, {"area": area_key, "before": made.issued_at - KEY_LIFETIME_SECONDS})
-    values = {"key": key, "fingerprint": fingerprint, "sequence": made.sequence, "seen_at": made.issued_at}
+def add_key(db: Connection, area_key: int, key: str, fingerprint: str, sequence: int, now: float) -> None:
+    db.execute(_EXPIRE_KEYS, {"area": area_key, "before": now - KEY_LIFETIME_SECONDS})
+    values = {"key": key, "fingerprint": fingerprint, "sequence": sequence, "seen_at": now}
     db.execute(insert(idempotency_keys), {"area_key": area_key, **values})

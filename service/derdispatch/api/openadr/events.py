@@ -14,7 +14,7 @@ from derdispatch.api.openadr.scope import Json, Scope, metadata, tag
 from derdispatch.control.context import AreaView
 from derdispatch.control.records import setpoints_records
 from derdispatch.control.times import iso
-from derdispatch.store import dispatches, succession
+from derdispatch.store import dispatches
 from derdispatch.store.dispatches import Header
 
 SETPOINT_DESCRIPTOR = {
@@ -148,7 +148,7 @@ def _present(area: AreaView) -> int:
 
 def _current(area: AreaView) -> Iterator[Span]:
     present = _present(area)
-    for header in (area.in_force(present), *succession.starting_after(area.db, area.row.key, present)):
+    for header in (area.in_force(present), *dispatches.forwards(area.db, area.row.key, present)):
         if header:
             spans = (Span(area, header, binding) for binding in (True, False))
             yield from (span for span in spans if span.end > max(span.start, present))
@@ -156,7 +156,7 @@ def _current(area: AreaView) -> Iterator[Span]:
 
 def _past(area: AreaView) -> Iterator[Span]:
     present = _present(area)
-    spans = (Span(area, each, binding=True) for each in succession.backwards(area.db, area.row.key, present))
+    spans = (Span(area, each, binding=True) for each in dispatches.backwards(area.db, area.row.key, present))
     return (span for span in spans if span.end <= present)
 
 

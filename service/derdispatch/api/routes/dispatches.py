@@ -81,9 +81,9 @@ async def stop(
 
 
 @router.post("/resume")
-def resume(request: Request, area: AreaId) -> AreaStatus:
+def resume(request: Request, area: AreaId, idempotency_key: IdempotencyKey = None) -> AreaStatus:
     """Take forecasts again. Power stays at zero until one comes."""
-    dispatching.resume(context_of(request), caller_of(request), area)
+    dispatching.resume(context_of(request), caller_of(request), area, key=idempotency_key)
     with context_of(request).reading(area) as view:
         return areas.status(view)
 
