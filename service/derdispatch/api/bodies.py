@@ -39,7 +39,7 @@ def parse_json(body: bytes) -> Any:
     if body.count(b"[") + body.count(b"{") > _MOST_CONTAINERS:
         raise Invalid("invalid_json", "it has too many lists and objects; send it in parts", field="body")
     try:
-        return from_json(body.removeprefix(b"\xef\xbb\xbf"), allow_inf_nan=True)
+        return from_json(body.removeprefix(b"\xef\xbb\xbf"), allow_inf_nan=True, cache_strings="keys")
     except ValueError as error:
         raise Invalid("invalid_json", f"it is not usable JSON in UTF-8: {error}", field="body") from None
 
