@@ -228,7 +228,7 @@ def _is_tls_refusal(error: BaseException | None) -> bool:
 
 def _problem(response: httpx.Response) -> ProblemDocument:
     try:
-        return ProblemDocument.model_validate_json(response.content)
+        problem = ProblemDocument.model_validate_json(response.content)
     except ValidationError:
         moved = response.headers.get("Location")
         return ProblemDocument(
@@ -238,6 +238,9 @@ def _problem(response: httpx.Response) -> ProblemDocument:
             detail=f"{response.request.url.path} answered {response.reason_phrase!r} with no problem "
             + (f"document; it points to {moved}" if moved else "document; check the URL and any proxy"),
         )
+    if problem.code == "not_found" and "/v1/v1/" in (path := response.request.url.path):
+        return problem.model_copy(update={"detail": f"there is no route {path}; leave /v1 out of the URL"})
+    return problem
 
 
 def _retry_after(response: httpx.Response) -> float:

@@ -85,7 +85,7 @@ def test_a_sweep_costs_its_runs_alike_and_each_is_the_run_made_alone(backtest, t
 @pytest.mark.parametrize(
     ("args", "said"),
     [
-        ([], "INPUT is missing"),
+        ([], "INPUT is missing.*--synthetic"),
         (["--synthetic", "--fleet", "texas"], "neither a file nor a preset"),
         (["--synthetic", "--start", "2023-09-01"], "--start does not apply"),
         (["--synthetic", "--days", 10**9], "at most"),
@@ -102,7 +102,7 @@ def test_a_mistake_is_named_before_the_run(backtest, tmp_path, args, said):
         backtest(*args)
 
 
-@pytest.mark.parametrize("value", ["2", "nan", "-0.1"])
+@pytest.mark.parametrize("value", ["2", "nan", "-0.1", "2%"])
 def test_a_flaw_must_be_a_share(backtest, value):
     result = backtest("--synthetic", f"--meter-noise={value}")
     assert result.exit_code == 2

@@ -52,7 +52,7 @@ def test_a_bad_forecast_file_is_named_with_its_line(text, message, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("changes", "message"), [({"power_kw": -1}, "^--power-kw: "), ({"ambient_c": None}, "give ambient_c")]
+    ("changes", "message"), [({"power_kw": -1}, "^--power-kw: "), ({"ambient_c": None}, "give --ambient-c")]
 )
 def test_a_bad_figure_is_named(changes, message):
     with pytest.raises(InputError, match=message):

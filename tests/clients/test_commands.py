@@ -93,6 +93,19 @@ def test_a_mistake_gets_one_line(server, package):
         assert (printed, status, len(notice.splitlines()), cause in notice) == ("", 1, 1, True), notice
 
 
+def test_a_url_that_ends_in_v1_is_put_right(server):
+    where = ["--url", f"{server.url}/v1", "--area", "clients-absent"]
+    assert "leave /v1 out of the URL" in run(server.token, "-m", "derdispatch", "stop", *where)[1]
+
+
+@pytest.mark.parametrize(
+    "command", [["derdispatch"], ["derdispatch", "stop"], ["derdispatch_client", "poll"]]
+)
+def test_h_asks_for_help(command):
+    printed, _, status = run("", "-m", *command, "-h")
+    assert ("usage:" in printed.lower(), status) == (True, 0)
+
+
 def test_the_manuals_example(server):
     name = "clients-manual"
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/aggregators.md").read_text("utf-8"), re.S)

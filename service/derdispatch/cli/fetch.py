@@ -20,8 +20,10 @@ class SourceName(StrEnum):
 
 
 def command(
-    start: Annotated[str, typer.Argument(help="The first day, as 2023-09-01, in Pacific time.")],
-    end: Annotated[str, typer.Argument(help="The last day, which is included.")],
+    start: Annotated[
+        str, typer.Argument(metavar="START", help="The first day, as 2023-09-01, in Pacific time.")
+    ],
+    end: Annotated[str, typer.Argument(metavar="END", help="The last day, which is included.")],
     source: Annotated[
         list[SourceName] | None, typer.Option(help="What to download. May be repeated.", show_default="all")
     ] = None,
@@ -66,7 +68,7 @@ def command(
                 print(path, flush=True)
     if failed:
         raise InputError(
-            f"{failed} of {len(items)} files could not be had; the rest are in {cache}. "
+            f"{failed} of {len(items)} files could not be had, and {len(items) - failed} are in {cache}. "
             "Run the command again to try only those, or narrow it with --source"
         )
 

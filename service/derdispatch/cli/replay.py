@@ -21,7 +21,7 @@ def command(
     study: Study,
     url: Annotated[str, Option(help=HELP["url"])],
     area: Annotated[
-        str | None, Option(help="The area to make or go on in: `replay`, or `synthetic-week` for that data.")
+        str | None, Option(help="The area to make or go on in.", show_default="replay, or synthetic-week")
     ] = None,
     speed: Speed = None,
     replace: Annotated[

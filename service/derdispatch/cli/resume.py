@@ -11,7 +11,10 @@ from derdispatch_client.poll import HELP
 def command(
     url: Annotated[str, Option(help=HELP["url"])], area: Annotated[str, Option(help=HELP["area"])]
 ) -> None:
-    """Accept forecasts again after `stop`."""
+    """Accept forecasts again after `stop`.
+
+    An operator's token comes from DERDISPATCH_TOKEN.
+    """
     with OperatorClient(url) as client:
         client.resume(area)
     print(f"{area} accepts forecasts; its classes move again with the next one")

@@ -25,7 +25,9 @@ def _flag(name: str, meaning: str, **checks: Any) -> Any:
     return typer.Option(envvar=f"DERDISPATCH_{name.upper()}", help=meaning, **checks)
 
 
-DatabaseFlag = Annotated[str, _flag("database", "sqlite:///FILE, or postgresql://USER:PASSWORD@HOST/NAME.")]
+DatabaseFlag = Annotated[
+    str, _flag("database", "sqlite:///FILE, or postgresql://USER@HOST/NAME with PGPASSWORD.")
+]
 
 
 def command(

@@ -41,6 +41,8 @@ def command(
     flags = dict(locals())
     from derdispatch.control.sizing import size
 
+    if ambient_c is None and forecast is None:
+        raise InputError("give --ambient-c, --forecast or both")
     flags["id"] = flags.pop("class_id")
     flags["forecast"] = _on_steps(forecast, step_seconds) if forecast else None
     try:

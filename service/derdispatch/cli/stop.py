@@ -16,7 +16,10 @@ def command(
         int, Option(min=0, max=MAX_HORIZON_STEPS, help="Steps over which power falls to zero.")
     ] = 0,
 ) -> None:
-    """Take every class to zero power, and refuse forecasts until `resume`."""
+    """Take every class to zero power, and refuse forecasts until `resume`.
+
+    An operator's token comes from DERDISPATCH_TOKEN.
+    """
     with OperatorClient(url) as client:
         dispatch = client.stop(area, ramp_steps)
     ramp = f" over {ramp_steps} × {dispatch.step_seconds} s" if ramp_steps else ""

@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -23,12 +24,13 @@ _WEEK = 7
 
 
 def _share(text: str, most: float = 1.0) -> Any:
-    def checked(value: float) -> float:
-        if not 0 <= value <= most:
-            raise typer.BadParameter(f"give a share from 0 to {most:g}, such as 0.02 for 2%")
-        return value
+    def checked(given: str) -> float:
+        with suppress(ValueError):
+            if 0 <= float(given) <= most:
+                return float(given)
+        raise typer.BadParameter(f"give a share from 0 to {most:g}, such as 0.02 for 2%")
 
-    return typer.Option(help=text, metavar="SHARE", callback=checked, rich_help_panel="Simulated fleet")
+    return typer.Option(help=text, metavar="SHARE", parser=checked, rich_help_panel="Simulated fleet")
 
 
 def _positive(value: float | None) -> float | None:
@@ -52,15 +54,18 @@ Synthetic = Annotated[
 @dataclass(frozen=True)
 class Study:
     fleet: Annotated[
-        str, typer.Option(metavar="FILE", help="An area or a table of classes, or the name of a preset.")
+        str,
+        typer.Option(
+            metavar="FLEET", help="A file of an area or of classes, or california or california-field."
+        ),
     ] = "california"
     solver: Annotated[
         Literal["auto", "structured", "clarabel", "ecos"] | None,
-        typer.Option(help="In place of the fleet's own."),
+        typer.Option(help="The solver to use in place of the fleet's own."),
     ] = None
     cost_weights: Annotated[
         str | None,
-        typer.Option(metavar="FILE", help="Cost the run with this fleet's or preset's weights, not its own."),
+        typer.Option(metavar="FLEET", help="Cost the run with this fleet's weights, not its own."),
     ] = None
     causal: Annotated[
         bool, typer.Option("--causal", help="Tell the controller only the past of the disturbance.")
@@ -73,14 +78,15 @@ class Study:
     ] = False
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the report.")] = Path("out")
     json: Annotated[bool, typer.Option("--json", help="Print the summary as one JSON object.")] = False
-    meter_noise: Annotated[float, _share("The standard deviation of a SoC reading, of capacity.", 0.5)] = 0.0
+    meter_noise: Annotated[float, _share("A SoC reading's standard deviation, over capacity.", 0.5)] = 0.0
     drift: Annotated[
-        float, _share("The standard deviation of one step's drift in SoC, of capacity.", 0.1)
+        float, _share("The standard deviation of a step's drift in SoC, over capacity.", 0.1)
     ] = 0.0
     delivery: Annotated[float, _share("How much of a setpoint is delivered, on average.")] = 1.0
     dropouts: Annotated[float, _share("The chance that an aggregator misses a dispatch.")] = 0.0
     seed: Annotated[
-        int, typer.Option(metavar="N", min=0, help="Of the flaws' draws.", rich_help_panel="Simulated fleet")
+        int,
+        typer.Option(metavar="N", min=0, help="Chooses the random draws.", rich_help_panel="Simulated fleet"),
     ] = 0
 
     def flaws(self) -> "Flaws":
@@ -109,6 +115,8 @@ class Study:
         """With `synthetic`, the synthetic week stands in when INPUT holds no file."""
         from derdispatch_client.replay.scenario import Scenario, steps_to_dispatch
 
+        if not (synthetic or inputs.files or inputs.disturbance):
+            raise InputError("INPUT is missing; name a file or folder of net demand, or try --synthetic")
         self._check_out()
         if synthetic and _holds_no_file(inputs):
             history = _synthetic(inputs, area)
