@@ -33,8 +33,9 @@ def test_the_operators_page(server):
 
 
 def test_the_sizing_example():
-    (command,) = blocks("docs/model.md", "sh")
-    sized, page = json.loads(run(command))["device_class"], (ROOT / "docs/model.md").read_text("utf-8")
+    _, command = blocks("docs/aggregators.md", "sh")
+    sized = json.loads(run(command))["device_class"]
+    page = (ROOT / "docs/aggregators.md").read_text("utf-8")
     assert (
         f"{sized['retention']:.4f}, {sized['capacity_mwh']:,.0f} MWh, {sized['max_supply_mw']:,.0f} MW"
         in page
