@@ -104,9 +104,11 @@ class OperatorClient(Connection):
             Dispatch, self._send("POST", _path(area, "stop"), body, headers=_once(idempotency_key))
         )
 
-    def resume(self, area: str) -> AreaStatus:
-        # Repeated blindly, it could undo a stop that someone made in between.
-        return self._read(AreaStatus, self._send("POST", _path(area, "resume"), repeatable=False))
+    def resume(self, area: str, *, idempotency_key: str | None = None) -> AreaStatus:
+        """A retry never lifts a stop that someone made in between."""
+        return self._read(
+            AreaStatus, self._send("POST", _path(area, "resume"), headers=_once(idempotency_key))
+        )
 
     # History
 

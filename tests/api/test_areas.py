@@ -134,3 +134,9 @@ def test_areas_are_listed_in_pages(api):
         ["a", "b", "c"],
         None,
     )
+
+
+def test_a_count_may_be_written_with_a_zero_fraction(api):
+    assert api.area(step_seconds=600.0)["step_seconds"] == 600
+    for wrong in (600.5, 1e300, True, "600"):
+        refused(api.put("/v1/areas/x", json={"step_seconds": wrong, "classes": [battery()]}), 422)

@@ -172,7 +172,7 @@ def test_a_repeated_resume_does_not_lift_a_later_stop(api):
     ok(api.post(STOP, headers={"Idempotency-Key": "s"}))
     refused(api.post(RESUME, headers={"Idempotency-Key": "s"}), 422, "idempotency_key_reused")
     assert not ok(api.post(RESUME, headers=once))["stopped"]
-    assert "resumed" in refused(api.post(STOP, headers=once), 422, "idempotency_key_reused")
+    assert "another request" in refused(api.post(STOP, headers=once), 422, "idempotency_key_reused")
     ok(api.post(STOP))
     assert ok(api.post(RESUME, headers=once))["stopped"]
     refused(api.forecast(live()), 409, "stopped")

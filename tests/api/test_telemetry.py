@@ -205,3 +205,26 @@ def test_dispatches_far_ahead_do_not_make_a_fresh_reading_late(api, monkeypatch)
         api.dispatch(live(step))
     ok(api.report({"class": "a", "time": live(), "soc_mwh": 77}, headers=api.token("aggregator", "x", "a")))
     assert api.soc()["a"] == 77
+
+
+def test_a_late_retry_with_its_key_does_not_undo_a_correction(api):
+    api.area(clock="replay")
+    for number, value in [(1, 10), (2, 20), (1, 10)]:
+        reading = {"class": "a", "time": past(), "soc_mwh": value}
+        assert ok(api.report(reading, headers={"Idempotency-Key": f"r{number}"})) == {"accepted": 1}
+        declared = ok(api.declare("a", past(), {"Idempotency-Key": f"d{number}"}, max_supply_mw=[value]))
+    assert api.soc(past())["a"] == 20
+    assert declared["max_supply_mw"] == [20]
+    other_class = api.declare("b", past(), {"Idempotency-Key": "d1"}, max_supply_mw=[10])
+    refused(other_class, 422, "idempotency_key_reused")
+
+
+def test_each_aggregator_has_keys_of_its_own_and_a_refusal_uses_none(api):
+    api.area(clock="replay")
+    key = {"Idempotency-Key": "1"}
+    for name in "ab":
+        headers = api.token("aggregator", "x", name) | key
+        refused(api.report({"class": name, "time": past(), "soc_mwh": 9e6}, headers=headers), 422)
+        ok(api.report({"class": name, "time": past(), "soc_mwh": 7}, headers=headers))
+    assert api.soc(past()) == {"a": 7, "b": 7}
+    assert api.dispatch(headers=key)["sequence"] == 1

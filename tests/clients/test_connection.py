@@ -8,6 +8,7 @@ from email.utils import formatdate
 import httpx
 import pytest
 
+from derdispatch.control.presets import PRESETS
 from derdispatch_client import ApiError, Forecast, InputError, OperatorClient, UnreachableError
 from tests.clients.samples import START
 
@@ -36,7 +37,8 @@ def scripted(*script, token="secret", **options):
 
 
 @pytest.mark.parametrize(
-    "call", [lambda c: c.post_forecast("a", Forecast(start=START)), lambda c: c.stop("a")]
+    "call",
+    [lambda c: c.post_forecast("a", Forecast(start=START)), lambda c: c.stop("a"), lambda c: c.resume("a")],
 )
 def test_a_retry_keeps_its_idempotency_key_and_the_next_call_has_another(call, pauses):
     client, requests = scripted(LOST, REFUSED, problem(502), problem(409))
@@ -49,7 +51,10 @@ def test_a_retry_keeps_its_idempotency_key_and_the_next_call_has_another(call, p
     assert len({request.content for request in requests}) == 1
 
 
-@pytest.mark.parametrize("call", [lambda c: c.create_token("viewer"), lambda c: c.resume("a")])
+@pytest.mark.parametrize(
+    "call",
+    [lambda c: c.create_token("viewer"), lambda c: c.put_area("a", PRESETS["california"], create_only=True)],
+)
 def test_what_is_unsafe_to_repeat_is_retried_only_if_nothing_was_done(call, pauses):
     client, requests = scripted(REFUSED, problem(503), LOST, OK)
     with pytest.raises(UnreachableError, match="may have been carried out"):

@@ -30,9 +30,7 @@ Classes = Annotated[
 ]
 IdempotencyKey = Annotated[
     str | None,
-    Header(
-        pattern=r"^[ -~]{1,255}$", description="Seen before in this area, it gets the first answer again."
-    ),
+    Header(pattern=r"^[ -~]{1,255}$", description="Sent again with this key, a request changes nothing."),
 ]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from derdispatch.control.context import AreaView, Context
 from derdispatch.control.refusals import Invalid
+from derdispatch.control.repeats import Once
 from derdispatch.control.telemetry import note_arrival, own_column
 from derdispatch.control.times import EARLIEST, floor_to, iso, on_grid
 from derdispatch.model.limits import Array, Availability
@@ -17,18 +18,27 @@ from derdispatch_client.wire.base import MAX_SERIES
 
 
 def declare(
-    context: Context, caller: Token, area_id: str, class_id: str, posted: wire.Availability, *, force: bool
+    context: Context,
+    caller: Token,
+    area_id: str,
+    class_id: str,
+    posted: wire.Availability,
+    *,
+    force: bool,
+    key: str | None,
 ) -> wire.Availability:
     """Returns what now holds over the posted steps."""
     with context.writing(area_id) as area:
-        key, step = _class_key(area, caller, class_id), area.step_seconds
+        class_key, step = _class_key(area, caller, class_id), area.step_seconds
         first = on_grid(posted.start, step, "start") // step
         lists = [getattr(posted, name) or [] for name in Availability._fields]
         if not any(lists):
             raise Invalid(
                 "nothing_declared", f"give at least one of the lists {', '.join(Availability._fields)}"
             )
-        values = _stored(area, key, first, max(map(len, lists)))
+        values = _stored(area, class_key, first, max(map(len, lists)))
+        if not Once.of(caller, key, posted, class_id).claim(area):
+            return _shown(first * step, values)
         for held, given in zip(values, lists, strict=True):
             new = np.array(given, dtype=float)
             np.copyto(held[: len(new)], new, where=~np.isnan(new))
@@ -42,7 +52,7 @@ def declare(
                 field=f"min_soc_mwh[{index}]",
             )
         note_arrival(area, caller, first * step + 1, "start", force=force)
-        availability.write(area.db, area.row.key, key, first, values)
+        availability.write(area.db, area.row.key, class_key, first, values)
         area.record(caller, "availability", f"{class_id}: {values.shape[1]} steps, from {iso(first * step)}")
         return _shown(first * step, values)
 

@@ -4,19 +4,18 @@ A forecast reads the state, solves outside any transaction, and commits only if 
 unchanged; otherwise it starts again. A stop does all under the area's lock, so it wins against any solve.
 """
 
-import hashlib
 import time
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import BaseModel
 
 from derdispatch.control.context import AreaView, Context
 from derdispatch.control.decide import Decision, Situation, decide, wind_down, with_what_if
 from derdispatch.control.history import History
 from derdispatch.control.records import DispatchRecord, PlanRecord, dispatch_record
 from derdispatch.control.refusals import Conflict, Invalid, Unavailable
+from derdispatch.control.repeats import Once
 from derdispatch.control.times import DAY, floor_to, iso, on_grid
 from derdispatch.model.limits import Array
 from derdispatch.model.problem import Problem
@@ -31,7 +30,6 @@ from derdispatch_client.wire.dispatch import Forecast, Stop
 # Past its deadline an attempt is a fallback, which takes no time to make. If even those keep losing
 # the race to commit, something else is changing the area without pause.
 _LATE_ATTEMPTS = 20
-_RESUME = "resume"  # its fingerprint, since it has no body
 
 
 class Published(NamedTuple):
@@ -58,11 +56,11 @@ def post_forecast(
             "what_if_not_dry", "it goes only with ?dry_run=true; change the area instead", field="what_if"
         )
     arrived, deadline = context.clock(), time.monotonic() + context.solve_seconds
-    late_attempts = 0
+    once, late_attempts = Once.of(caller, key, forecast), 0
     with context.queue.turn(area_id):
         while late_attempts < _LATE_ATTEMPTS:
             with context.reading(area_id) as area:
-                if repeated := _repeated(area, key, forecast):
+                if repeated := _repeated(area, once):
                     return repeated
                 if area.row.stopped:
                     raise Conflict("stopped", f"the area is stopped; POST /v1/areas/{area_id}/resume first")
@@ -70,7 +68,7 @@ def post_forecast(
             decision = _decide(context, snapshot.situation, snapshot.clock, forecast, force, deadline)
             with context.writing(area_id) as area:
                 if area.row == snapshot.row:
-                    return _publish(context, caller, area, snapshot, decision, key, forecast)
+                    return _publish(context, caller, area, snapshot, decision, once)
             late_attempts += time.monotonic() > deadline
     raise Unavailable("area_busy", "the area changed during every attempt to dispatch it; try again")
 
@@ -93,8 +91,9 @@ def dry_run(
 
 
 def stop(context: Context, caller: Token, area_id: str, order: Stop, *, key: str | None) -> Published:
+    once = Once.of(caller, key, order)
     with context.writing(area_id) as area:
-        if repeated := _repeated(area, key, order):
+        if repeated := _repeated(area, once):
             return repeated
         horizon, step = area.setup.area.horizon_steps, area.step_seconds
         if order.ramp_steps > horizon:
@@ -107,7 +106,7 @@ def stop(context: Context, caller: Token, area_id: str, order: Stop, *, key: str
         snapshot = _snapshot(context, area, start, area.row.clock or "live")
         under_way = History(area).planned(start - step if area.is_replay else start, 1).power_mw[0]
         decision = wind_down(snapshot.situation, under_way, order.ramp_steps)
-        return _publish(context, caller, area, snapshot, decision, key, order)
+        return _publish(context, caller, area, snapshot, decision, once)
 
 
 def resume(context: Context, caller: Token, area_id: str, *, key: str | None) -> None:
@@ -116,11 +115,7 @@ def resume(context: Context, caller: Token, area_id: str, *, key: str | None) ->
     With a key, a retry that arrives after another stop cannot lift that one.
     """
     with context.writing(area_id) as area:
-        if _seen(area, key, _RESUME) is not None:
-            return
-        if key:
-            dispatches.add_key(area.db, area.row.key, key, _RESUME, area.row.latest_sequence, area.now)
-        if area.row.stopped:
+        if Once.of(caller, key, None, "resume").claim(area) and area.row.stopped:
             area.record(caller, "resume")
             areas.change(area.db, area.row, stopped=False)
 
@@ -203,13 +198,7 @@ def _as_dispatch(snapshot: _Snapshot, decision: Decision, sequence: int, now: fl
 
 
 def _publish(
-    context: Context,
-    caller: Token,
-    area: AreaView,
-    snapshot: _Snapshot,
-    decision: Decision,
-    key: str | None,
-    request: BaseModel,
+    context: Context, caller: Token, area: AreaView, snapshot: _Snapshot, decision: Decision, once: Once
 ) -> Published:
     db, area_key, situation, step = area.db, area.row.key, snapshot.situation, area.step_seconds
     sequence, start = area.row.latest_sequence + 1, situation.start
@@ -224,32 +213,13 @@ def _publish(
         areas.set_outlook(db, area_key, situation.outlook.updated(decision.forecast, settled // step - 1))
     if sequence > context.keep_plans:
         plans.prune(db, area_key, sequence - context.keep_plans, settled, step)
-    if key:
-        dispatches.add_key(db, area_key, key, _fingerprint(request), sequence, area.now)
+    once.remember(area, sequence)
     stopped = decision.status == "stopped"
     area.record(caller, "stop" if stopped else "dispatch", f"sequence {sequence}, from {iso(start)}")
     areas.change(db, area.row, latest_sequence=sequence, clock=snapshot.clock, stopped=stopped)
     return Published(DispatchRecord(area.row.id, step, situation.fleet, dispatch), is_new=True)
 
 
-def _repeated(area: AreaView, key: str | None, request: BaseModel) -> Published | None:
-    sequence = _seen(area, key, _fingerprint(request)) if key else None
+def _repeated(area: AreaView, once: Once) -> Published | None:
+    sequence = once.earlier(area)
     return None if sequence is None else Published(dispatch_record(area, sequence), is_new=False)
-
-
-def _seen(area: AreaView, key: str | None, fingerprint: str) -> int | None:
-    """The sequence stored with a key that the same request has used before."""
-    seen = dispatches.find_key(area.db, area.row.key, key) if key else None
-    if seen is None:
-        return None
-    first, sequence = seen
-    if first != fingerprint:
-        use = "resumed the area" if first == _RESUME else f"made dispatch {sequence} from another body"
-        detail = f"this key {use}; use a new key for a new request"
-        raise Invalid("idempotency_key_reused", detail, field="Idempotency-Key")
-    return sequence
-
-
-def _fingerprint(request: BaseModel) -> str:
-    """Without defaults, so that a field added by a later release does not change it."""
-    return hashlib.sha256(request.model_dump_json(exclude_defaults=True).encode()).hexdigest()

@@ -6,12 +6,13 @@ from itertools import islice
 from derdispatch.control.context import AreaView, Context
 from derdispatch.control.history import CHECKPOINT_STEPS, History
 from derdispatch.control.refusals import Forbidden, Invalid, NotFound, Refusal
+from derdispatch.control.repeats import Once
 from derdispatch.control.times import iso, on_grid
 from derdispatch.model.fleet import Fleet
 from derdispatch.store import checkpoints, contacts, readings
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.base import MAX_SERIES
-from derdispatch_client.wire.telemetry import Reading
+from derdispatch_client.wire.telemetry import Reading, Telemetry
 
 _PLAUSIBLE_SOC = 1.5  # times capacity
 _PLAUSIBLE_POWER = 10  # times the larger power rating, or the capacity per hour if that is more
@@ -19,9 +20,13 @@ _CLOCK_SKEW_SECONDS = 60
 _CATCH_UP_STRETCHES = 48
 
 
-def report(context: Context, caller: Token, area_id: str, batch: Sequence[Reading], *, force: bool) -> None:
+def report(
+    context: Context, caller: Token, area_id: str, batch: Telemetry, *, force: bool, key: str | None
+) -> None:
+    once = Once.of(caller, key, batch)
     with context.writing(area_id) as area:
-        accept(area, caller, batch, force=force)
+        if once.claim(area):
+            accept(area, caller, batch.readings, force=force)
 
 
 def accept(area: AreaView, caller: Token, batch: Sequence[Reading], *, force: bool) -> None:

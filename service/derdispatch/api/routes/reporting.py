@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import Request
 
 from derdispatch.api.guard import EVERY_ROLE, REPORTERS, caller_of, guarded_router
-from derdispatch.api.parameters import AREA, AreaId, Force, OwnId, Since
+from derdispatch.api.parameters import AREA, AreaId, Force, IdempotencyKey, OwnId, Since
 from derdispatch.api.service import context_of
 from derdispatch.control import aggregators, availability, telemetry
 from derdispatch.control.times import iso
@@ -34,18 +34,31 @@ def acknowledge(request: Request, area: AreaId, aggregator: OwnId, body: Acknowl
 
 
 @router.post("/telemetry", openapi_extra=REPORTERS)
-def post_telemetry(request: Request, area: AreaId, body: Telemetry, force: Force = False) -> TelemetryReceipt:
+def post_telemetry(
+    request: Request,
+    area: AreaId,
+    body: Telemetry,
+    force: Force = False,
+    idempotency_key: IdempotencyKey = None,
+) -> TelemetryReceipt:
     """Report SoC and delivered power, in any order. All readings are taken, or none."""
-    telemetry.report(context_of(request), caller_of(request), area, body.readings, force=force)
+    telemetry.report(context_of(request), caller_of(request), area, body, force=force, key=idempotency_key)
     return TelemetryReceipt(accepted=len(body.readings))
 
 
 @router.post(_AVAILABILITY, openapi_extra=REPORTERS)
 def post_availability(
-    request: Request, area: AreaId, class_id: OwnId, body: Availability, force: Force = False
+    request: Request,
+    area: AreaId,
+    class_id: OwnId,
+    body: Availability,
+    force: Force = False,
+    idempotency_key: IdempotencyKey = None,
 ) -> Availability:
     """Declare limits for each step. The answer is all that is now declared for those steps."""
-    return availability.declare(context_of(request), caller_of(request), area, class_id, body, force=force)
+    return availability.declare(
+        context_of(request), caller_of(request), area, class_id, body, force=force, key=idempotency_key
+    )
 
 
 @router.get(_AVAILABILITY, openapi_extra=EVERY_ROLE)
