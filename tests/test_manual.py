@@ -18,9 +18,10 @@ def test_a_first_dispatch(server):
     if not shutil.which("curl"):
         missing("curl is not installed")
     printed = run(blocks("README.md", "sh")[1], service=server)
-    setpoints = json.loads(printed[printed.rindex('{"area"') :])
+    setpoints = json.loads(printed.splitlines()[-1])
     assert setpoints["sequence"] == 1
-    assert min(setpoints["power_mw"]) > 0 > setpoints["classes"][0]["soc_mwh"][-1]
+    assert setpoints["power_mw"][0] == pytest.approx(435, abs=1)
+    assert setpoints["classes"][0]["soc_mwh"][1] < 0
 
 
 def test_the_operators_page(server):
