@@ -134,14 +134,15 @@ def main() -> None:
         description="Solve awkward problems, and compare with Clarabel's answers."
     )
     parser.add_argument("--problems", type=int, default=2000)
+    parser.add_argument("--first-seed", type=int, default=10_000, help="the solver was tuned on 0 to 1,999")
     parser.add_argument("--compare-up-to", type=int, default=6000, help="steps × classes; Clarabel is slow")
     options = parser.parse_args()
     count = options.problems
     solvers = Counter()
     wrong, compared, worst_gap = [], 0, 0.0
-    for seed in range(count):
-        if seed and seed % 200 == 0:
-            print(f"{seed} of {count}", file=sys.stderr)
+    for done, seed in enumerate(range(options.first_seed, options.first_seed + count)):
+        if done and done % 200 == 0:
+            print(f"{done} of {count}", file=sys.stderr)
         problem = awkward_problem(seed)
         try:
             ours = solve(problem)

@@ -87,9 +87,8 @@ def solve(problem: Problem, solver: str, **settings: Any) -> Answer:
     power = np.clip(p.value.reshape(limits.shape) * p_unit, -limits.max_absorb_mw, limits.max_supply_mw)
     soc = problem.soc_path(power)[1:]
     if (limits.soc_excess(soc) > TOLERANCE / 10 * np.abs(soc).max(axis=0)).any():
-        power = fit(
-            limits, problem.initial_soc_mwh, hours, power
-        )  # Small errors in the dynamics add up along the horizon.
+        # Small errors in the dynamics add up along the horizon.
+        power = fit(limits, problem.initial_soc_mwh, hours, power)
         soc = problem.soc_path(power)[1:]
     soc_price = (price[:, None] - problem.power_weight * power - limit_price) / hours
     return Answer(problem.reference_mw + g.value * swing, power, soc, price, soc_price)
