@@ -170,7 +170,7 @@ def date_readings(text: str, *, year_first: bool = False) -> dict[DateOrder, dt.
     """The date under each order in which it is one."""
     text = _WEEKDAY.sub("", text.strip()).strip(" ,_-")
     if re.fullmatch(r"\d{5}", text):
-        text = str(_SPREADSHEET_EPOCH + int(text))
+        text = str(_SPREADSHEET_EPOCH + np.timedelta64(int(text), "D"))
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
     readings: dict[DateOrder, dt.date] = {}
     if match := _THREE_NUMBERS.fullmatch(text):
