@@ -1,7 +1,6 @@
 """`poll`, `stop`, `resume` and the manual's example, each as a process of its own."""
 
 import os
-import re
 import subprocess
 import sys
 import threading
@@ -16,6 +15,7 @@ from derdispatch.cli.local import free_port, local_service
 from derdispatch_client import Area, Forecast, OperatorClient, Setpoints
 from tests.clients.samples import at
 from tests.harness import battery
+from tests.manual import blocks
 from tests.needs import ROOT
 
 AREA = Area(horizon_steps=12, shift_steps=3, classes=[battery("buildings", max_supply_mw=5)])
@@ -108,7 +108,7 @@ def test_h_asks_for_help(command):
 
 def test_the_manuals_example(server):
     name = "clients-manual"
-    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/aggregators.md").read_text("utf-8"), re.S)
+    (example,) = blocks("docs/aggregators.md", "python")
     example = example.replace("http://127.0.0.1:8000", server.url).replace("caiso", name)
     with OperatorClient(server.url, server.token) as operator:
         operator.put_area(name, AREA)

@@ -7,8 +7,6 @@ from datetime import datetime
 from functools import partial
 from itertools import islice
 
-from httpx import HTTPTransport
-
 from derdispatch_client.aggregator_client import AggregatorClient
 from derdispatch_client.operator_client import OperatorClient
 from derdispatch_client.replay.fleet import Metered
@@ -37,13 +35,10 @@ class Crew(ExitStack):
         self._closed = False
 
     def join(self, url: str, most: int) -> tuple[int, int]:
-        """Give the first aggregators a token and a client each. Returns their number, and that of all.
-
-        The service is one on this machine, so they go to it by no proxy.
-        """
+        """Give the first aggregators a token and a client each. Returns their number, and that of all."""
         for name in islice(self._classes, most):
             token = self._operator.create_token("aggregator", self._area_id, name).token
-            client = AggregatorClient(url, self._area_id, name, token, patience=2, transport=HTTPTransport())
+            client = AggregatorClient(url, self._area_id, name, token, patience=2)
             self._clients[name] = self.enter_context(client)
         self.callback(self._threads.shutdown)
         self.callback(setattr, self, "_closed", True)

@@ -8,6 +8,7 @@ import numpy as np
 from derdispatch_client.replay.fleet import ratings
 from derdispatch_client.replay.run import Run
 from derdispatch_client.report.summary import Summary, outside_limits
+from derdispatch_client.swings import mileage
 from derdispatch_client.wire.performance import Swings
 
 _SWINGS = {
@@ -82,7 +83,7 @@ def class_table(run: Run) -> Table:
                 area.classes[column].id,
                 number(np.maximum(power, 0).sum() * area.step_seconds / 3600),
                 number(np.maximum(-power, 0).sum() * area.step_seconds / 3600),
-                number(np.abs(np.diff(power)).sum()),
+                number(mileage(power)),
                 f"{np.abs(soc).max() / capacity[column]:.0%}" if capacity[column] else "n/a",
                 f"{outside[column]:,}",
             ]

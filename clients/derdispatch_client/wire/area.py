@@ -29,6 +29,11 @@ GenerationWeight = Annotated[Weight, Field(gt=0)]
 SocMargin = Annotated[Number, Field(ge=0, le=100)]
 
 
+def check_step(step_seconds: int) -> None:
+    if 86_400 % step_seconds:
+        raise ValueError(f"step_seconds must divide 86,400, as 300 does; {step_seconds} does not")
+
+
 class DeviceClass(Request):
     """An aggregation of like devices, seen as one leaky battery."""
 
@@ -83,8 +88,7 @@ class Area(Request):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if 86_400 % self.step_seconds:
-            raise ValueError(f"step_seconds must divide 86,400, as 300 does; {self.step_seconds} does not")
+        check_step(self.step_seconds)
         if self.shift_steps > self.horizon_steps:
             raise ValueError(
                 f"shift_steps ({self.shift_steps}) must be at most horizon_steps ({self.horizon_steps})"

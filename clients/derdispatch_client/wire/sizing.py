@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from derdispatch_client.wire.area import DeviceClass
+from derdispatch_client.wire.area import DeviceClass, check_step
 from derdispatch_client.wire.base import MAX_MWH, Answer, Count, Id, Number, Request, Series, Time, example
 from derdispatch_client.wire.dispatch import DispatchWarning
 from derdispatch_client.wire.telemetry import Availability
@@ -61,8 +61,7 @@ class SizingRequest(Request):
     def _consistent(self) -> Self:
         if self.ambient_c is None and self.forecast is None:
             raise ValueError("give ambient_c, forecast or both")
-        if 86_400 % self.step_seconds:
-            raise ValueError(f"step_seconds must divide 86,400, as 300 does; {self.step_seconds} does not")
+        check_step(self.step_seconds)
         return self
 
 

@@ -6,7 +6,6 @@ another replica wakes them.
 """
 
 import asyncio
-import hashlib
 from collections import defaultdict
 from collections.abc import Hashable
 from contextlib import suppress
@@ -15,6 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from derdispatch.api import render
 from derdispatch.api.batch import Batched
+from derdispatch.control.areas import etag_of
 from derdispatch.control.context import Context
 from derdispatch.control.records import setpoints_records
 from derdispatch.control.refusals import NotFound
@@ -157,8 +157,7 @@ class Feed:
                 records = setpoints_records(area, sequence, aggregators) if area.row.key == area_key else {}
                 for aggregator, record in records.items():
                     body = render.dumps(render.setpoints(record))
-                    etag = f'"{hashlib.sha256(body).hexdigest()[:32]}"'
-                    found[_Wanted(area_id, area_key, sequence, aggregator)] = Rendered(body, etag)
+                    found[_Wanted(area_id, area_key, sequence, aggregator)] = Rendered(body, etag_of(body))
         return found
 
 

@@ -85,7 +85,7 @@ class RequestLog:
                 "area": scope.get("path_params", {}).get("area") if status < 400 else None,
                 "status": status,
                 "seconds": round(time.perf_counter() - began, 6),
-                "token_id": caller and (caller.parent_id or caller.id),
+                "token_id": caller and caller.issued_id,
             }
             log.log(level, "request", extra={"fields": fields})
         return None

@@ -22,7 +22,7 @@ class Throttle:
         rate = self._operator_rate if token.role == "operator" else self._rate
         if not rate:
             return
-        key, now, size = token.parent_id or token.id, time.monotonic(), max(rate, 1)
+        key, now, size = token.issued_id, time.monotonic(), max(rate, 1)
         level, then = self._buckets.get(key, (size, now))
         level = min(level + (now - then) * rate, size)
         if level < 1:

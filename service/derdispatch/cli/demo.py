@@ -9,7 +9,6 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated
 
-from httpx import HTTPTransport
 from typer import Option
 
 from derdispatch.cli.inputs import Inputs, with_inputs
@@ -52,10 +51,7 @@ def command(
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="derdispatch-demo-")))
         service = stack.enter_context(local_service(f"sqlite:///{folder / 'demo.db'}"))
-        direct = HTTPTransport()  # A proxy in the environment is not for a service on this machine.
-        operator = stack.enter_context(
-            OperatorClient(service.url, service.token, patience=2, transport=direct)
-        )
+        operator = stack.enter_context(OperatorClient(service.url, service.token, patience=2))
         remote = RemoteArea(operator, area, scenario, flaws, speed, tell)
         remote.claim()
         polling, every = stack.enter_context(remote.crew).join(service.url, _MOST_POLLING)

@@ -77,11 +77,6 @@ class Inputs:
         str, _settles("--market-run", "The MARKET_RUN_ID to take from OASIS files.", "ID")
     ] = "DAM"
 
-    @property
-    def given(self) -> bool:
-        """Whether any file was named."""
-        return bool(self.files or self.disturbance or self.actual)
-
     def read(self, step_seconds: int, extra_steps: int = 0) -> "History":
         """The history from `--start`: all of it, or `--days` days and up to `extra_steps` steps more.
 

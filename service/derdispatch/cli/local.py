@@ -12,9 +12,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import httpx
-
-from derdispatch_client.errors import DerdispatchError
+from derdispatch_client import DerdispatchError, OperatorClient
 
 _START_SECONDS = 90
 
@@ -61,11 +59,10 @@ def local_service(
 
 def _await_ready(service: LocalService) -> None:
     deadline = time.monotonic() + _START_SECONDS
-    with httpx.Client(trust_env=False) as client:
+    with OperatorClient(service.url, service.token, timeout=5) as client:
         while service.process.poll() is None and time.monotonic() < deadline:
-            with suppress(httpx.TransportError):
-                if client.get(f"{service.url}/readyz").is_success:
-                    return
+            if client.ready():
+                return
             time.sleep(0.05)
     raise DerdispatchError(
         f"the service did not start: {service.log.read_text(errors='replace')[-2000:].strip()}"

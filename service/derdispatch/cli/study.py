@@ -5,7 +5,7 @@ import tempfile
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,7 +13,7 @@ from derdispatch.cli.groups import option_group
 from derdispatch.cli.inputs import Inputs
 from derdispatch.cli.terminal import tell
 from derdispatch_client.errors import InputError
-from derdispatch_client.wire.area import Area
+from derdispatch_client.wire.area import Area, SolverName
 
 if TYPE_CHECKING:
     from derdispatch_client.history import History
@@ -60,7 +60,7 @@ class Study:
         ),
     ] = "california"
     solver: Annotated[
-        Literal["auto", "structured", "clarabel", "ecos"] | None,
+        SolverName | None,
         typer.Option(help="The solver to use in place of the fleet's own."),
     ] = None
     cost_weights: Annotated[

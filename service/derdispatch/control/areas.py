@@ -12,10 +12,14 @@ from derdispatch.store.tokens import Token
 from derdispatch_client.wire.area import Area, AreaStatus
 
 
+def etag_of(content: bytes) -> str:
+    return f'"{hashlib.sha256(content).hexdigest()[:32]}"'
+
+
 def document(area: AreaView) -> tuple[str, str]:
     """The area as JSON that can be PUT back, and a tag of that content."""
     text = area.setup.area.model_copy(update={"clock": area.row.clock}).model_dump_json()
-    return text, f'"{hashlib.sha256(text.encode()).hexdigest()[:32]}"'
+    return text, etag_of(text.encode())
 
 
 def status(area: AreaView) -> AreaStatus:

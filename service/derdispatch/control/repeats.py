@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from derdispatch.control.context import AreaView
 from derdispatch.control.refusals import Invalid
-from derdispatch.store import dispatches
+from derdispatch.store import idempotency
 from derdispatch.store.tokens import Token
 
 
@@ -31,7 +31,7 @@ class Once:
 
     def earlier(self, area: AreaView) -> int | None:
         """If this is a repeat, the area's latest sequence just after the first request."""
-        seen = dispatches.find_key(area.db, area.row.key, self.key) if self.key else None
+        seen = idempotency.find(area.db, area.row.key, self.key) if self.key else None
         if seen and seen[0] != self.fingerprint:
             detail = "this key came before with another request; use a new key for a new request"
             raise Invalid("idempotency_key_reused", detail, field="Idempotency-Key")
@@ -39,7 +39,7 @@ class Once:
 
     def remember(self, area: AreaView, sequence: int) -> None:
         if self.key:
-            dispatches.add_key(area.db, area.row.key, self.key, self.fingerprint, sequence, area.now)
+            idempotency.add(area.db, area.row.key, self.key, self.fingerprint, sequence, area.now)
 
     def claim(self, area: AreaView) -> bool:
         """Whether this is the first time. A refusal later in the transaction frees the key again."""

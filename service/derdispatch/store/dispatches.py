@@ -1,19 +1,18 @@
-"""Dispatches: which is in force when, and the keys that make posting one idempotent."""
+"""Dispatches, and which is in force when."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Row, bindparam, delete, insert, select, update
+from sqlalchemy import Connection, Row, bindparam, insert, select, update
 
 from derdispatch.model.limits import Array
 from derdispatch.model.plan import Steps
 from derdispatch.store.arrays import pack, unpack
-from derdispatch.store.tables import dispatches, idempotency_keys
+from derdispatch.store.tables import dispatches
 from derdispatch_client.wire.dispatch import Status
 
 FOREVER = 2**50
-KEY_LIFETIME_SECONDS = 48 * 3600
 _FIRST_BATCH, _LARGEST_BATCH = 64, 4096
 
 
@@ -56,9 +55,6 @@ _SUPERSEDE = (
     .where(_IN_AREA, _c.start >= bindparam("since"), _c.until > bindparam("time"))
     .values(until=bindparam("time"))
 )
-_KEYS_IN_AREA = idempotency_keys.c.area_key == bindparam("area")
-_KEY = select(idempotency_keys).where(_KEYS_IN_AREA, idempotency_keys.c.key == bindparam("key"))
-_EXPIRE_KEYS = delete(idempotency_keys).where(_KEYS_IN_AREA, idempotency_keys.c.seen_at < bindparam("before"))
 
 
 def add(db: Connection, area_key: int, new: Dispatch) -> None:
@@ -123,15 +119,3 @@ def starting(db: Connection, area_key: int, start: int, end: int) -> list[Header
     """All that start in [start, end), superseded or not."""
     query = _HEADERS.where(_c.start >= start, _c.start < end).order_by(_c.start, _c.sequence)
     return [Header(*row) for row in db.execute(query, {"area": area_key})]
-
-
-def find_key(db: Connection, area_key: int, key: str) -> tuple[str, int] | None:
-    """The fingerprint of the request that first used an idempotency key, and the latest sequence after it."""
-    row = db.execute(_KEY, {"area": area_key, "key": key}).first()
-    return (row.fingerprint, row.sequence) if row else None
-
-
-def add_key(db: Connection, area_key: int, key: str, fingerprint: str, sequence: int, now: float) -> None:
-    db.execute(_EXPIRE_KEYS, {"area": area_key, "before": now - KEY_LIFETIME_SECONDS})
-    values = {"key": key, "fingerprint": fingerprint, "sequence": sequence, "seen_at": now}
-    db.execute(insert(idempotency_keys), {"area_key": area_key, **values})

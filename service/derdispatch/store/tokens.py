@@ -19,6 +19,11 @@ class Token(NamedTuple):
     parent_id: str | None = None
     expires_at: float | None = None
 
+    @property
+    def issued_id(self) -> str:
+        """The token that the operator issued. An OAuth access token counts as its parent."""
+        return self.parent_id or self.id
+
 
 _c = tokens.c
 _BY_DIGEST = select(tokens).where(_c.digest.in_(bindparam("digests", expanding=True)))
@@ -49,7 +54,7 @@ def has_administrator(db: Connection) -> bool:
 def record(db: Connection, time: float, by: Token, action: str, area: str | None, detail: str = "") -> None:
     values = {
         "time": time,
-        "token_id": by.parent_id or by.id,
+        "token_id": by.issued_id,
         "action": action,
         "area": area,
         "detail": detail,

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from derdispatch.api.openadr.events import SETPOINT_DESCRIPTOR
-from derdispatch.api.openadr.scope import Json, Scope, metadata, tag
+from derdispatch.api.openadr.scope import Scope, metadata, tag
+from derdispatch.api.render import Json
 from derdispatch.control.context import AreaView
 from derdispatch.store import tokens
 
@@ -55,7 +56,7 @@ class Ven(NamedTuple):
         # An aggregator may have many tokens, and a viewer may learn of none, so others see its name.
         caller = scope.caller
         return metadata(object_type, object_id, *_created_and_changed(self.area)) | {
-            "clientID": (caller.parent_id or caller.id) if caller.aggregator else self.name,
+            "clientID": caller.issued_id if caller.aggregator else self.name,
             "targets": [self.aggregator],
         }
 

@@ -10,7 +10,8 @@ from heapq import merge
 from itertools import chain
 from typing import NamedTuple
 
-from derdispatch.api.openadr.scope import Json, Scope, metadata, tag
+from derdispatch.api.openadr.scope import Scope, metadata, tag
+from derdispatch.api.render import Json
 from derdispatch.control.context import AreaView
 from derdispatch.control.records import setpoints_records
 from derdispatch.control.times import iso

@@ -7,7 +7,8 @@ from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from derdispatch.api.bodies import read_body
-from derdispatch.api.openadr.rules import OpenRoute, answer, vtn_router
+from derdispatch.api.openadr.rules import OpenRoute, vtn_router
+from derdispatch.api.render import respond
 from derdispatch.api.service import service_of
 from derdispatch.control import oauth
 from derdispatch.control.access import digest
@@ -33,7 +34,7 @@ router = vtn_router(_OAuthRoute)
 
 @router.get("/auth/server")
 async def get_auth_server(request: Request) -> Response:
-    return answer({"tokenURL": str(request.url_for("fetch_token"))})
+    return respond({"tokenURL": str(request.url_for("fetch_token"))})
 
 
 @router.post("/auth/token")
@@ -50,7 +51,7 @@ async def fetch_token(request: Request) -> Response:
             request.scope["caller"] = token
             service.throttle.count_request(token)
             access_token = await run_in_threadpool(oauth.grant, service.context, token)
-            return answer(
+            return respond(
                 {"access_token": access_token, "token_type": "Bearer", "expires_in": oauth.LIFETIME_SECONDS},
                 headers={"Cache-Control": "no-store", "Pragma": "no-cache"},
             )

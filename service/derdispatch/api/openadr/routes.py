@@ -13,8 +13,9 @@ from derdispatch.api.guard import caller_of
 from derdispatch.api.openadr import enrolment, events, reports
 from derdispatch.api.openadr.enrolment import Program, Resource, Ven
 from derdispatch.api.openadr.report_body import Report
-from derdispatch.api.openadr.rules import TokenRoute, answer, vtn_router
-from derdispatch.api.openadr.scope import Json, Scope, metadata, not_found, tag
+from derdispatch.api.openadr.rules import TokenRoute, vtn_router
+from derdispatch.api.openadr.scope import Scope, metadata, not_found, tag
+from derdispatch.api.render import Json, respond
 from derdispatch.api.service import context_of
 from derdispatch.control.refusals import Forbidden, Invalid, NotFound
 
@@ -47,14 +48,14 @@ def _reading(request: Request, targets: Sequence[str] = ()) -> Iterator[Scope]:
 
 
 def _page(scope: Scope, found: Iterable[Program | Ven | Resource], filters: _Filters) -> Response:
-    return answer([each.shown(scope) for each in islice(found, filters.skip, filters.skip + filters.limit)])
+    return respond([each.shown(scope) for each in islice(found, filters.skip, filters.skip + filters.limit)])
 
 
 @router.get("/events")
 def list_events(request: Request, filters: Filters) -> Response:
     with _reading(request, filters.targets) as scope:
         paging = {"skip": filters.skip, "limit": filters.limit}
-        return answer(events.page(scope, filters.program_id, active=filters.active, **paging))
+        return respond(events.page(scope, filters.program_id, active=filters.active, **paging))
 
 
 @router.get("/events/{event_id}")
@@ -63,7 +64,7 @@ def get_event(request: Request, event_id: str) -> Response:
         event = events.find(scope, event_id)
         if not (shown := event and event.shown()):
             raise not_found("event")
-        return answer(shown)
+        return respond(shown)
 
 
 @router.get("/programs")
@@ -89,7 +90,7 @@ def list_resources(request: Request, filters: Filters) -> Response:
 def _one(scope: Scope, among: Iterable[Program | Ven | Resource], kind: str, object_id: str) -> Response:
     for each in among:
         if each.id == object_id:
-            return answer(each.shown(scope))
+            return respond(each.shown(scope))
     raise not_found(kind)
 
 
@@ -113,7 +114,7 @@ def get_resource(request: Request, resource_id: str) -> Response:
 
 @router.post("/reports")
 def create_report(request: Request, report: Report) -> Response:
-    return answer(_take(request, report, f"{secrets.token_hex(8)}-{tag(report.event_id)}"), 201)
+    return respond(_take(request, report, f"{secrets.token_hex(8)}-{tag(report.event_id)}"), 201)
 
 
 @router.put("/reports/{report_id}")
@@ -125,7 +126,7 @@ def update_report(request: Request, report_id: str, report: Report) -> Response:
         or not report_id[:16].isalnum()
     ):
         raise NotFound("unknown_report", "that event has no report with this id; POST it to /reports")
-    return answer(_take(request, report, report_id))
+    return respond(_take(request, report, report_id))
 
 
 def _take(request: Request, report: Report, report_id: str) -> Json:
@@ -146,7 +147,7 @@ def _take(request: Request, report: Report, report_id: str) -> Json:
         reports.accept(area, caller, event._replace(span=span), report)
     return (
         metadata("REPORT", report_id, area.now, area.now)
-        | {"clientID": caller.parent_id or caller.id}
+        | {"clientID": caller.issued_id}
         | report.model_dump(mode="json", exclude_none=True)
     )
 
@@ -157,12 +158,12 @@ def _take(request: Request, report: Report, report_id: str) -> Json:
 @router.get("/reports")
 @router.get("/subscriptions")
 async def list_nothing(filters: Filters) -> Response:
-    return answer([])
+    return respond([])
 
 
 @router.get("/notifiers")
 async def list_notifiers() -> Response:
-    return answer({"WEBHOOK": False})
+    return respond({"WEBHOOK": False})
 
 
 @router.get("/reports/{report_id}", response_model=None)

@@ -2,7 +2,6 @@
 
 from http import HTTPStatus
 
-import orjson
 from fastapi import APIRouter, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
@@ -10,14 +9,11 @@ from fastapi.routing import APIRoute
 from derdispatch.api.bodies import ParsedRequest, read_body
 from derdispatch.api.guard import Handler, authenticate
 from derdispatch.api.problems import explained
+from derdispatch.api.render import respond
 from derdispatch.api.service import service_of
 from derdispatch.control.refusals import Invalid, Refusal
 
 PREFIX = "/openadr3/3.1.0"
-
-
-def answer(body: object, status: int = 200, headers: dict[str, str] | None = None) -> Response:
-    return Response(orjson.dumps(body), status, headers, "application/json")
 
 
 def vtn_router(route_class: type[APIRoute]) -> APIRouter:
@@ -51,7 +47,7 @@ class OpenRoute(APIRoute):
             "code": refusal.code,
             "detail": str(refusal),
         }
-        return answer(problem | members, status, refusal.headers)
+        return respond(problem | members, status, refusal.headers)
 
 
 class TokenRoute(OpenRoute):

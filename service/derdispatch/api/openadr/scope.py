@@ -3,17 +3,15 @@
 import hashlib
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 from sqlalchemy import Connection
 
+from derdispatch.api.render import Json
 from derdispatch.control.context import AreaView
 from derdispatch.control.refusals import NotFound
 from derdispatch.control.times import iso
 from derdispatch.store import areas
 from derdispatch.store.tokens import Token
-
-Json = dict[str, Any]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,24 @@
+"""The idempotency keys that an area has seen."""
+
+from sqlalchemy import Connection, bindparam, delete, insert, select
+
+from derdispatch.store.tables import idempotency_keys
+
+LIFETIME_SECONDS = 48 * 3600
+
+_c = idempotency_keys.c
+_IN_AREA = _c.area_key == bindparam("area")
+_FIND = select(idempotency_keys).where(_IN_AREA, _c.key == bindparam("key"))
+_EXPIRE = delete(idempotency_keys).where(_IN_AREA, _c.seen_at < bindparam("before"))
+
+
+def find(db: Connection, area_key: int, key: str) -> tuple[str, int] | None:
+    """The fingerprint of the request that first used a key, and the latest sequence after it."""
+    row = db.execute(_FIND, {"area": area_key, "key": key}).first()
+    return (row.fingerprint, row.sequence) if row else None
+
+
+def add(db: Connection, area_key: int, key: str, fingerprint: str, sequence: int, now: float) -> None:
+    db.execute(_EXPIRE, {"area": area_key, "before": now - LIFETIME_SECONDS})
+    values = {"key": key, "fingerprint": fingerprint, "sequence": sequence, "seen_at": now}
+    db.execute(insert(idempotency_keys), {"area_key": area_key, **values})
