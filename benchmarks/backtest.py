@@ -16,13 +16,13 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from derdispatch.control.backtest import MemoryArea, clairvoyant_cost
-from derdispatch.control.presets import PRESETS
+from derdispatch.engine.presets import PRESETS
 from derdispatch.solvers import prepare
-from derdispatch_client.history import Options, read_history
-from derdispatch_client.replay.fleet import Flaws
-from derdispatch_client.replay.run import run
-from derdispatch_client.replay.scenario import Scenario
+from derdispatch.study.backtest import MemoryArea, clairvoyant_cost
+from derdispatch_replay.fleet import Imperfections
+from derdispatch_replay.history import Options, read_history
+from derdispatch_replay.run import run
+from derdispatch_replay.scenario import Scenario
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 YEAR = [DATA / "caiso-day-ahead-hourly.csv", "--start=2023-01-01"]
@@ -36,7 +36,7 @@ def dispatches(scenario, solver, repeats):
     seconds = []
     for _ in range(repeats):
         began = time.process_time()
-        result = run(scenario, MemoryArea(scenario.area), Flaws())
+        result = run(scenario, MemoryArea(scenario.area), Imperfections())
         clairvoyant_cost(scenario, scenario.area)
         seconds.append(time.process_time() - began)
     assert list(result.solvers) == [solver], result.solvers

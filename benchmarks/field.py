@@ -8,21 +8,21 @@ is the worst of five seeds.
 
 from pathlib import Path
 
-from derdispatch.control.backtest import MemoryArea, clairvoyant_cost
-from derdispatch.control.presets import PRESETS
-from derdispatch_client.history import Options, read_history
-from derdispatch_client.replay.fleet import Flaws
-from derdispatch_client.replay.run import run
-from derdispatch_client.replay.scenario import Scenario
-from derdispatch_client.report.summary import summarize
+from derdispatch.engine.presets import PRESETS
+from derdispatch.study.backtest import MemoryArea, clairvoyant_cost
+from derdispatch_replay.fleet import Imperfections
+from derdispatch_replay.history import Options, read_history
+from derdispatch_replay.report.summary import summarize
+from derdispatch_replay.run import run
+from derdispatch_replay.scenario import Scenario
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 PAPER = PRESETS["california"]
-NOISY = [Flaws(meter_noise=0.02, drift=0.002, seed=seed) for seed in range(5)]
+NOISY = [Imperfections(meter_noise=0.02, drift=0.002, seed=seed) for seed in range(5)]
 CONDITIONS = {
-    "Ideal": ("paper-week.csv", False, [Flaws()]),
+    "Ideal": ("paper-week.csv", False, [Imperfections()]),
     "Noisy meters": ("paper-week.csv", False, NOISY),
-    "No foresight": ("forecast-error-week.csv", True, [Flaws()]),
+    "No foresight": ("forecast-error-week.csv", True, [Imperfections()]),
 }
 COLUMNS = {
     "Classes' mileage, GW": ("{:,.0f}", lambda each: each.class_mileage_mw / 1e3),
@@ -40,7 +40,10 @@ def main():
         bound = clairvoyant_cost(Scenario(history, PAPER, 7 * 288), PAPER)
         for preset, area in PRESETS.items():
             scenario = Scenario(history, area, 7 * 288, causal)
-            runs = [summarize(run(scenario, MemoryArea(area), flaws), PAPER, bound) for flaws in fleets]
+            runs = [
+                summarize(run(scenario, MemoryArea(area), imperfections), PAPER, bound)
+                for imperfections in fleets
+            ]
             worst = [form.format(max(map(figure, runs))) for form, figure in COLUMNS.values()]
             print(f"| {condition} | `{preset}` |", " | ".join(worst), "|")
 

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.fleets import problem_of, unlike_area
 from benchmarks.rivals import Piqp
 from benchmarks.serving import demand, post, put_warm, serving
-from derdispatch.control.presets import PRESETS
+from derdispatch.engine.presets import PRESETS
 
 
 def bare_solve(problem):

@@ -62,7 +62,7 @@ def used() -> tuple[float, float]:
 
 
 def measure(folder: Path, years: int, is_disturbance: bool) -> list[float]:
-    from derdispatch_client.history import Options, read_history
+    from derdispatch_replay.history import Options, read_history
 
     before = used()
     history = read_history(Options(disturbance=[folder]) if is_disturbance else Options([folder]))

@@ -4,14 +4,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from derdispatch.cli.terminal import show
-from derdispatch.control.backtest import MemoryArea
-from derdispatch.control.presets import PRESETS
-from derdispatch_client.history import Options, read_history
-from derdispatch_client.replay.fleet import Flaws
-from derdispatch_client.replay.run import run
-from derdispatch_client.replay.scenario import Scenario
-from derdispatch_client.report import figures, tables
-from derdispatch_client.report.summary import summarize
+from derdispatch.engine.presets import PRESETS
+from derdispatch.study.backtest import MemoryArea
+from derdispatch_replay.fleet import Imperfections
+from derdispatch_replay.history import Options, read_history
+from derdispatch_replay.report import figures, tables
+from derdispatch_replay.report.summary import summarize
+from derdispatch_replay.run import run
+from derdispatch_replay.scenario import Scenario
 
 ROOT = Path(__file__).resolve().parents[1]
 SOURCE = (
@@ -22,7 +22,7 @@ SOURCE = (
 if __name__ == "__main__":
     history = read_history(Options(files=[ROOT.parent / "shared" / "data" / "paper-week.csv"]))
     area = PRESETS["california"]
-    week = run(Scenario(replace(history, source=SOURCE), area, 7 * 288), MemoryArea(area), Flaws())
+    week = run(Scenario(replace(history, source=SOURCE), area, 7 * 288), MemoryArea(area), Imperfections())
     summary = summarize(week, area)
     show(summary, tables.swings_table(summary))
     (ROOT / "docs" / "images" / "week.png").write_bytes(figures.png(figures.generation_figure(week, summary)))

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.serving import START, post, put_warm, serving
-from derdispatch.control.presets import PRESETS
+from derdispatch.engine.presets import PRESETS
 
 AREA = PRESETS["california"].model_dump()
 YEAR = 365 * 48

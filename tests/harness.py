@@ -11,7 +11,7 @@ from derdispatch.api.service import Service
 from derdispatch.api.throttle import Throttle
 from derdispatch.control.access import ensure_operator
 from derdispatch.control.context import Context
-from derdispatch.control.times import iso
+from derdispatch.engine.times import iso
 from derdispatch.store.schema import open_database
 
 TOKEN = "the-operator's-token-in-tests"

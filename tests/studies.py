@@ -9,17 +9,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from derdispatch.control.backtest import MemoryArea
-from derdispatch.control.presets import PRESETS
-from derdispatch_client.history import Options, read_history
-from derdispatch_client.replay.fleet import Flaws
-from derdispatch_client.replay.run import run
-from derdispatch_client.replay.scenario import Scenario
-from derdispatch_client.replay.synthetic import synthetic_history
+from derdispatch.engine.presets import PRESETS
+from derdispatch.study.backtest import MemoryArea
+from derdispatch_replay.fleet import Imperfections
+from derdispatch_replay.history import Options, read_history
+from derdispatch_replay.run import run
+from derdispatch_replay.scenario import Scenario
+from derdispatch_replay.synthetic import synthetic_history
 from tests.needs import shared
 
-PERFECT = Flaws()
-ROUGH = Flaws(meter_noise=0.02, drift=0.002, delivery=0.9, dropouts=0.2, seed=3)
+PERFECT = Imperfections()
+ROUGH = Imperfections(meter_noise=0.02, drift=0.002, delivery=0.9, dropouts=0.2, seed=3)
 
 
 def small(preset="california", steps=48, causal=False, **history):
@@ -32,8 +32,8 @@ def real_week(name, preset="california", causal=False):
     return Scenario(read_history(Options(files=[shared(f"data/{name}.csv")])), PRESETS[preset], 2016, causal)
 
 
-def backtest(scenario, flaws=PERFECT):
-    return run(scenario, MemoryArea(scenario.area), flaws)
+def backtest(scenario, imperfections=PERFECT):
+    return run(scenario, MemoryArea(scenario.area), imperfections)
 
 
 def await_acknowledgements(operator, area, sequence):

@@ -48,7 +48,7 @@ def test_links_and_paths_lead_somewhere(page):
     text = page.read_text("utf-8")
     links = re.findall(r"\]\((?!http)([^)#]+)", text)
     assert [each for each in links if not (page.parent / each).exists()] == []
-    homes = [ROOT, ROOT / "service/derdispatch", ROOT / "clients/derdispatch_client"]
+    homes = [ROOT, ROOT / "service/derdispatch", *(ROOT / "clients").glob("derdispatch_*")]
     paths = re.findall(r"`([\w/]+/\w+\.py)`", text)
     paths += [
         f"{each.replace('.', '/')}*" for each in re.findall(r"python -m ((?:benchmarks|tests)[\w.]+)", text)

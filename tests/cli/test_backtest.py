@@ -5,9 +5,9 @@ import pytest
 from typer.testing import CliRunner
 
 from derdispatch.cli import app
-from derdispatch.control.presets import PRESETS
+from derdispatch.engine.presets import PRESETS
 from derdispatch_client.errors import InputError
-from derdispatch_client.report import figures
+from derdispatch_replay.report import figures
 from tests.studies import columns, rows_of, small, summary_of
 
 
@@ -103,7 +103,7 @@ def test_a_mistake_is_named_before_the_run(backtest, tmp_path, args, said):
 
 
 @pytest.mark.parametrize("value", ["2", "nan", "-0.1", "2%"])
-def test_a_flaw_must_be_a_share(backtest, value):
+def test_an_imperfection_must_be_a_share(backtest, value):
     result = backtest("--synthetic", f"--meter-noise={value}")
     assert result.exit_code == 2
     assert "give a share" in result.stderr

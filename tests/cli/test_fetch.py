@@ -12,8 +12,8 @@ import httpx
 import pytest
 
 from derdispatch_client.errors import InputError
-from derdispatch_client.history import Options, read_history, tables
-from derdispatch_client.history.download import Downloader, DownloadError, plan
+from derdispatch_replay.history import Options, read_history, tables
+from derdispatch_replay.history.download import Downloader, DownloadError, plan
 from tests.history.samples import OASIS_ERROR, archive
 from tests.manual import blocks, run
 from tests.needs import shared

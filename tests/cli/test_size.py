@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from derdispatch.cli import app
-from derdispatch.control.sizing import size
+from derdispatch.engine.sizing import size
 from derdispatch_client import InputError, SizingRequest
 from derdispatch_client.wire.sizing import Sizing
 

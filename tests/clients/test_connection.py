@@ -8,7 +8,7 @@ from email.utils import formatdate
 import httpx
 import pytest
 
-from derdispatch.control.presets import PRESETS
+from derdispatch.engine.presets import PRESETS
 from derdispatch_client import ApiError, Forecast, InputError, OperatorClient, UnreachableError
 from tests.clients.samples import START
 

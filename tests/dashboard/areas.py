@@ -8,7 +8,7 @@ import time
 import httpx
 from playwright.sync_api import expect
 
-from derdispatch.control.times import iso
+from derdispatch.engine.times import iso
 from tests.harness import battery, bearer, ok, past
 
 HORIZON, SHIFT = 48, 6

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.fleets import unlike_area
-from derdispatch_client.swings import swings
+from derdispatch.model.swings import swings
 from tests.dashboard.areas import figures, shown, wave
 from tests.harness import battery, ok, past
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from derdispatch.control.backtest import clairvoyant_cost
-from derdispatch.control.presets import PRESETS
-from derdispatch_client.replay.fleet import Flaws
-from derdispatch_client.report.summary import summarize
+from derdispatch.engine.presets import PRESETS
+from derdispatch.study.backtest import clairvoyant_cost
+from derdispatch_replay.fleet import Imperfections
+from derdispatch_replay.report.summary import summarize
 from tests.needs import shared
 from tests.studies import backtest, real_week, summary_of
 
@@ -14,8 +14,8 @@ PAPER = PRESETS["california"]
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_field_preset_stays_calm_on_noisy_meters(seed):
-    flaws = Flaws(meter_noise=0.02, drift=0.002, seed=seed)
-    summary = summarize(backtest(real_week("paper-week", "california-field"), flaws), PAPER)
+    imperfections = Imperfections(meter_noise=0.02, drift=0.002, seed=seed)
+    summary = summarize(backtest(real_week("paper-week", "california-field"), imperfections), PAPER)
     assert summary.class_mileage_mw <= 500_000
     assert summary.generation.max_ramp_3h_mw <= 3_600
     assert summary.limit_violations < 0.005 * 2016 * 5

@@ -1,6 +1,6 @@
 import pytest
 
-from derdispatch_client.history import Options, read_history
+from derdispatch_replay.history import Options, read_history
 
 
 @pytest.fixture

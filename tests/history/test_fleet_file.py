@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from derdispatch_client.errors import InputError
-from derdispatch_client.fleet_file import read_fleet
 from derdispatch_client.wire.area import Area
+from derdispatch_replay.fleet_file import read_fleet
 from tests.history.samples import workbook
 from tests.manual import blocks
 from tests.needs import REFERENCE

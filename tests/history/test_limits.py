@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from derdispatch_client.errors import InputError
-from derdispatch_client.history import sources, tables
+from derdispatch_replay.history import sources, tables
 from tests.history.samples import archive, table, workbook
 
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from derdispatch.control.refusals import Invalid
-from derdispatch.control.sizing import size
+from derdispatch.engine.refusals import Invalid
+from derdispatch.engine.sizing import size
 from derdispatch_client import SizingRequest
 
 COOLING = SizingRequest.model_config["json_schema_extra"]["examples"][0]

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psycopg
 import pytest
 
-from derdispatch.control.presets import PRESETS
+from derdispatch.engine.presets import PRESETS
 from tests.harness import ok, past, refused
 from tests.manual import blocks
 from tests.operations.compose import Project, configured, instructions, is_healthy

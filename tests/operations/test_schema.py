@@ -18,7 +18,7 @@ from schemathesis.specs.openapi import checks
 
 from derdispatch.api.app import create_app
 from derdispatch.cli.local import local_service
-from derdispatch.control.times import iso
+from derdispatch.engine.times import iso
 from tests.harness import PAST, bearer, ok
 from tests.operations.processes import TOKEN, Caller
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from derdispatch_client import ApiError, InputError, OperatorClient
-from derdispatch_client.replay.remote import RemoteArea
-from derdispatch_client.replay.run import run
+from derdispatch_replay.remote import RemoteArea
+from derdispatch_replay.run import run
 from tests.studies import PERFECT, ROUGH, await_acknowledgements, backtest, small
 
 
@@ -29,9 +29,9 @@ class Interrupted(Exception):
 
 @pytest.fixture
 def replay(server, operator, area):
-    def replay(scenario, flaws=PERFECT, *, reports=None, replace=False, polling=0, **options):
+    def replay(scenario, imperfections=PERFECT, *, reports=None, replace=False, polling=0, **options):
         """With `reports`, it is interrupted after that many, with one more dispatch made."""
-        remote = RemoteArea(operator, area, scenario, flaws, **options)
+        remote = RemoteArea(operator, area, scenario, imperfections, **options)
         remote.claim(replace=replace)
         if reports is not None:
             report, left = remote.report, iter(range(reports))
@@ -42,9 +42,9 @@ def replay(server, operator, area):
                 report(metered)
 
             remote.report = report_or_fail
-        with remote.crew:
-            remote.crew.join(server.url, polling)
-            return run(scenario, remote, flaws)
+        with remote.aggregators:
+            remote.aggregators.join(server.url, polling)
+            return run(scenario, remote, imperfections)
 
     return replay
 
@@ -70,19 +70,19 @@ def test_aggregators_acknowledge_what_they_hear_unless_they_have_dropped_out(rep
 
 
 @pytest.mark.parametrize("reports", [0, 4])
-@pytest.mark.parametrize("flaws", [PERFECT, ROUGH])
-def test_an_interrupted_run_goes_on_as_if_it_had_not_been(replay, operator, area, flaws, reports):
+@pytest.mark.parametrize("imperfections", [PERFECT, ROUGH])
+def test_an_interrupted_run_goes_on_as_if_it_had_not_been(replay, operator, area, imperfections, reports):
     scenario = small("california-field")
     with pytest.raises(Interrupted):
-        replay(scenario, flaws, reports=reports)
-    resumed = replay(scenario, flaws)
-    assert resumed.power_mw == pytest.approx(backtest(scenario, flaws).power_mw, abs=1)
-    assert np.array_equal(replay(scenario, flaws).soc_mwh, resumed.soc_mwh)
+        replay(scenario, imperfections, reports=reports)
+    resumed = replay(scenario, imperfections)
+    assert resumed.power_mw == pytest.approx(backtest(scenario, imperfections).power_mw, abs=1)
+    assert np.array_equal(replay(scenario, imperfections).soc_mwh, resumed.soc_mwh)
     assert operator.status(area).latest_sequence == 8
 
 
 @pytest.mark.parametrize(
-    ("before", "scenario", "flaws", "said"),
+    ("before", "scenario", "imperfections", "said"),
     [
         (PERFECT, small("california-field"), PERFECT, "other classes or settings"),
         (PERFECT, small(steps=54), PERFECT, "other data, days or flags"),
@@ -95,13 +95,13 @@ def test_an_interrupted_run_goes_on_as_if_it_had_not_been(replay, operator, area
     ],
 )
 def test_another_runs_area_is_refused_and_left_as_it_was(
-    replay, operator, area, before, scenario, flaws, said
+    replay, operator, area, before, scenario, imperfections, said
 ):
     with pytest.raises(Interrupted):
         replay(small(), before, reports=3)
     held = operator.area(area), list(operator.dispatches(area)), operator.state(area)
     with pytest.raises(InputError, match=f"{said}.*--replace"):
-        replay(scenario, flaws)
+        replay(scenario, imperfections)
     assert (operator.area(area), list(operator.dispatches(area)), operator.state(area)) == held
 
 
@@ -145,8 +145,8 @@ def test_a_stop_holds_the_run_until_the_area_is_resumed(server, operator, area):
 
     remote = RemoteArea(operator, area, scenario, PERFECT, tell=tell)
     remote.claim()
-    with remote.crew:
-        remote.crew.join(server.url, 5)
+    with remote.aggregators:
+        remote.aggregators.join(server.url, 5)
         result = run(scenario, remote, PERFECT, stop_after_the_third)
     assert "stopped" in told[0]
     assert result.power_mw == pytest.approx(backtest(scenario).power_mw, abs=1)

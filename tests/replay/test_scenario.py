@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from derdispatch.model.swings import swings
 from derdispatch_client.errors import InputError
-from derdispatch_client.replay.scenario import Scenario, steps_to_dispatch
-from derdispatch_client.replay.synthetic import synthetic_history
-from derdispatch_client.swings import swings
 from derdispatch_client.wire.dispatch import Forecast
+from derdispatch_replay.scenario import Scenario, steps_to_dispatch
+from derdispatch_replay.synthetic import synthetic_history
 from tests.studies import backtest, small
 
 

@@ -7,13 +7,13 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
-from derdispatch_client.replay.run import Run
-from derdispatch_client.replay.scenario import Scenario
-from derdispatch_client.replay.synthetic import synthetic_history
-from derdispatch_client.report import figures, tables
-from derdispatch_client.report.files import write_report, write_sweep
-from derdispatch_client.report.summary import summarize
 from derdispatch_client.wire.area import Area
+from derdispatch_replay.report import figures, tables
+from derdispatch_replay.report.files import write_report, write_sweep
+from derdispatch_replay.report.summary import summarize
+from derdispatch_replay.run import Run
+from derdispatch_replay.scenario import Scenario
+from derdispatch_replay.synthetic import synthetic_history
 from tests.studies import PERFECT, ROUGH, backtest, columns, rows_of, small
 
 RATED = {"retention": 1, "capacity_mwh": 10, "max_supply_mw": 5, "max_absorb_mw": 8, "soc_weight": 4}

@@ -7,7 +7,8 @@ from fastapi import Request
 from pydantic_core import from_json
 from starlette.requests import ClientDisconnect
 
-from derdispatch.control.refusals import Invalid, TooLarge
+from derdispatch.control.refusals import TooLarge
+from derdispatch.engine.refusals import Invalid
 from derdispatch_client.wire.base import MAX_BODY_BYTES, MAX_READINGS
 
 _READ_SECONDS = 60

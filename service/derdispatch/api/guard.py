@@ -10,7 +10,8 @@ from derdispatch.api.bodies import ParsedRequest, read_body
 from derdispatch.api.feed import Epoch
 from derdispatch.api.service import service_of
 from derdispatch.control.access import digest
-from derdispatch.control.refusals import Forbidden, Invalid, Unauthenticated
+from derdispatch.control.refusals import Forbidden, Unauthenticated
+from derdispatch.engine.refusals import Invalid
 from derdispatch.store.tokens import Token
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]

@@ -14,7 +14,7 @@ import orjson
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from derdispatch.api.problems import problem
-from derdispatch.control.times import iso
+from derdispatch.engine.times import iso
 
 log = logging.getLogger("derdispatch")
 

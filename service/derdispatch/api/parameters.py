@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 
 from fastapi import Header, Path, Query
 
-from derdispatch.control.refusals import Invalid
+from derdispatch.engine.refusals import Invalid
 from derdispatch.model.fleet import Fleet
 from derdispatch_client.wire.base import MAX_SEQUENCE, Id, Time
 

@@ -12,10 +12,24 @@ from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
 from derdispatch.api.service import service_of
-from derdispatch.control.refusals import Refusal, Unavailable
+from derdispatch.control import refusals
+from derdispatch.engine.refusals import Invalid, Refusal
 from derdispatch.store.database import StoreUnavailable
 
 MEDIA_TYPE = "application/problem+json"
+
+_RETRY = {"Retry-After": "1"}
+_ANSWERS: dict[type[Refusal], tuple[int, dict[str, str]]] = {
+    refusals.Unauthenticated: (401, {"WWW-Authenticate": "Bearer"}),
+    refusals.Forbidden: (403, {}),
+    refusals.NotFound: (404, {}),
+    refusals.Conflict: (409, {}),
+    refusals.Outdated: (412, {}),
+    refusals.TooLarge: (413, {}),
+    Invalid: (422, {}),
+    refusals.TooMany: (429, _RETRY),
+    refusals.Unavailable: (503, _RETRY),
+}
 
 _log = logging.getLogger("derdispatch")
 _NUMBER = "give a finite JSON number, not a string, a boolean or null"
@@ -29,6 +43,10 @@ _REMEDIES = {
     "model_type": _OBJECT,
     "model_attributes_type": _OBJECT,
 }
+
+
+def status_and_headers(refusal: Refusal) -> tuple[int, dict[str, str]]:
+    return next(answer for kind, answer in _ANSWERS.items() if isinstance(refusal, kind))
 
 
 def problem(
@@ -47,7 +65,8 @@ def handle_errors(app: FastAPI) -> None:
     @app.exception_handler(Refusal)
     async def refused(_: Request, error: Refusal) -> Response:
         errors = [{"field": error.field, "detail": error.detail}] if error.field else []
-        return problem(error.status, error.code, str(error), errors, error.headers)
+        status, headers = status_and_headers(error)
+        return problem(status, error.code, str(error), errors, headers)
 
     @app.exception_handler(StoreUnavailable)
     async def store_lost(request: Request, error: StoreUnavailable) -> Response:
@@ -57,7 +76,7 @@ def handle_errors(app: FastAPI) -> None:
             "the database cannot be reached or written. Try again; a change may or may not have been stored, "
             "so repeat a forecast or a stop with the same Idempotency-Key"
         )
-        return problem(503, "database_unavailable", detail, headers=Unavailable.headers)
+        return problem(503, "database_unavailable", detail, headers=_RETRY)
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> Response:

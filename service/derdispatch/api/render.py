@@ -9,11 +9,11 @@ from fastapi import Response
 
 from derdispatch.control.records import DispatchRecord, PlanRecord, SetpointsRecord
 from derdispatch.control.state import Timeline
-from derdispatch.control.times import iso, iso_or_none
+from derdispatch.engine.times import iso, iso_or_none
+from derdispatch.model.dynamics import soc_path
 from derdispatch.model.estimate import Estimate
 from derdispatch.model.fleet import Fleet
 from derdispatch.model.limits import Array, Limits
-from derdispatch.model.problem import soc_path
 
 Json = dict[str, Any]
 

@@ -20,10 +20,10 @@ from derdispatch_client.errors import DerdispatchError
 from derdispatch_client.wire.area import Area
 
 if TYPE_CHECKING:
-    from derdispatch_client.replay.fleet import Flaws
-    from derdispatch_client.replay.run import Run
-    from derdispatch_client.replay.scenario import Scenario
-    from derdispatch_client.report.summary import Summary
+    from derdispatch_replay.fleet import Imperfections
+    from derdispatch_replay.report.summary import Summary
+    from derdispatch_replay.run import Run
+    from derdispatch_replay.scenario import Scenario
 
 _BOUND_DAYS = 14
 _BOUND_CLASS_STEPS = 100_000
@@ -59,7 +59,7 @@ def command(
     scenario = study.scenario(inputs, area, synthetic=synthetic)
     bound = _is_small(scenario) if bound is None else bound
     with progress("Dispatches", len(scenario.periods)) as advance:
-        result, summary = _backtest(scenario, study.flaws(), weights, bound, advance)
+        result, summary = _backtest(scenario, study.imperfections(), weights, bound, advance)
     conclude(result, summary, study.out, json=study.json)
 
 
@@ -73,17 +73,17 @@ def _is_small(scenario: "Scenario") -> bool:
 
 def _backtest(
     scenario: "Scenario",
-    flaws: "Flaws",
+    imperfections: "Imperfections",
     weights: Area,
     bound: bool,
     advance: Callable[[], None] = lambda: None,
 ) -> tuple["Run", "Summary"]:
-    from derdispatch.control.backtest import MemoryArea, clairvoyant_cost
     from derdispatch.solvers import Unsolved
-    from derdispatch_client.replay.run import run
-    from derdispatch_client.report.summary import summarize
+    from derdispatch.study.backtest import MemoryArea, clairvoyant_cost
+    from derdispatch_replay.report.summary import summarize
+    from derdispatch_replay.run import run
 
-    result, least = run(scenario, MemoryArea(scenario.area), flaws, advance), None
+    result, least = run(scenario, MemoryArea(scenario.area), imperfections, advance), None
     try:
         least = clairvoyant_cost(scenario, weights) if bound else None
     except Unsolved as cause:
@@ -101,9 +101,9 @@ def _sweep(
     bound: bool | None,
     synthetic: bool,
 ) -> None:
-    from derdispatch.control.sweep import variants
-    from derdispatch_client.report.files import write_sweep
-    from derdispatch_client.report.tables import sweep_table
+    from derdispatch.study.sweep import variants
+    from derdispatch_replay.report.files import write_sweep
+    from derdispatch_replay.report.tables import sweep_table
 
     names, every = variants(area, weights, sweeps)
     # The data is read once for each length of step, and all runs cover the days that each of them can.
@@ -116,7 +116,7 @@ def _sweep(
     jobs = [
         (
             replace(read[each.area.step_seconds], area=each.area, steps=seconds // each.area.step_seconds),
-            study.flaws(),
+            study.imperfections(),
             each.weights,
             bound,
             study.out / ",".join(f"{name}={value}" for name, value in zip(names, each.values, strict=True)),
@@ -147,10 +147,12 @@ def _sweep(
     tell(f"The comparison is {write_sweep(study.out, names, runs)}")
 
 
-def _reported(scenario: "Scenario", flaws: "Flaws", weights: Area, bound: bool, folder: Path) -> "Summary":
-    from derdispatch_client.report.files import write_report
+def _reported(
+    scenario: "Scenario", imperfections: "Imperfections", weights: Area, bound: bool, folder: Path
+) -> "Summary":
+    from derdispatch_replay.report.files import write_report
 
-    result, summary = _backtest(scenario, flaws, weights, bound)
+    result, summary = _backtest(scenario, imperfections, weights, bound)
     write_report(folder, result, summary)
     return summary
 

@@ -37,12 +37,15 @@ def command(
     With no INPUT, the week is synthetic.
     """
     from derdispatch.cli.local import local_service
-    from derdispatch_client.replay.remote import RemoteArea, default_id
-    from derdispatch_client.replay.run import run
-    from derdispatch_client.report.summary import summarize
+    from derdispatch_replay.remote import RemoteArea, default_id
+    from derdispatch_replay.report.summary import summarize
+    from derdispatch_replay.run import run
 
     fleet, weights = study.areas(inputs)
-    scenario, flaws = study.scenario(inputs, fleet, synthetic=True, most_days=_MOST_DAYS), study.flaws()
+    scenario, imperfections = (
+        study.scenario(inputs, fleet, synthetic=True, most_days=_MOST_DAYS),
+        study.imperfections(),
+    )
     area = default_id(scenario, "demo")
     if watch and speed is None:
         speed = fleet.shift_steps * fleet.step_seconds / _WATCHED_SECONDS
@@ -52,9 +55,9 @@ def command(
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="derdispatch-demo-")))
         service = stack.enter_context(local_service(f"sqlite:///{folder / 'demo.db'}"))
         operator = stack.enter_context(OperatorClient(service.url, service.token, patience=2))
-        remote = RemoteArea(operator, area, scenario, flaws, speed, tell)
+        remote = RemoteArea(operator, area, scenario, imperfections, speed, tell)
         remote.claim()
-        polling, every = stack.enter_context(remote.crew).join(service.url, _MOST_POLLING)
+        polling, every = stack.enter_context(remote.aggregators).join(service.url, _MOST_POLLING)
         some = f"{polling} of the {every:,}" if polling < every else f"{polling}"
         tell(f"The service is at {service.url}, and {some} aggregators poll it with their own tokens.")
         if watch:
@@ -64,7 +67,7 @@ def command(
             threading.Thread(target=webbrowser.open, args=[dashboard], daemon=True).start()
         try:
             with progress(f"Dispatches in {area}", len(scenario.periods)) as advance:
-                result = run(scenario, remote, flaws, advance)
+                result = run(scenario, remote, imperfections, advance)
         except UnreachableError:
             lines = service.log.read_text(errors="replace").splitlines()
             said = "".join(f"\n{line}" for line in lines if '"level":"info"' not in line)[-1_000:]

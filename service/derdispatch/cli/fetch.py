@@ -42,8 +42,8 @@ def command(
     """Download CAISO and BPA history, and print each file's path. Run it again to resume."""
     import httpx
 
-    from derdispatch_client.history.download import Downloader, DownloadError, Source, plan
-    from derdispatch_client.history.stamps import read_day
+    from derdispatch_replay.history.download import Downloader, DownloadError, Source, plan
+    from derdispatch_replay.history.stamps import read_day
 
     sources = cast("list[Source]", [each.value for each in source or SourceName])
     items = plan(read_day(start, "START"), read_day(end, "END"), sources)

@@ -10,7 +10,7 @@ from derdispatch.cli.groups import option_group
 from derdispatch.cli.terminal import tell
 
 if TYPE_CHECKING:
-    from derdispatch_client.history import History
+    from derdispatch_replay.history import History
 
 
 def _flag(name: str, text: str, metavar: str | None = None, **more: Any) -> Any:
@@ -82,7 +82,7 @@ class Inputs:
 
         What was found, and every note, is printed on standard error.
         """
-        from derdispatch_client.history import Options, read_history
+        from derdispatch_replay.history import Options, read_history
 
         options = Options(**{name: value for name, value in vars(self).items() if value is not None})
         return read_history(options, step_seconds, extra_steps, tell)

@@ -30,9 +30,9 @@ def command(
     synthetic: Synthetic = False,
 ) -> None:
     """Stream history to a running service, as its operator. The token comes from DERDISPATCH_TOKEN."""
-    from derdispatch_client.replay.remote import RemoteArea, default_id
-    from derdispatch_client.replay.run import run
-    from derdispatch_client.report.summary import summarize
+    from derdispatch_replay.remote import RemoteArea, default_id
+    from derdispatch_replay.report.summary import summarize
+    from derdispatch_replay.run import run
 
     # A wrong URL is told soon; a service that goes away in the middle of a run is waited for.
     with (
@@ -40,14 +40,14 @@ def command(
         OperatorClient(url, patience=_PATIENCE_SECONDS) as operator,
     ):
         fleet, weights = study.areas(inputs)
-        scenario, flaws = study.scenario(inputs, fleet, synthetic=synthetic), study.flaws()
+        scenario, imperfections = study.scenario(inputs, fleet, synthetic=synthetic), study.imperfections()
         hasty.own_token()
         area = area or default_id(scenario, "replay")
-        remote = RemoteArea(operator, area, scenario, flaws, speed, tell)
+        remote = RemoteArea(operator, area, scenario, imperfections, speed, tell)
         remote.claim(replace=replace)
         try:
-            with remote.crew, progress(f"Dispatches in {area}", len(scenario.periods)) as advance:
-                result = run(scenario, remote, flaws, advance)
+            with remote.aggregators, progress(f"Dispatches in {area}", len(scenario.periods)) as advance:
+                result = run(scenario, remote, imperfections, advance)
         except (KeyboardInterrupt, UnreachableError):
             tell(_GO_ON)
             raise

@@ -39,7 +39,7 @@ def command(
 ) -> None:
     """Turn device figures into a class, and an ambient forecast into its availability, as JSON."""
     flags = dict(locals())
-    from derdispatch.control.sizing import size
+    from derdispatch.engine.sizing import size
 
     if ambient_c is None and forecast is None:
         raise InputError("give --ambient-c, --forecast or both")
@@ -61,7 +61,7 @@ def _on_steps(path: Path, step_seconds: int) -> dict[str, object]:
     """The temperature at the middle of each whole step between the first row and the last."""
     import numpy as np
 
-    from derdispatch.control.times import ceil_to, iso
+    from derdispatch.engine.times import ceil_to, iso
 
     times, ambient_c = _read(path)
     start = ceil_to(times[0], step_seconds) if times else 0

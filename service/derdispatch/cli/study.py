@@ -16,9 +16,9 @@ from derdispatch_client.errors import InputError
 from derdispatch_client.wire.area import Area, SolverName
 
 if TYPE_CHECKING:
-    from derdispatch_client.history import History
-    from derdispatch_client.replay.fleet import Flaws
-    from derdispatch_client.replay.scenario import Scenario
+    from derdispatch_replay.fleet import Imperfections
+    from derdispatch_replay.history import History
+    from derdispatch_replay.scenario import Scenario
 
 _WEEK = 7
 
@@ -89,10 +89,10 @@ class Study:
         typer.Option(metavar="N", min=0, help="Chooses the random draws.", rich_help_panel="Simulated fleet"),
     ] = 0
 
-    def flaws(self) -> "Flaws":
-        from derdispatch_client.replay.fleet import Flaws
+    def imperfections(self) -> "Imperfections":
+        from derdispatch_replay.fleet import Imperfections
 
-        return Flaws(self.meter_noise, self.drift, self.delivery, self.dropouts, self.seed)
+        return Imperfections(self.meter_noise, self.drift, self.delivery, self.dropouts, self.seed)
 
     def areas(self, inputs: Inputs) -> tuple[Area, Area]:
         """The area to run, and one with the same classes in the same order whose weights give the cost."""
@@ -113,7 +113,7 @@ class Study:
         self, inputs: Inputs, area: Area, *, synthetic: bool, most_days: int | None = None
     ) -> "Scenario":
         """With `synthetic`, the synthetic week stands in when INPUT holds no file."""
-        from derdispatch_client.replay.scenario import Scenario, steps_to_dispatch
+        from derdispatch_replay.scenario import Scenario, steps_to_dispatch
 
         if not (synthetic or inputs.files or inputs.disturbance):
             raise InputError("INPUT is missing; name a file or folder of net demand, or try --synthetic")
@@ -142,8 +142,8 @@ with_study = option_group("study", Study)
 
 
 def _fleet(name: str, flag: str, inputs: Inputs) -> Area:
-    from derdispatch.control.presets import PRESETS
-    from derdispatch_client.fleet_file import read_fleet
+    from derdispatch.engine.presets import PRESETS
+    from derdispatch_replay.fleet_file import read_fleet
 
     if name in PRESETS:
         return PRESETS[name]
@@ -163,7 +163,7 @@ def _holds_no_file(inputs: Inputs) -> bool:
 
 
 def _synthetic(inputs: Inputs, area: Area) -> "History":
-    from derdispatch_client.replay.synthetic import MAX_DAYS, synthetic_history
+    from derdispatch_replay.synthetic import MAX_DAYS, synthetic_history
 
     for name, unset in vars(Inputs()).items():
         if name not in ("files", "days") and (getattr(inputs, name) or unset) != unset:

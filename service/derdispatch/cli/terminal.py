@@ -11,9 +11,9 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
 if TYPE_CHECKING:
-    from derdispatch_client.replay.run import Run
-    from derdispatch_client.report.summary import Summary
-    from derdispatch_client.report.tables import Table
+    from derdispatch_replay.report.summary import Summary
+    from derdispatch_replay.report.tables import Table
+    from derdispatch_replay.run import Run
 
 _SECONDS_BETWEEN_LINES = 5
 
@@ -45,7 +45,7 @@ def progress(what: str, total: int) -> Iterator[Callable[[], None]]:
 
 
 def show(summary: "Summary", *tables: "Table") -> None:
-    from derdispatch_client.report.tables import provenance
+    from derdispatch_replay.report.tables import provenance
 
     # A file's name may hold what the terminal's encoding cannot.
     print(provenance(summary).encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding))
@@ -58,8 +58,8 @@ def show(summary: "Summary", *tables: "Table") -> None:
 
 
 def conclude(run: "Run", summary: "Summary", out: Path, *, json: bool) -> None:
-    from derdispatch_client.report.files import write_report
-    from derdispatch_client.report.tables import outcome_table, swings_table
+    from derdispatch_replay.report.files import write_report
+    from derdispatch_replay.report.tables import outcome_table, swings_table
 
     for note in summary.notes[len(run.scenario.history.notes) :]:  # The others were told as they were read.
         tell(note)

@@ -1,1 +1,1 @@
-"""What happens on a forecast, a reading or a change of area."""
+"""The transactions: what a forecast, a reading, a stop or a change of area does to the store."""

@@ -6,7 +6,8 @@ import secrets
 from sqlalchemy import Connection
 
 from derdispatch.control.context import Context
-from derdispatch.control.refusals import Conflict, Invalid, NotFound
+from derdispatch.control.refusals import Conflict, NotFound
+from derdispatch.engine.refusals import Invalid
 from derdispatch.store import areas, tokens
 from derdispatch.store.database import next_epoch
 from derdispatch.store.tokens import Token

@@ -1,9 +1,10 @@
 """Who has confirmed a dispatch, and who has gone quiet."""
 
 from derdispatch.control.context import AreaView, Context
-from derdispatch.control.refusals import Invalid, NotFound
+from derdispatch.control.refusals import NotFound
 from derdispatch.control.setup import Setup
-from derdispatch.control.times import iso_or_none
+from derdispatch.engine.refusals import Invalid
+from derdispatch.engine.times import iso_or_none
 from derdispatch.store import contacts
 from derdispatch.store.contacts import Contact
 from derdispatch.store.tokens import Token

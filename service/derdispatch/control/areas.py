@@ -6,7 +6,7 @@ from collections.abc import Callable
 from derdispatch.control.context import AreaView, Context
 from derdispatch.control.refusals import Conflict, Outdated
 from derdispatch.control.setup import revise, setup_of
-from derdispatch.control.times import EARLIEST, iso_or_none
+from derdispatch.engine.times import EARLIEST, iso_or_none
 from derdispatch.store import areas, availability, checkpoints
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.area import Area, AreaStatus

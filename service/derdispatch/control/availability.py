@@ -5,10 +5,10 @@ from datetime import datetime
 import numpy as np
 
 from derdispatch.control.context import AreaView, Context
-from derdispatch.control.refusals import Invalid
-from derdispatch.control.repeats import Once
+from derdispatch.control.idempotency import IdempotentRequest
 from derdispatch.control.telemetry import note_arrival, own_column
-from derdispatch.control.times import EARLIEST, floor_to, iso, on_grid
+from derdispatch.engine.refusals import Invalid
+from derdispatch.engine.times import EARLIEST, floor_to, iso, on_grid
 from derdispatch.model.limits import Array, Availability
 from derdispatch.store import availability
 from derdispatch.store.availability import BLOCK_STEPS, FIELDS
@@ -37,7 +37,7 @@ def declare(
                 "nothing_declared", f"give at least one of the lists {', '.join(Availability._fields)}"
             )
         values = _stored(area, class_key, first, max(map(len, lists)))
-        if not Once.of(caller, key, posted, class_id).claim(area):
+        if not IdempotentRequest.of(caller, key, posted, class_id).claim(area):
             return _shown(first * step, values)
         for held, given in zip(values, lists, strict=True):
             new = np.array(given, dtype=float)

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from derdispatch.control.queue import SolveQueue
 from derdispatch.control.refusals import NotFound
 from derdispatch.control.setup import Setup, setup_of
-from derdispatch.control.times import floor_to
+from derdispatch.engine.times import floor_to
 from derdispatch.model.problem import Problem
 from derdispatch.solvers import Solution
 from derdispatch.store import areas, dispatches, tokens

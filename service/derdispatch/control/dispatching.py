@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from derdispatch.control.context import AreaView, Context
-from derdispatch.control.decide import Decision, Situation, decide, wind_down, with_what_if
-from derdispatch.control.history import History
+from derdispatch.control.history import AreaHistory
+from derdispatch.control.idempotency import IdempotentRequest
 from derdispatch.control.records import DispatchRecord, PlanRecord, dispatch_record
-from derdispatch.control.refusals import Conflict, Invalid, Unavailable
-from derdispatch.control.repeats import Once
-from derdispatch.control.times import DAY, floor_to, iso, on_grid
+from derdispatch.control.refusals import Conflict, Unavailable
+from derdispatch.engine.decide import Decision, Situation, decide, wind_down, with_what_if
+from derdispatch.engine.refusals import Invalid
+from derdispatch.engine.times import DAY, floor_to, iso, on_grid
 from derdispatch.model.limits import Array
 from derdispatch.model.problem import Problem
 from derdispatch.solvers import Solution
@@ -56,11 +57,11 @@ def post_forecast(
             "what_if_not_dry", "it goes only with ?dry_run=true; change the area instead", field="what_if"
         )
     arrived, deadline = context.clock(), time.monotonic() + context.solve_seconds
-    once, late_attempts = Once.of(caller, key, forecast), 0
+    keyed, late_attempts = IdempotentRequest.of(caller, key, forecast), 0
     with context.queue.turn(area_id):
         while late_attempts < _LATE_ATTEMPTS:
             with context.reading(area_id) as area:
-                if repeated := _repeated(area, once):
+                if repeated := _repeated(area, keyed):
                     return repeated
                 if area.row.stopped:
                     raise Conflict("stopped", f"the area is stopped; POST /v1/areas/{area_id}/resume first")
@@ -68,7 +69,7 @@ def post_forecast(
             decision = _decide(context, snapshot.situation, snapshot.clock, forecast, force, deadline)
             with context.writing(area_id) as area:
                 if area.row == snapshot.row:
-                    return _publish(context, caller, area, snapshot, decision, once)
+                    return _publish(context, caller, area, snapshot, decision, keyed)
             late_attempts += time.monotonic() > deadline
     raise Unavailable("area_busy", "the area changed during every attempt to dispatch it; try again")
 
@@ -91,9 +92,9 @@ def dry_run(
 
 
 def stop(context: Context, caller: Token, area_id: str, order: Stop, *, key: str | None) -> Published:
-    once = Once.of(caller, key, order)
+    keyed = IdempotentRequest.of(caller, key, order)
     with context.writing(area_id) as area:
-        if repeated := _repeated(area, once):
+        if repeated := _repeated(area, keyed):
             return repeated
         horizon, step = area.setup.area.horizon_steps, area.step_seconds
         if order.ramp_steps > horizon:
@@ -104,9 +105,9 @@ def stop(context: Context, caller: Token, area_id: str, order: Stop, *, key: str
             raise Conflict("nothing_to_stop", "a replay area has no present time until its first dispatch")
         start = floor_to(area.present, step)
         snapshot = _snapshot(context, area, start, area.row.clock or "live")
-        under_way = History(area).planned(start - step if area.is_replay else start, 1).power_mw[0]
+        under_way = AreaHistory(area).planned(start - step if area.is_replay else start, 1).power_mw[0]
         decision = wind_down(snapshot.situation, under_way, order.ramp_steps)
-        return _publish(context, caller, area, snapshot, decision, once)
+        return _publish(context, caller, area, snapshot, decision, keyed)
 
 
 def resume(context: Context, caller: Token, area_id: str, *, key: str | None) -> None:
@@ -115,7 +116,7 @@ def resume(context: Context, caller: Token, area_id: str, *, key: str | None) ->
     With a key, a retry that arrives after another stop cannot lift that one.
     """
     with context.writing(area_id) as area:
-        if Once.of(caller, key, None, "resume").claim(area) and area.row.stopped:
+        if IdempotentRequest.of(caller, key, None, "resume").claim(area) and area.row.stopped:
             area.record(caller, "resume")
             areas.change(area.db, area.row, stopped=False)
 
@@ -146,14 +147,14 @@ def _start_and_clock(area: AreaView, forecast: Forecast, arrived: float) -> tupl
 
 
 def _snapshot(context: Context, area: AreaView, start: int, clock: Clock) -> _Snapshot:
-    setup, history = area.setup, History(area)
+    setup, history = area.setup, AreaHistory(area)
     horizon, area_id = setup.area.horizon_steps, area.row.id
     estimate, passed = history.estimate(start)
 
     def standing_power_mw() -> Array:
         with context.reading(area_id) as again:
             if again.row == area.row:
-                return History(again).planned(start, horizon).power_mw
+                return AreaHistory(again).planned(start, horizon).power_mw
         return np.zeros((horizon, len(setup.columns)))  # The area has changed, so this is never committed.
 
     situation = Situation(
@@ -198,7 +199,12 @@ def _as_dispatch(snapshot: _Snapshot, decision: Decision, sequence: int, now: fl
 
 
 def _publish(
-    context: Context, caller: Token, area: AreaView, snapshot: _Snapshot, decision: Decision, once: Once
+    context: Context,
+    caller: Token,
+    area: AreaView,
+    snapshot: _Snapshot,
+    decision: Decision,
+    keyed: IdempotentRequest,
 ) -> Published:
     db, area_key, situation, step = area.db, area.row.key, snapshot.situation, area.step_seconds
     sequence, start = area.row.latest_sequence + 1, situation.start
@@ -213,13 +219,13 @@ def _publish(
         areas.set_outlook(db, area_key, situation.outlook.updated(decision.forecast, settled // step - 1))
     if sequence > context.keep_plans:
         plans.prune(db, area_key, sequence - context.keep_plans, settled, step)
-    once.remember(area, sequence)
+    keyed.remember(area, sequence)
     stopped = decision.status == "stopped"
     area.record(caller, "stop" if stopped else "dispatch", f"sequence {sequence}, from {iso(start)}")
     areas.change(db, area.row, latest_sequence=sequence, clock=snapshot.clock, stopped=stopped)
     return Published(DispatchRecord(area.row.id, step, situation.fleet, dispatch), is_new=True)
 
 
-def _repeated(area: AreaView, once: Once) -> Published | None:
-    sequence = once.earlier(area)
+def _repeated(area: AreaView, keyed: IdempotentRequest) -> Published | None:
+    sequence = keyed.earlier(area)
     return None if sequence is None else Published(dispatch_record(area, sequence), is_new=False)

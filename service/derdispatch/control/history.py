@@ -7,8 +7,8 @@ import numpy as np
 
 from derdispatch.control.context import AreaView
 from derdispatch.control.setup import Setup, setup_of
-from derdispatch.control.times import EARLIEST, ceil_to, floor_to
-from derdispatch.model.estimate import Course, Estimate, Readings, advance
+from derdispatch.engine.times import EARLIEST, ceil_to, floor_to
+from derdispatch.model.estimate import Estimate, PowerSchedule, Readings, advance
 from derdispatch.model.limits import Array, Availability, Limits
 from derdispatch.model.plan import Steps
 from derdispatch.store import availability, checkpoints, dispatches, plans, readings
@@ -19,34 +19,34 @@ CHECKPOINT_STEPS = 12
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Segment:
     """A few steps under one dispatch, or under none."""
 
     setup: Setup  # says which class each column is
     dispatch: Header | None
     planned: Steps  # zero power, and NaN for the grid, where no dispatch reaches
     limits: Limits
-    course: Course
+    schedule: PowerSchedule
     readings: Readings
     initial_soc_mwh: Array  # NaN for a class that the dispatch does not name
     is_idle: bool  # no planned step, reading or availability
 
     @property
     def end(self) -> int:
-        return self.course.start + len(self.planned) * self.course.step_seconds
+        return self.schedule.start + len(self.planned) * self.schedule.step_seconds
 
     def advance(self, estimate: Estimate, until: float = FOREVER) -> tuple[Estimate, Array]:
-        last_share = 1 - max(self.end - until, 0) / self.course.step_seconds
-        return advance(estimate.begun(self.initial_soc_mwh), self.course, self.readings, last_share)
+        last_share = 1 - max(self.end - until, 0) / self.schedule.step_seconds
+        return advance(estimate.begun(self.initial_soc_mwh), self.schedule, self.readings, last_share)
 
     def grid_mw(self) -> Array:
         """[step, (net demand, disturbance, generation)], where generation makes up for undelivered power."""
         grid = self.planned.grid_mw.copy()
-        grid[:, 2] += (self.planned.power_mw - self.course.delivered_mw(self.readings)).sum(axis=1)
+        grid[:, 2] += (self.planned.power_mw - self.schedule.delivered_mw(self.readings)).sum(axis=1)
         return grid
 
 
-class History:
+class AreaHistory:
     def __init__(self, area: AreaView) -> None:
         self._area, self._db, self._key = area, area.db, area.row.key
         self._step = area.step_seconds
@@ -64,7 +64,7 @@ class History:
         return estimate, passed[1:]
 
     def estimates(self, until: float) -> Iterator[Checkpoint]:
-        """The latest checkpoint, and then the estimate after each stretch. The last one is at `until`."""
+        """The latest checkpoint, and then the estimate after each segment. The last one is at `until`."""
         setup, step = self._area.setup, self._step
         if saved := checkpoints.latest(self._db, self._key, until):
             fields = setup.carried(setup_of(self._db, saved.revision_key), np.array(saved.estimate), np.nan)
@@ -73,27 +73,27 @@ class History:
             time, estimate = floor_to(EARLIEST, CHECKPOINT_STEPS * step), Estimate.unknown(len(setup.columns))
         yield Checkpoint(time, setup.key, estimate)
         while time < until:
-            stretch = self._stretch(time, until, setup)
-            if stretch.is_idle and (rest_until := self._rest_until(time, until)) > stretch.end:
-                course = stretch.course
+            segment = self._segment(time, until, setup)
+            if segment.is_idle and (rest_until := self._rest_until(time, until)) > segment.end:
+                schedule = segment.schedule
                 estimate = estimate.rested(
-                    course.retention[0], course.model_error_mwh, (rest_until - time) // step
+                    schedule.retention[0], schedule.model_error_mwh, (rest_until - time) // step
                 )
                 time = rest_until
             else:
-                time, estimate = stretch.end, stretch.advance(estimate, until)[0]
+                time, estimate = segment.end, segment.advance(estimate, until)[0]
             yield Checkpoint(time, setup.key, estimate)
 
-    def stretches(self, start: int, end: int, setup: Setup | None) -> Iterator[Stretch]:
+    def segments(self, start: int, end: int, setup: Setup | None) -> Iterator[Segment]:
         """Over [start, end), for the classes of `setup`, or else for those of the dispatch in force."""
         while start < end:
-            stretch = self._stretch(start, end, setup)
-            yield stretch
-            start = stretch.end
+            segment = self._segment(start, end, setup)
+            yield segment
+            start = segment.end
 
     def planned(self, start: int, steps: int) -> Steps:
         """What is in force over some steps, for the current classes."""
-        parts = [each.planned for each in self.stretches(start, start + steps * self._step, self._area.setup)]
+        parts = [each.planned for each in self.segments(start, start + steps * self._step, self._area.setup)]
         return Steps(
             np.vstack([each.grid_mw for each in parts]), np.vstack([each.power_mw for each in parts])
         )
@@ -111,7 +111,7 @@ class History:
         fields = availability.read(self._db, self._key, first, first + steps, setup.columns)
         return None if fields is None else Availability(*fields)
 
-    def _stretch(self, start: int, until: float, setup: Setup | None) -> Stretch:
+    def _segment(self, start: int, until: float, setup: Setup | None) -> Segment:
         step, header = self._step, self._in_force(start)
         end = min(ceil_to(until, step), ceil_to(start + 1, CHECKPOINT_STEPS * step))
         end = min(end, header.until if header else self._next_start(start))
@@ -130,10 +130,10 @@ class History:
         declared = self.declared(start, count, setup)
         limits = fleet.ratings(count).within(declared)
         power = np.clip(planned.power_mw, -limits.max_absorb_mw, limits.max_supply_mw) + 0.0
-        course = Course(start, step, limits.retention, power, fleet.model_error_mwh)
+        schedule = PowerSchedule(start, step, limits.retention, power, fleet.model_error_mwh)
         taken = readings.between(self._db, self._key, start, min(end, until), setup.columns)
         is_idle = covered <= 0 and declared is None and not len(taken.time)
-        return Stretch(setup, header, planned, limits, course, taken, initial, is_idle)
+        return Segment(setup, header, planned, limits, schedule, taken, initial, is_idle)
 
     def _rest_until(self, time: int, until: float) -> int:
         """The start of the next step in which anything happens."""

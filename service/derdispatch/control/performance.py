@@ -6,14 +6,14 @@ from functools import cache
 import numpy as np
 
 from derdispatch.control.context import AreaView
-from derdispatch.control.history import History, Stretch
+from derdispatch.control.history import AreaHistory, Segment
 from derdispatch.control.setup import Setup, setup_of
 from derdispatch.control.state import span
-from derdispatch.control.times import iso_or_none
+from derdispatch.engine.times import iso_or_none
 from derdispatch.model.fleet import Indices
 from derdispatch.model.limits import Array
+from derdispatch.model.swings import swings
 from derdispatch.store import contacts, dispatches
-from derdispatch_client.swings import swings
 from derdispatch_client.wire.base import MAX_SERIES
 from derdispatch_client.wire.performance import AggregatorPerformance, Performance
 
@@ -32,9 +32,9 @@ def performance(area: AreaView, since: float | None, until: float | None) -> Per
         return np.array([place[owner] for owner in setup.fleet.owners])
 
     totals, grids = np.zeros((4, len(names))), [np.empty((0, 3))]
-    for stretch in History(area).stretches(start, end, None):
-        grids.append(stretch.grid_mw())
-        totals += _totals(stretch, owners(stretch.setup), len(names))
+    for segment in AreaHistory(area).segments(start, end, None):
+        grids.append(segment.grid_mw())
+        totals += _totals(segment, owners(segment.setup), len(names))
     sent, confirmed = _dispatch_counts(area, start, end)
     net_demand, disturbance, generation = np.vstack(grids).T
     return Performance.model_validate(
@@ -62,15 +62,15 @@ def performance(area: AreaView, since: float | None, until: float | None) -> Per
     )
 
 
-def _totals(stretch: Stretch, owners: Indices, aggregators: int) -> Array:
+def _totals(segment: Segment, owners: Indices, aggregators: int) -> Array:
     """[(MWh supplied, MWh absorbed, steps measured, squared error), aggregator]. Its own classes net out."""
 
     def by_owner(values: Array) -> Array:
         return np.array([np.bincount(owners, row, aggregators) for row in values])
 
-    course = stretch.course
-    error = course.measured_mw(stretch.readings) - stretch.planned.power_mw
-    energy = by_owner(course.delivered_mw(stretch.readings)) * course.step_seconds / 3600
+    schedule = segment.schedule
+    error = schedule.measured_mw(segment.readings) - segment.planned.power_mw
+    energy = by_owner(schedule.delivered_mw(segment.readings)) * schedule.step_seconds / 3600
     measured = by_owner(1.0 - np.isnan(error)) > 0
     each_step = [np.maximum(energy, 0), np.maximum(-energy, 0), measured, by_owner(np.nan_to_num(error)) ** 2]
     totals: Array = np.sum(each_step, axis=1)

@@ -1,55 +1,35 @@
-"""The ways in which a request is turned down. A refused request changes nothing."""
+"""The refusals that only a service makes. `api/problems.py` gives each its HTTP status."""
 
-from typing import ClassVar
-
-from derdispatch_client.errors import DerdispatchError
-
-
-class Refusal(DerdispatchError):
-    """`detail` gives the cause and the remedy; `code` is a stable name for programs."""
-
-    status: ClassVar[int]
-    headers: ClassVar[dict[str, str]] = {}
-
-    def __init__(self, code: str, detail: str, *, field: str | None = None) -> None:
-        super().__init__(f"{field}: {detail}" if field else detail)
-        self.code, self.detail, self.field = code, detail, field
+from derdispatch.engine.refusals import Refusal
 
 
 class Unauthenticated(Refusal):
-    status = 401
-    headers: ClassVar = {"WWW-Authenticate": "Bearer"}
+    """The caller is unknown."""
 
 
 class Forbidden(Refusal):
-    status = 403
+    """The caller is known, and may not do this."""
 
 
 class NotFound(Refusal):
-    status = 404
+    """What the request names does not exist."""
 
 
 class Conflict(Refusal):
-    status = 409
+    """The request does not fit the area's present state."""
 
 
 class Outdated(Refusal):
-    status = 412
+    """Someone else has made a change since the caller looked."""
 
 
 class TooLarge(Refusal):
-    status = 413
-
-
-class Invalid(Refusal):
-    status = 422
+    """The request is over a limit on size."""
 
 
 class TooMany(Refusal):
-    status = 429
-    headers: ClassVar = {"Retry-After": "1"}
+    """The caller is over its share of the service, and may try again."""
 
 
 class Unavailable(Refusal):
-    status = 503
-    headers: ClassVar = {"Retry-After": "1"}
+    """The service cannot do this now, and the caller may try again."""

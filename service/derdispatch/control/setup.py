@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from sqlalchemy import Connection
 
-from derdispatch.control.decide import fleet_of
+from derdispatch.engine.decide import fleet_of
 from derdispatch.model.fleet import Fleet, Indices
 from derdispatch.model.limits import Array
 from derdispatch.store import areas

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from derdispatch.control.context import AreaView
-from derdispatch.control.history import History
-from derdispatch.control.refusals import Invalid
+from derdispatch.control.history import AreaHistory
 from derdispatch.control.setup import setup_of
-from derdispatch.control.times import ceil_to, floor_to, iso
+from derdispatch.engine.refusals import Invalid
+from derdispatch.engine.times import ceil_to, floor_to, iso
 from derdispatch.model.estimate import Estimate
 from derdispatch.model.limits import Array, Limits
 from derdispatch.store import checkpoints, dispatches, plans
@@ -29,7 +29,7 @@ class Timeline(NamedTuple):
 
 def estimate(area: AreaView, at: float | None) -> Estimate:
     """With no time, as in a replay area before its first dispatch, nothing is known yet."""
-    return Estimate.unknown(len(area.setup.columns)) if at is None else History(area).estimate(at)[0]
+    return Estimate.unknown(len(area.setup.columns)) if at is None else AreaHistory(area).estimate(at)[0]
 
 
 def replan_needed(area: AreaView) -> bool:
@@ -43,7 +43,7 @@ def replan_needed(area: AreaView) -> bool:
     plan = plans.get(area.db, area.row.key, latest.sequence)
     if plan is None or start >= end:
         return False
-    history, steps, fleet = History(area), (end - start) // step, setup.fleet
+    history, steps, fleet = AreaHistory(area), (end - start) // step, setup.fleet
     then = setup_of(area.db, latest.revision_key)
     power = setup.carried(then, plan.steps.power_mw[-steps:], 0.0)
     limits = fleet.ratings(steps).within(history.declared(start, steps, setup))
@@ -84,16 +84,16 @@ def span(
 
 
 def _timeline(area: AreaView, start: int, end: int) -> Timeline:
-    history, initial = History(area), area.setup.fleet.initial_soc_mwh
+    history, initial = AreaHistory(area), area.setup.fleet.initial_soc_mwh
     known = history.estimate(start)[0]
     sequence: list[int | None] = []
     socs, parts = [known.soc_mwh[np.newaxis]], []
-    for stretch in history.stretches(start, end, area.setup):
-        known, path = stretch.advance(known)
+    for segment in history.segments(start, end, area.setup):
+        known, path = segment.advance(known)
         socs.append(path)
-        sequence += [stretch.dispatch and stretch.dispatch.sequence] * len(path)
-        power = stretch.course.delivered_mw(stretch.readings)
-        parts.append((stretch.grid_mw(), power, *vars(stretch.limits).values()))
+        sequence += [segment.dispatch and segment.dispatch.sequence] * len(path)
+        power = segment.schedule.delivered_mw(segment.readings)
+        parts.append((segment.grid_mw(), power, *vars(segment.limits).values()))
     grid, power, *limits = map(np.vstack, zip(*parts, strict=True))
     soc = np.vstack(socs)
     return Timeline(start, sequence, grid, power, np.where(np.isnan(soc), initial, soc), Limits(*limits))

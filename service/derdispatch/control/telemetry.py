@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from itertools import islice
 
 from derdispatch.control.context import AreaView, Context
-from derdispatch.control.history import CHECKPOINT_STEPS, History
-from derdispatch.control.refusals import Forbidden, Invalid, NotFound, Refusal
-from derdispatch.control.repeats import Once
-from derdispatch.control.times import iso, on_grid
+from derdispatch.control.history import CHECKPOINT_STEPS, AreaHistory
+from derdispatch.control.idempotency import IdempotentRequest
+from derdispatch.control.refusals import Forbidden, NotFound
+from derdispatch.engine.refusals import Invalid, Refusal
+from derdispatch.engine.times import iso, on_grid
 from derdispatch.model.fleet import Fleet
 from derdispatch.store import checkpoints, contacts, readings
 from derdispatch.store.tokens import Token
@@ -17,15 +18,15 @@ from derdispatch_client.wire.telemetry import Reading, Telemetry
 _PLAUSIBLE_SOC = 1.5  # times capacity
 _PLAUSIBLE_POWER = 10  # times the larger power rating, or the capacity per hour if that is more
 _CLOCK_SKEW_SECONDS = 60
-_CATCH_UP_STRETCHES = 48
+_CATCH_UP_SEGMENTS = 48
 
 
 def report(
     context: Context, caller: Token, area_id: str, batch: Telemetry, *, force: bool, key: str | None
 ) -> None:
-    once = Once.of(caller, key, batch)
+    keyed = IdempotentRequest.of(caller, key, batch)
     with context.writing(area_id) as area:
-        if once.claim(area):
+        if keyed.claim(area):
             accept(area, caller, batch.readings, force=force)
 
 
@@ -43,7 +44,9 @@ def accept(area: AreaView, caller: Token, batch: Sequence[Reading], *, force: bo
             _check_size(fleet, column, reading, f"readings[{index}]")
         error = None if reading.soc_mwh is None else reading.soc_error_mwh
         key = area.setup.revision.class_keys[column]
-        rows.append(readings.Reading(key, reading.time.timestamp(), reading.soc_mwh, error, reading.power_mw))
+        rows.append(
+            readings.ReadingRow(key, reading.time.timestamp(), reading.soc_mwh, error, reading.power_mw)
+        )
     if not rows:
         return
     earliest = min(each.time for each in rows)
@@ -112,8 +115,8 @@ def _catch_up(area: AreaView, until: float) -> None:
     """Dispatches save checkpoints. While there are none, as in a long stop, readings do, a few at a time."""
     span = CHECKPOINT_STEPS * area.step_seconds
     saved = checkpoints.latest(area.db, area.row.key, until)
-    if saved is None or until - saved.time > _CATCH_UP_STRETCHES * span:
-        walked = islice(History(area).estimates(until), 1, _CATCH_UP_STRETCHES)
+    if saved is None or until - saved.time > _CATCH_UP_SEGMENTS * span:
+        walked = islice(AreaHistory(area).estimates(until), 1, _CATCH_UP_SEGMENTS)
         checkpoints.add(
             area.db, area.row.key, (each for each in walked if each.time < until and not each.time % span)
         )

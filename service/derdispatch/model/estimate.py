@@ -49,7 +49,7 @@ class Estimate(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Course:
+class PowerSchedule:
     """What the classes were asked to do over a run of steps."""
 
     start: int
@@ -77,19 +77,19 @@ class Course:
 
 
 def advance(
-    estimate: Estimate, course: Course, readings: Readings = NO_READINGS, last_share: float = 1.0
+    estimate: Estimate, schedule: PowerSchedule, readings: Readings = NO_READINGS, last_share: float = 1.0
 ) -> tuple[Estimate, Array]:
-    """Carry an estimate from a course's start to its end, or to `last_share` of its last step.
+    """Carry an estimate from a schedule's start to its end, or to `last_share` of its last step.
 
     The readings are those timed after the start, up to and including that end. Also returns the SoC at the
     end of each step.
     """
-    drawn = course.delivered_mw(readings) * (course.step_seconds / 3600)
-    drift = course.model_error_mwh**2
+    drawn = schedule.delivered_mw(readings) * (schedule.step_seconds / 3600)
+    drift = schedule.model_error_mwh**2
     soc, variance = estimate.soc_mwh.copy(), estimate.variance.copy()
-    rounds = _rounds(course, readings)
+    rounds = _rounds(schedule, readings)
     path = np.empty(drawn.shape)
-    for t, retention in enumerate(course.retention):
+    for t, retention in enumerate(schedule.retention):
         share = last_share if t == len(path) - 1 else 1.0
         if t not in rounds and share == 1:
             soc, variance = retention * soc - drawn[t], retention**2 * variance + drift
@@ -134,7 +134,9 @@ def _correct(soc: Array, variance: Array, value: Array, error: Array) -> tuple[A
     return np.where(replaces, value, soc + gain * (value - soc)), gain * noise
 
 
-def _rounds(course: Course, readings: Readings) -> dict[int, list[tuple[Indices, Array, Array, Array]]]:
+def _rounds(
+    schedule: PowerSchedule, readings: Readings
+) -> dict[int, list[tuple[Indices, Array, Array, Array]]]:
     """For each step, its SoC readings in rounds that hold a class at most once, each class's earliest first.
 
     A round is columns, shares of the step gone by, values and errors.
@@ -144,9 +146,9 @@ def _rounds(course: Course, readings: Readings) -> dict[int, list[tuple[Indices,
         return {}
     order = order[np.lexsort((readings.time[order], readings.column[order]))]
     column = readings.column[order]
-    position = (readings.time[order] - course.start) / course.step_seconds
+    position = (readings.time[order] - schedule.start) / schedule.step_seconds
     step = np.ceil(position).astype(np.intp) - 1
-    run = column * len(course.retention) + step
+    run = column * len(schedule.retention) + step
     rank = np.arange(len(run)) - np.searchsorted(run, run)
     key = step * len(run) + rank
     by_round = np.argsort(key, kind="stable")

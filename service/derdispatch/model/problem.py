@@ -11,8 +11,8 @@ Power p is positive when a class supplies the grid, which is to say consumes les
 
 from dataclasses import dataclass
 
-import numpy as np
-
+from derdispatch.model.costs import Outcome, Term, paper_terms, smoothing_terms, total
+from derdispatch.model.dynamics import soc_path
 from derdispatch.model.limits import Array, Limits
 
 
@@ -31,16 +31,19 @@ class Problem:
     initial_soc_mwh: Array  # x_0, [class]
     limits: Limits
 
+    @property
+    def terms(self) -> list[Term]:
+        return [
+            *paper_terms(self.generation_weight, self.soc_weight),
+            *smoothing_terms(self.ramp_weight, self.power_weight),
+        ]
+
     def soc_path(self, power_mw: Array) -> Array:
         """The SoC at each step's start and at the last one's end, for the first steps or for all."""
         return soc_path(self.initial_soc_mwh, self.limits.retention, power_mw, self.step_hours)
 
-
-def soc_path(initial_soc_mwh: Array, retention: Array, power_mw: Array, step_hours: float) -> Array:
-    """x_{t+1} = α_t x_t − β p_t, for as many steps as there is power."""
-    soc = np.empty((len(power_mw) + 1, len(initial_soc_mwh)))
-    soc[0] = initial_soc_mwh
-    soc[1:] = -step_hours * power_mw
-    for t in range(len(power_mw)):
-        soc[t + 1] += retention[t] * soc[t]
-    return soc
+    def cost(self, power_mw: Array) -> float:
+        """The objective, if the classes deliver this power."""
+        generation, soc = self.demand_mw - power_mw.sum(axis=1), self.soc_path(power_mw)[1:]
+        outcome = Outcome(generation, self.reference_mw, power_mw, soc, self.previous_generation_mw)
+        return total(self.terms, outcome)

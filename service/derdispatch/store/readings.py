@@ -11,7 +11,7 @@ from derdispatch.store.database import upsert
 from derdispatch.store.tables import readings
 
 
-class Reading(NamedTuple):
+class ReadingRow(NamedTuple):
     class_key: int
     time: float
     soc_mwh: float | None
@@ -21,14 +21,14 @@ class Reading(NamedTuple):
 
 _c = readings.c
 _LATER = (_c.area_key == bindparam("area")) & (_c.time > bindparam("after"))
-_BETWEEN = select(*(_c[name] for name in Reading._fields)).where(_LATER, _c.time <= bindparam("until"))
+_BETWEEN = select(*(_c[name] for name in ReadingRow._fields)).where(_LATER, _c.time <= bindparam("until"))
 _NEXT = select(func.min(_c.time)).where(_LATER)
 
 
-def add(db: Connection, area_key: int, new: Sequence[Reading]) -> None:
+def add(db: Connection, area_key: int, new: Sequence[ReadingRow]) -> None:
     """In order: each replaces what was stored of the same kind for its class and time."""
     statement = upsert(db, readings)
-    replaced = {name: func.coalesce(statement.excluded[name], _c[name]) for name in Reading._fields[2:]}
+    replaced = {name: func.coalesce(statement.excluded[name], _c[name]) for name in ReadingRow._fields[2:]}
     db.execute(
         statement.on_conflict_do_update(index_elements=list(readings.primary_key), set_=replaced),
         [{"area_key": area_key, **each._asdict()} for each in new],

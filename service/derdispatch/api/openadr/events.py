@@ -14,7 +14,7 @@ from derdispatch.api.openadr.scope import Scope, metadata, tag
 from derdispatch.api.render import Json
 from derdispatch.control.context import AreaView
 from derdispatch.control.records import setpoints_records
-from derdispatch.control.times import iso
+from derdispatch.engine.times import iso
 from derdispatch.store import dispatches
 from derdispatch.store.dispatches import Header
 

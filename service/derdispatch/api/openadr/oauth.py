@@ -12,7 +12,7 @@ from derdispatch.api.render import respond
 from derdispatch.api.service import service_of
 from derdispatch.control import oauth
 from derdispatch.control.access import digest
-from derdispatch.control.refusals import Invalid, Refusal
+from derdispatch.engine.refusals import Invalid, Refusal
 
 _ERRORS = ("invalid_client", "unsupported_grant_type")
 _LONGEST_FORM = 16_384

@@ -12,8 +12,8 @@ from derdispatch.api.openadr.events import Event, Span
 from derdispatch.api.openadr.report_body import Descriptor, Interval, Period, Report, ResourceReport
 from derdispatch.control import telemetry
 from derdispatch.control.context import AreaView
-from derdispatch.control.refusals import Invalid
-from derdispatch.control.times import iso
+from derdispatch.engine.refusals import Invalid
+from derdispatch.engine.times import iso
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.base import MAX_READINGS
 from derdispatch_client.wire.telemetry import Reading

@@ -17,7 +17,8 @@ from derdispatch.api.openadr.rules import TokenRoute, vtn_router
 from derdispatch.api.openadr.scope import Scope, metadata, not_found, tag
 from derdispatch.api.render import Json, respond
 from derdispatch.api.service import context_of
-from derdispatch.control.refusals import Forbidden, Invalid, NotFound
+from derdispatch.control.refusals import Forbidden, NotFound
+from derdispatch.engine.refusals import Invalid
 
 router = vtn_router(TokenRoute)
 

@@ -8,10 +8,10 @@ from fastapi.routing import APIRoute
 
 from derdispatch.api.bodies import ParsedRequest, read_body
 from derdispatch.api.guard import Handler, authenticate
-from derdispatch.api.problems import explained
+from derdispatch.api.problems import explained, status_and_headers
 from derdispatch.api.render import respond
 from derdispatch.api.service import service_of
-from derdispatch.control.refusals import Invalid, Refusal
+from derdispatch.engine.refusals import Invalid, Refusal
 
 PREFIX = "/openadr3/3.1.0"
 
@@ -40,14 +40,15 @@ class OpenRoute(APIRoute):
         return request
 
     def refuse(self, refusal: Refusal, **members: str) -> Response:
-        status = HTTPStatus(400 if isinstance(refusal, Invalid) else refusal.status)
+        usual, headers = status_and_headers(refusal)
+        status = HTTPStatus(400 if isinstance(refusal, Invalid) else usual)
         problem = {
             "title": status.phrase,
             "status": status.value,
             "code": refusal.code,
             "detail": str(refusal),
         }
-        return respond(problem | members, status, refusal.headers)
+        return respond(problem | members, status, headers)
 
 
 class TokenRoute(OpenRoute):

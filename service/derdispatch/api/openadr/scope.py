@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from derdispatch.api.render import Json
 from derdispatch.control.context import AreaView
 from derdispatch.control.refusals import NotFound
-from derdispatch.control.times import iso
+from derdispatch.engine.times import iso
 from derdispatch.store import areas
 from derdispatch.store.tokens import Token
 

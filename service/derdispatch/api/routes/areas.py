@@ -8,8 +8,8 @@ from derdispatch.api.guard import ANY_AREA, READERS, caller_of, guarded_router
 from derdispatch.api.parameters import AREA, AreaId, Force, IdCursor, Limit, lists_etag, page
 from derdispatch.api.service import context_of
 from derdispatch.control import areas
-from derdispatch.control.presets import PRESETS
 from derdispatch.control.refusals import NotFound
+from derdispatch.engine.presets import PRESETS
 from derdispatch_client.wire.area import Area, AreaStatus
 from derdispatch_client.wire.base import Page
 

@@ -22,7 +22,7 @@ from derdispatch.api.service import Service, context_of, service_of
 from derdispatch.control import areas, dispatching
 from derdispatch.control.dispatching import Published
 from derdispatch.control.records import dispatch_record, plan_record
-from derdispatch.control.refusals import Invalid
+from derdispatch.engine.refusals import Invalid
 from derdispatch_client.wire.area import AreaStatus
 from derdispatch_client.wire.base import Page
 from derdispatch_client.wire.dispatch import Dispatch, Forecast, Plan, Stop

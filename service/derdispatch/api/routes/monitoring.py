@@ -21,7 +21,7 @@ from derdispatch.api.parameters import (
 from derdispatch.api.service import context_of
 from derdispatch.control import aggregators, state
 from derdispatch.control.performance import performance
-from derdispatch.control.times import iso_or_none
+from derdispatch.engine.times import iso_or_none
 from derdispatch_client.wire.base import Page, Time
 from derdispatch_client.wire.performance import AggregatorStatus, Performance, Timeline
 from derdispatch_client.wire.telemetry import State

@@ -8,7 +8,7 @@ from derdispatch.api.guard import EVERY_ROLE, REPORTERS, caller_of, guarded_rout
 from derdispatch.api.parameters import AREA, AreaId, Force, IdempotencyKey, OwnId, Since
 from derdispatch.api.service import context_of
 from derdispatch.control import aggregators, availability, telemetry
-from derdispatch.control.times import iso
+from derdispatch.engine.times import iso
 from derdispatch_client.wire.telemetry import (
     Acknowledgement,
     AcknowledgementReceipt,

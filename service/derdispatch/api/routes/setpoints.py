@@ -15,7 +15,8 @@ from derdispatch.api.parameters import AREA, AreaId, OwnId, lists_etag
 from derdispatch.api.service import context_of, service_of
 from derdispatch.control.aggregators import require_known
 from derdispatch.control.context import unknown_area
-from derdispatch.control.refusals import Conflict, Invalid
+from derdispatch.control.refusals import Conflict
+from derdispatch.engine.refusals import Invalid
 from derdispatch_client.wire.base import MAX_CLASSES, MAX_SEQUENCE, Time
 from derdispatch_client.wire.dispatch import Setpoints
 

@@ -1,7 +1,7 @@
 """Sizing a class from its devices."""
 
 from derdispatch.api.guard import ANY_AREA, EVERY_ROLE, guarded_router
-from derdispatch.control.sizing import size
+from derdispatch.engine.sizing import size
 from derdispatch_client.wire.sizing import Sizing, SizingRequest
 
 router = guarded_router("Aggregators", "/v1")

@@ -8,7 +8,7 @@ from derdispatch.api.guard import ANY_AREA, EVERY_ROLE, caller_of, guarded_route
 from derdispatch.api.parameters import IdCursor, Limit, NumberCursor, page
 from derdispatch.api.service import context_of
 from derdispatch.control import access
-from derdispatch.control.times import iso
+from derdispatch.engine.times import iso
 from derdispatch.store import tokens
 from derdispatch_client.wire.access import Change, NewToken, Token, TokenRequest
 from derdispatch_client.wire.base import MAX_SEQUENCE, Id, Page

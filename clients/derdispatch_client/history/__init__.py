@@ -1,6 +1,0 @@
-"""Files of net demand and disturbances, read into series on the step grid."""
-
-from derdispatch_client.history.assemble import History, read_history
-from derdispatch_client.history.options import Options
-
-__all__ = ["History", "Options", "read_history"]

@@ -1,1 +1,0 @@
-"""Run history through a controller and a simulated fleet. Arrays are indexed [step, class]."""

@@ -1,0 +1,100 @@
+"""A simulated fleet. It keeps its own true SoC, and shares no code with the controller's model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from derdispatch.model.limits import Array
+from derdispatch_client.wire.area import Area
+from derdispatch_client.wire.telemetry import Reading
+
+
+@dataclass(frozen=True)
+class Imperfections:
+    """How the fleet differs from the controller's model of it. By default, not at all."""
+
+    meter_noise: float = 0.0  # the standard deviation of a SoC reading, as a share of capacity
+    drift: float = 0.0  # the standard deviation of one step's drift, as a share of capacity
+    delivery: float = 1.0  # the mean share of a setpoint that is delivered
+    dropouts: float = 0.0  # the chance that an aggregator misses a dispatch
+    seed: int = 0
+
+    @property
+    def any(self) -> bool:
+        return self != Imperfections(seed=self.seed)
+
+
+class Metered(NamedTuple):
+    """What the meters showed over one dispatch. NaN for a class whose aggregator had dropped out."""
+
+    start: datetime
+    step_seconds: int
+    power_mw: Array  # [step, class]
+    soc_mwh: Array  # at the last step's end
+    soc_error_mwh: Array
+
+    def readings(self, class_ids: Mapping[int, str]) -> list[Reading]:
+        """The telemetry of the classes in these columns."""
+        step = timedelta(seconds=self.step_seconds)
+        readings = []
+        for column, name in class_ids.items():
+            if not np.isnan(self.soc_mwh[column]):
+                for done, power in enumerate(self.power_mw[:, column].tolist(), 1):
+                    readings.append(Reading(class_id=name, time=self.start + done * step, power_mw=power))
+                readings[-1].soc_mwh = float(self.soc_mwh[column])
+                readings[-1].soc_error_mwh = float(self.soc_error_mwh[column])
+        return readings
+
+
+def ratings(area: Area, name: str) -> Array:
+    """One field of every class."""
+    return np.array([getattr(each, name) for each in area.classes], dtype=float)
+
+
+class SimulatedFleet:
+    def __init__(self, area: Area, imperfections: Imperfections) -> None:
+        self.soc_mwh = ratings(area, "initial_soc_mwh")
+        self._imperfections, self._perfect = imperfections, not imperfections.any
+        self._step_seconds = area.step_seconds
+        self._retention = ratings(area, "retention")
+        self._capacity_mwh = ratings(area, "capacity_mwh")
+        owners, self._owner = np.unique([each.owner for each in area.classes], return_inverse=True)
+        self._owner_count = len(owners)
+        # A filter that allows for no drift would ignore a reading that admits to an error. So such a class
+        # reports its readings as exact, which is how the paper's controller takes them.
+        filtered = ratings(area, "model_error_mwh") > 0
+        self._stated_error_mwh = imperfections.meter_noise * self._capacity_mwh * filtered
+        # Each imperfection has its own stream, so that adding one leaves the others' draws as they were.
+        self._noise, self._drift, self._delivery, self._dropouts = np.random.default_rng(
+            imperfections.seed
+        ).spawn(4)
+
+    def follow(self, start: datetime, setpoints_mw: Array) -> tuple[Array, Array, Metered | None]:
+        """The power delivered, the SoC at each step's end, and the meters. A perfect fleet needs none."""
+        if self._perfect:
+            return setpoints_mw, self._move(setpoints_mw, 0.0), None
+        imperfections, classes = self._imperfections, len(self.soc_mwh)
+        out = (self._dropouts.random(self._owner_count) < imperfections.dropouts)[self._owner]
+        spread = min(imperfections.delivery, 1 - imperfections.delivery)
+        share = imperfections.delivery + spread * self._delivery.uniform(-1, 1, classes)
+        power = np.where(out, 0.0, share * setpoints_mw)
+        soc = self._move(
+            power, imperfections.drift * self._capacity_mwh * self._drift.standard_normal(power.shape)
+        )
+        read = self.soc_mwh + imperfections.meter_noise * self._capacity_mwh * self._noise.standard_normal(
+            classes
+        )
+        heard = np.where(out, np.nan, 1.0)
+        metered = Metered(start, self._step_seconds, heard * power, heard * read, self._stated_error_mwh)
+        return power, soc, metered
+
+    def _move(self, power_mw: Array, drift_mwh: Array | float) -> Array:
+        """x ← α x − β p + drift. Nothing holds x within its limits but the controller."""
+        path = drift_mwh - power_mw * (self._step_seconds / 3600)
+        for soc in path:
+            soc += self._retention * self.soc_mwh
+            self.soc_mwh = soc
+        return path

@@ -1,0 +1,244 @@
+"""From the user's files and flags to one history."""
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from derdispatch_client.errors import InputError
+from derdispatch_replay.history import oasis
+from derdispatch_replay.history.cells import Floats, clean, listed
+from derdispatch_replay.history.faults import Inspection
+from derdispatch_replay.history.options import Options
+from derdispatch_replay.history.pieces import Piece, ReadContext, Role
+from derdispatch_replay.history.series import Series, join
+from derdispatch_replay.history.sources import describe, few, length, read_pieces
+from derdispatch_replay.history.stamps import DAY, read_day
+from derdispatch_replay.history.zones import counterpart, local, read_start, zone, zone_name
+
+MAX_STEPS = 6_000_000
+_MOST_NOTICES = 20
+_LABELS: dict[Role, str] = {
+    "input": "net demand",
+    "actual": "actual net demand",
+    "disturbance": "the disturbance",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Series of equal length, with a finite value for each step from `start`."""
+
+    start: dt.datetime
+    step_seconds: int
+    net_demand_mw: Floats | None
+    disturbance_mw: Floats | None = None
+    timezone: str = "UTC"
+    """An IANA name or a fixed offset, in which to show local time."""
+    source: str = ""
+    notes: tuple[str, ...] = ()
+    """What was done to the data. A report must show these."""
+    synthetic: bool = False
+
+    @property
+    def tzinfo(self) -> dt.tzinfo:
+        return zone(self.timezone)
+
+    @property
+    def steps(self) -> int:
+        series = self.disturbance_mw if self.net_demand_mw is None else self.net_demand_mw
+        return 0 if series is None else len(series)
+
+
+def read_history(
+    options: Options,
+    step_seconds: int = 300,
+    extra_steps: int = 0,
+    tell: Callable[[str], None] = lambda _: None,
+) -> History:
+    """All of the data from `options.start`, or `options.days` days and up to `extra_steps` steps more.
+
+    `tell` is given what was found, and each note, as they arise.
+    """
+    return _Assembly(_checked(options), step_seconds, tell).history(extra_steps)
+
+
+def _checked(options: Options) -> Options:
+    if not options.files and (options.actual or not options.disturbance):
+        raise InputError("INPUT is missing; name a file or folder of net demand")
+    if options.align_disturbance and not (options.files and options.disturbance):
+        raise InputError("--align-disturbance moves --disturbance FILE onto INPUT; give both")
+    return replace(
+        options,
+        timezone=options.timezone and zone_name(options.timezone),
+        date=options.date and read_day(options.date, "--date", options.date_order).isoformat(),
+    )
+
+
+@dataclass
+class _Assembly:
+    options: Options
+    step: int
+    tell: Callable[[str], None]
+    zone: str = "UTC"
+    notes: list[str] = field(default_factory=list)
+    notices: int = 0
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+            self.tell(text)
+
+    def notice(self, text: str) -> None:
+        self.notices += 1
+        if self.notices <= _MOST_NOTICES:
+            self.tell(text)
+
+    def history(self, extra_steps: int) -> History:
+        options = self.options
+        series = self._series()
+        start, end, shift = self._span(series, extra_steps)
+        steps = (end - start) // self.step
+        if steps > MAX_STEPS:
+            raise InputError(
+                f"{local(start, self.zone)} to {local(end, self.zone)} is over the limit of {MAX_STEPS:,} "
+                "steps; check for a stray date, or cut it with --start and --days"
+            )
+        shifts = {role: shift if role == "disturbance" else 0 for role in series}
+        inspections = {
+            role: Inspection(
+                _LABELS[role], start - shifts[role], end - shifts[role], self.zone, options, self.note
+            )
+            for role in series
+        }
+        # Every spike is named before a gap can end the run.
+        for role, inspection in inspections.items():
+            series[role] = inspection.spikes(series[role], around_zero=role == "disturbance")
+        for role, inspection in inspections.items():
+            inspection.gaps(series[role])
+        values = {
+            role: self._on_grid(role, each, start - shifts[role], steps) for role, each in series.items()
+        }
+        disturbance = values.get("disturbance")
+        if "actual" in values:
+            added = "" if disturbance is None else ", added to the one from --disturbance"
+            self.note(f"The disturbance is actual less forecast net demand{added}.")
+            disturbance = _to_the_watt(values["actual"] - values["input"] + values.get("disturbance", 0))
+        paths = [*options.files, *options.actual, *options.disturbance]
+        return History(
+            dt.datetime.fromtimestamp(start, dt.UTC),
+            self.step,
+            values.get("input"),
+            disturbance,
+            self.zone,
+            few([clean(path.resolve().name) for path in paths]),
+            tuple(self.notes),
+        )
+
+    def _pieces(self) -> dict[Role, list[Piece]]:
+        options = self.options
+        paths = {"input": options.files, "actual": options.actual, "disturbance": options.disturbance}
+        context = ReadContext(options, "input", self.notice)
+        pieces = {
+            role: read_pieces(paths[role], replace(context, role=role, taken=frozenset(context.matched)))
+            for role in _LABELS
+            if paths[role]
+        }
+        if self.notices > _MOST_NOTICES:
+            self.tell(f"... and {self.notices - _MOST_NOTICES:,} more notices")
+        if unmatched := [flag for flag in options.column if flag not in context.matched]:
+            raise InputError(
+                f"--column {listed(unmatched)} is in none of the files; "
+                f"the choices are {listed(list(context.offered)) or 'none'}"
+            )
+        self.zone = options.timezone or next(iter(pieces.values()))[0].timezone
+        for role, each in pieces.items():
+            for line in describe(each, self.zone):
+                self.tell(f"{'INPUT' if role == 'input' else '--' + role} {line}")
+        return pieces
+
+    def _series(self) -> dict[Role, Series]:
+        pieces = self._pieces()
+        if beside := [piece for piece in pieces.get("input", []) if piece.part == "disturbance"]:
+            pieces["input"] = [piece for piece in pieces["input"] if piece.part != "disturbance"]
+            if len(pieces) > 1:
+                self.note("INPUT's own disturbance column is left out, since another disturbance was given.")
+            elif all(np.isnan(piece.values).all() for piece in beside):
+                self.note("INPUT's disturbance column is blank throughout, and is left out.")
+            else:
+                pieces["disturbance"] = beside
+        series = {}
+        for role, each in pieces.items():
+            if terms := [piece for piece in each if oasis.is_term(piece)]:
+                each = [
+                    oasis.net_demand(terms, self._join, self.note),
+                    *(p for p in each if not oasis.is_term(p)),
+                ]
+            for piece in each:
+                if piece.note:
+                    self.note(piece.note)
+            series[role] = self._join(each)
+            first, last = series[role].first, series[role].last
+            if any(piece.times.min() < first or piece.times.max() >= last for piece in each):
+                self.tell(f"Without its blank ends, {_LABELS[role]} runs {self._from_to(first, last)}.")
+        return series
+
+    def _join(self, pieces: list[Piece]) -> Series:
+        return join(pieces, self.options.duplicates, self.step, self.zone, self.note)
+
+    def _from_to(self, first: int, last: int) -> str:
+        return f"from {local(first, self.zone)} to {local(last, self.zone)}"
+
+    def _span(self, series: dict[Role, Series], extra_steps: int) -> tuple[int, int, int]:
+        """The start and end on the grid, and the seconds by which the disturbance is moved later."""
+        options, step = self.options, self.step
+        spans = {role: (each.first, each.last) for role, each in series.items()}
+        asked = read_start(options.start, options.date_order, self.zone, step) if options.start else None
+        shift = 0
+        if options.align_disturbance:
+            onto = asked or max(first for role, (first, _) in spans.items() if role != "disturbance")
+            onto += -onto % step
+            shift = onto - counterpart(onto, *spans["disturbance"], zone(self.zone))
+            spans["disturbance"] = (spans["disturbance"][0] + shift, spans["disturbance"][1] + shift)
+        first, last = max(each[0] for each in spans.values()), min(each[1] for each in spans.values())
+        start, end = first + -first % step, last - last % step
+        extents = ", and ".join(
+            f"{_LABELS[r]} runs {self._from_to(s.first, s.last)}" for r, s in series.items()
+        )
+        if asked is not None and (first < last or options.align_disturbance) and not start <= asked < end:
+            raise InputError(
+                f"--start {local(asked, self.zone)} is outside the data: {extents}; choose a time within"
+            )
+        if first >= last:
+            movable = options.disturbance and not options.align_disturbance
+            remedy = ", or pair them with --align-disturbance" if movable else ""
+            raise InputError(f"the series do not overlap: {extents}; give files of one period{remedy}")
+        if start >= end:
+            raise InputError(f"the data covers no whole step of {step} s: {extents}; give more of it")
+        start = start if asked is None else asked
+        wanted = start + options.days * DAY + extra_steps * step if options.days else None
+        own_first, own_last = next(iter(spans.values()))
+        if (asked is None and first > own_first) or last < min(own_last, wanted or own_last):
+            self.note(f"Only the span that all the series share is used, {self._from_to(start, end)}.")
+        if options.days and end < start + options.days * DAY:
+            self.tell(f"The data ends at {local(end, self.zone)}, short of {options.days} days.")
+        end = min(end, wanted or end)
+        if shift:
+            self.note(
+                f"The disturbance is from another period: that {self._from_to(start - shift, end - shift)} "
+                f"is paired with net demand from {local(start, self.zone)}."
+            )
+        return start, end, shift
+
+    def _on_grid(self, role: Role, series: Series, start: int, steps: int) -> Floats:
+        usual = int(np.median(series.ends - series.times))
+        if usual != self.step:
+            how = "interpolated between mid-intervals" if usual > self.step else "averaged"
+            self.note(f"Values of {_LABELS[role]} come every {length(usual)}, and were {how}.")
+        return _to_the_watt(series.on_grid(start, steps, self.step))
+
+
+def _to_the_watt(values: Floats) -> Floats:
+    """So that the same data gives the same numbers, whatever its unit. Adding zero turns -0 into 0."""
+    return np.round(values, 6) + 0.0

@@ -1,0 +1,200 @@
+"""A run's controller that is an area of a running service."""
+
+import hashlib
+import time
+from collections import deque
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from derdispatch.model.limits import Array
+from derdispatch_client.errors import ApiError, InputError
+from derdispatch_client.operator_client import OperatorClient
+from derdispatch_client.wire.dispatch import Dispatch, Forecast
+from derdispatch_replay.aggregators import SimulatedAggregators
+from derdispatch_replay.fleet import Imperfections, Metered
+from derdispatch_replay.run import Order
+from derdispatch_replay.scenario import Scenario
+
+
+class _Earlier(NamedTuple):
+    """A dispatch that the area held when the run began."""
+
+    sequence: int
+    start: datetime
+    posted_mw: list[float | None]  # the reference, then the binding steps' net demand and disturbance
+    soc_mwh: Array  # at the start, and after each binding step
+    order: Order
+
+
+class RemoteArea:
+    """Goes on where the same run left off: the area's dispatches are followed again instead of posted.
+
+    An area that holds anything else is refused before any of it is changed.
+    """
+
+    def __init__(
+        self,
+        operator: OperatorClient,
+        area_id: str,
+        scenario: Scenario,
+        imperfections: Imperfections,
+        speed: float | None = None,
+        tell: Callable[[str], object] = lambda line: None,
+    ) -> None:
+        self.aggregators = SimulatedAggregators(operator, area_id, scenario.area)
+        self._operator, self._id, self._scenario, self._imperfections = (
+            operator,
+            area_id,
+            scenario,
+            imperfections,
+        )
+        self._speed, self._tell = speed, tell
+        self._column = {each.id: column for column, each in enumerate(scenario.area.classes)}
+        self._earlier: deque[_Earlier] = deque()
+        self._followed: _Earlier | None = None
+        self._sequence = 0
+        self._paced_from: tuple[float, datetime] | None = None
+
+    def claim(self, *, replace: bool = False) -> None:
+        """Create the area, or take up one that this run can go on in."""
+        last = self._scenario.time(self._scenario.periods[-1][0])
+        if last > datetime.now(UTC) + timedelta(days=1):
+            raise InputError(
+                f"the run goes on until {last:%Y-%m-%d}, and a service dispatches at most a day ahead; "
+                "end it sooner with --days, or use backtest"
+            )
+        operator, wanted = self._operator, self._scenario.area.model_copy(update={"clock": "replay"})
+        try:
+            found, etag = operator.area_and_etag(self._id)
+        except ApiError as error:
+            if error.status != 404:
+                raise
+            operator.put_area(self._id, wanted, create_only=True)
+            return
+        if found.clock == "live":
+            raise InputError(
+                f"the area {self._id!r} is live, and no replay may touch it; name another --area"
+            )
+        if replace:
+            operator.delete_area(self._id)
+            operator.put_area(self._id, wanted, create_only=True)
+            self._tell(f"Deleted the area {self._id} with its dispatches and tokens, and made it anew.")
+        elif found.model_copy(update={"clock": "replay"}) != wanted:
+            raise self._taken("other classes or settings")
+        elif found.clock is None:
+            operator.put_area(self._id, wanted, if_match=etag)
+            self._tell(f"The area {self._id} had no dispatch yet, and is now a replay area.")
+        else:
+            for each in operator.dispatches(self._id):
+                if each.status != "stopped":
+                    posted = [each.reference_mw, *each.net_demand_mw, *each.disturbance_mw]
+                    soc, order = self._table(each, "soc_mwh"), self._order(each)
+                    self._earlier.appendleft(_Earlier(each.sequence or 0, each.start, posted, soc, order))
+            if len(self._earlier) > len(self._scenario.periods):
+                raise self._taken("a longer run")
+
+    def dispatch(self, forecast: Forecast) -> Order:
+        if self._earlier:
+            return self._follow_again(forecast)
+        self._pace(forecast.start)
+        heard = self.aggregators.listen(self._sequence, forecast.start)
+        dispatch = self._post(forecast)
+        self._sequence, order = dispatch.sequence or 0, self._order(dispatch)
+        # An aggregator that polls delivers what it heard itself.
+        for each in (each for setpoints in heard() for each in setpoints.classes):
+            order.power_mw[:, self._column[each.id]] = each.power_mw
+        return order
+
+    def report(self, metered: Metered | None) -> None:
+        # The readings after the area's last dispatch may not have arrived. Sending them twice is harmless.
+        if not self._earlier:
+            self.aggregators.report(self._sequence, metered)
+
+    def stand_by(self) -> None:
+        """After the run, the aggregators go on polling until they are closed."""
+        self.aggregators.listen(self._sequence, None)
+
+    def _post(self, forecast: Forecast) -> Dispatch:
+        while True:
+            try:
+                return self._operator.post_forecast(self._id, forecast, idempotency_key=self._key(forecast))
+            except ApiError as error:
+                if error.code != "stopped":
+                    raise
+            self._tell(f"The area {self._id} has been stopped. The replay goes on once it is resumed.")
+            while self._operator.status(self._id).stopped:
+                time.sleep(0.5)
+
+    def _key(self, forecast: Forecast) -> str:
+        imperfections = hashlib.sha256(
+            repr(self._imperfections if self._imperfections.any else None).encode()
+        ).hexdigest()
+        return f"replay-{imperfections[:16]}-{int(forecast.start.timestamp())}"
+
+    def _pace(self, start: datetime) -> None:
+        """After a hold-up the pace is taken up anew, with no rush to make up the time."""
+        due = time.monotonic()
+        if self._speed and self._paced_from:
+            then, before = self._paced_from
+            due = max(due, then + (start - before).total_seconds() / self._speed)
+            time.sleep(max(due - time.monotonic(), 0))
+        self._paced_from = due, start
+
+    def _follow_again(self, forecast: Forecast) -> Order:
+        earlier, before, area = self._earlier.popleft(), self._followed, self._scenario.area
+        assert forecast.net_demand_mw is not None and forecast.disturbance_mw is not None  # noqa: PT018
+        posted = [
+            forecast.reference_mw,
+            *forecast.net_demand_mw[: area.shift_steps],
+            *forecast.disturbance_mw,
+        ]
+        if earlier.start != forecast.start or earlier.posted_mw[: len(posted)] != posted:
+            raise self._taken("a run of other data, days or flags")
+        if before and not self._imperfections.any:
+            done = int((earlier.start - before.start).total_seconds()) // area.step_seconds
+            if not np.allclose(earlier.soc_mwh[0], before.soc_mwh[done], rtol=1e-6):
+                raise self._taken("a run that was steered by meter readings")
+        if self._imperfections.any and len(self._earlier) == 1:
+            self._prove_same_imperfections(forecast)
+        if not self._earlier:
+            self._tell(
+                f"The area {self._id} already holds this run up to {earlier.start:%Y-%m-%d %H:%M} UTC."
+            )
+        self._followed, self._sequence = earlier, earlier.sequence
+        return earlier.order
+
+    def _prove_same_imperfections(self, forecast: Forecast) -> None:
+        """The service shows no raw readings, but the imperfections are in each forecast's idempotency key.
+
+        A later dispatch exists, so this changes nothing: it gets its first answer again, or a refusal.
+        """
+        try:
+            self._operator.post_forecast(self._id, forecast, idempotency_key=self._key(forecast))
+        except ApiError as error:
+            if error.status not in (409, 422):
+                raise
+            raise self._taken("a run of another simulated fleet, or one broken off over a day ago") from None
+
+    def _taken(self, what: str) -> InputError:
+        return InputError(
+            f"the area {self._id!r} already holds {what}; name another --area, or delete it with --replace"
+        )
+
+    def _order(self, dispatch: Dispatch) -> Order:
+        return Order(self._table(dispatch, "power_mw"), dispatch.solver.name, dispatch.warnings)
+
+    def _table(self, dispatch: Dispatch, field: str) -> Array:
+        series = {each.id: getattr(each, field) for owner in dispatch.aggregators for each in owner.classes}
+        if series.keys() != self._column.keys() or (
+            len(dispatch.generation_mw) != self._scenario.area.shift_steps
+        ):
+            raise self._taken("dispatches of other classes or settings")
+        return np.array([series[name] for name in self._column]).T
+
+
+def default_id(scenario: Scenario, otherwise: str) -> str:
+    """The area's id labels synthetic data wherever the service shows it."""
+    return "synthetic-week" if scenario.history.synthetic else otherwise

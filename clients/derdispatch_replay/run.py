@@ -1,0 +1,76 @@
+"""The one run loop. Its controller is a service over HTTP, or an area in this process."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from derdispatch.model.limits import Array
+from derdispatch_client.wire.dispatch import DispatchWarning, Forecast
+from derdispatch_replay.fleet import Imperfections, Metered, SimulatedFleet
+from derdispatch_replay.scenario import Scenario
+
+
+class Order(NamedTuple):
+    """What a run needs of a dispatch."""
+
+    power_mw: Array  # over the binding steps
+    solver: str
+    warnings: list[DispatchWarning]
+
+
+class Controller(Protocol):
+    def dispatch(self, forecast: Forecast) -> Order: ...
+
+    def report(self, metered: Metered | None) -> None:
+        """Take the readings made since the latest dispatch began. A perfect fleet makes none."""
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What really happened."""
+
+    scenario: Scenario
+    imperfections: Imperfections
+    setpoints_mw: Array
+    power_mw: Array  # as delivered
+    soc_mwh: Array  # at each step's start, and at the last one's end
+    solvers: Counter[str]  # how many dispatches each made
+    warnings: Counter[str]  # how many dispatches had each code
+
+    @cached_property
+    def generation_mw(self) -> Array:
+        generation: Array = self.scenario.demand_mw - self.power_mw.sum(axis=1)
+        return generation
+
+
+def run(
+    scenario: Scenario,
+    controller: Controller,
+    imperfections: Imperfections,
+    dispatched: Callable[[], object] = lambda: None,
+) -> Run:
+    fleet = SimulatedFleet(scenario.area, imperfections)
+    setpoints = np.empty((scenario.steps, len(fleet.soc_mwh)))
+    power = np.empty_like(setpoints) if imperfections.any else setpoints
+    soc = np.empty((scenario.steps + 1, len(fleet.soc_mwh)))
+    soc[0] = fleet.soc_mwh
+    solvers: Counter[str] = Counter()
+    warnings: Counter[str] = Counter()
+    generation = None
+    for first, end in scenario.periods:
+        forecast = scenario.forecast(first, generation)
+        order = controller.dispatch(forecast)
+        setpoints[first:end] = order.power_mw[: end - first]
+        power[first:end], soc[first + 1 : end + 1], metered = fleet.follow(
+            forecast.start, setpoints[first:end]
+        )
+        controller.report(metered)
+        generation = float(scenario.demand_mw[end - 1] - power[end - 1].sum())
+        solvers[order.solver] += 1
+        warnings.update({each.code for each in order.warnings})
+        dispatched()
+    return Run(scenario, imperfections, setpoints, power, soc, solvers, warnings)

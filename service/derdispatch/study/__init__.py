@@ -1,0 +1,1 @@
+"""Backtests and sweeps: the engine, run in this process."""
