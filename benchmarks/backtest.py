@@ -18,7 +18,8 @@ from threadpoolctl import threadpool_limits
 
 from derdispatch.engine.presets import PRESETS
 from derdispatch.solvers import prepare
-from derdispatch.study.backtest import MemoryArea, clairvoyant_cost
+from derdispatch.study.area import MemoryArea
+from derdispatch.study.bound import clairvoyant_cost
 from derdispatch_replay.fleet import Imperfections
 from derdispatch_replay.history import Options, read_history
 from derdispatch_replay.run import run

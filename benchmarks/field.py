@@ -9,7 +9,8 @@ is the worst of five seeds.
 from pathlib import Path
 
 from derdispatch.engine.presets import PRESETS
-from derdispatch.study.backtest import MemoryArea, clairvoyant_cost
+from derdispatch.study.area import MemoryArea
+from derdispatch.study.bound import clairvoyant_cost
 from derdispatch_replay.fleet import Imperfections
 from derdispatch_replay.history import Options, read_history
 from derdispatch_replay.report.summary import summarize

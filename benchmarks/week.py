@@ -5,7 +5,7 @@ from pathlib import Path
 
 from derdispatch.cli.terminal import show
 from derdispatch.engine.presets import PRESETS
-from derdispatch.study.backtest import MemoryArea
+from derdispatch.study.area import MemoryArea
 from derdispatch_replay.fleet import Imperfections
 from derdispatch_replay.history import Options, read_history
 from derdispatch_replay.report import figures, tables

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from derdispatch.engine.presets import PRESETS
-from derdispatch.study.backtest import MemoryArea
+from derdispatch.study.area import MemoryArea
 from derdispatch_replay.fleet import Imperfections
 from derdispatch_replay.history import Options, read_history
 from derdispatch_replay.run import run

@@ -3,7 +3,7 @@
 import pytest
 
 from derdispatch.engine.presets import PRESETS
-from derdispatch.study.backtest import clairvoyant_cost
+from derdispatch.study.bound import clairvoyant_cost
 from derdispatch_replay.fleet import Imperfections
 from derdispatch_replay.report.summary import summarize
 from tests.needs import shared

@@ -79,7 +79,8 @@ def _backtest(
     advance: Callable[[], None] = lambda: None,
 ) -> tuple["Run", "Summary"]:
     from derdispatch.solvers import Unsolved
-    from derdispatch.study.backtest import MemoryArea, clairvoyant_cost
+    from derdispatch.study.area import MemoryArea
+    from derdispatch.study.bound import clairvoyant_cost
     from derdispatch_replay.report.summary import summarize
     from derdispatch_replay.run import run
 

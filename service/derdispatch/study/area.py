@@ -1,4 +1,4 @@
-"""An area held in memory, which decides as the service does, and the clairvoyant bound."""
+"""An area held in memory, which decides as the service does."""
 
 from functools import partial
 
@@ -8,15 +8,11 @@ from derdispatch.engine.decide import Situation, Solve, decide, fleet_of
 from derdispatch.model.estimate import NO_READINGS, Estimate, PowerSchedule, Readings, advance
 from derdispatch.model.outlook import NO_OUTLOOK
 from derdispatch.model.plan import Plan
-from derdispatch.model.problem import Problem
-from derdispatch.model.reach import reachable
 from derdispatch.solvers import solve
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.dispatch import Forecast
 from derdispatch_replay.fleet import Metered
-from derdispatch_replay.report.summary import cost
 from derdispatch_replay.run import Order
-from derdispatch_replay.scenario import Scenario
 
 
 class MemoryArea:
@@ -75,25 +71,3 @@ class MemoryArea:
             previous_generation_mw=generation,
             standing_power_mw=partial(np.pad, rest, ((0, area.horizon_steps - len(rest)), (0, 0))),
         )
-
-
-def clairvoyant_cost(scenario: Scenario, weights: Area) -> float:
-    """The least cost there is: one solve over the whole run, with the true net demand known.
-
-    The limits are those of the scenario's fleet, and the paper's two weights come from `weights`.
-    """
-    fleet, hours = fleet_of(scenario.area), scenario.area.step_seconds / 3600
-    problem = Problem(
-        step_hours=hours,
-        demand_mw=scenario.demand_mw - scenario.reference_mw,  # So that the reference may move.
-        reference_mw=0.0,
-        previous_generation_mw=None,
-        generation_weight=weights.generation_weight,
-        ramp_weight=0.0,
-        soc_weight=fleet_of(weights).soc_weight,
-        power_weight=np.zeros(len(fleet.ids)),
-        initial_soc_mwh=fleet.initial_soc_mwh,
-        limits=reachable(fleet.ratings(scenario.steps), fleet.initial_soc_mwh, hours),
-    )
-    power = solve(problem, scenario.area.solver).power_mw
-    return cost(problem.demand_mw - power.sum(axis=1), problem.soc_path(power)[1:], weights)

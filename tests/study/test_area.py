@@ -5,7 +5,8 @@ import pytest
 
 from derdispatch.engine.presets import PRESETS
 from derdispatch.solvers import Unsolved, solve
-from derdispatch.study.backtest import MemoryArea, clairvoyant_cost
+from derdispatch.study.area import MemoryArea
+from derdispatch.study.bound import clairvoyant_cost
 from derdispatch_replay.fleet import Imperfections
 from derdispatch_replay.report.summary import summarize
 from derdispatch_replay.run import run
