@@ -5,24 +5,28 @@ from derdispatch_client.errors import ApiError, DerdispatchError, InputError, Un
 from derdispatch_client.operator_client import OperatorClient
 from derdispatch_client.schedule import Schedule
 from derdispatch_client.wire.area import Area, DeviceClass
-from derdispatch_client.wire.dispatch import Dispatch, Forecast, Setpoints
-from derdispatch_client.wire.sizing import SizingRequest
+from derdispatch_client.wire.dispatch import ClassWhatIf, Dispatch, Forecast, Plan, Setpoints, WhatIf
+from derdispatch_client.wire.sizing import AmbientForecast, SizingRequest
 from derdispatch_client.wire.telemetry import Availability, Reading
 
 __all__ = [
     "AggregatorClient",
+    "AmbientForecast",
     "ApiError",
     "Area",
     "Availability",
+    "ClassWhatIf",
     "DerdispatchError",
     "DeviceClass",
     "Dispatch",
     "Forecast",
     "InputError",
     "OperatorClient",
+    "Plan",
     "Reading",
     "Schedule",
     "Setpoints",
     "SizingRequest",
     "UnreachableError",
+    "WhatIf",
 ]

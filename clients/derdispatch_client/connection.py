@@ -10,16 +10,15 @@ from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from pathlib import Path
-from typing import Any, Self, TypedDict, TypeVar, Unpack
+from typing import Any, Self, TypedDict, Unpack
 
 import httpx
 from pydantic import BaseModel, ValidationError
 
 from derdispatch_client.errors import ApiError, InputError, UnreachableError
-from derdispatch_client.wire.base import Page, ProblemDocument
+from derdispatch_client.wire.base import Document, Model, Page, ProblemDocument, plain, read_answer
 
 log = logging.getLogger("derdispatch_client")
-Model = TypeVar("Model", bound=BaseModel)
 
 # After these the service has certainly done nothing, so any request may be sent again.
 _NOT_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
@@ -87,7 +86,7 @@ class Connection:
             method,
             path,
             params={name: _in_url(name, value) for name, value in query.items() if value is not None},
-            content=body.model_dump_json(exclude_none=True) if body else None,
+            content=_as_json(body) if body else None,
             headers={**headers, **({"Content-Type": "application/json"} if body else {})},
             timeout=httpx.Timeout(self._timeout + held_seconds, connect=min(self._timeout, 5.0)),
         )
@@ -141,7 +140,7 @@ class Connection:
 
     def _read(self, model: type[Model], response: httpx.Response) -> Model:
         try:
-            return model.model_validate_json(response.content)
+            return read_answer(model, response.content)
         except ValidationError as error:
             raise UnreachableError(
                 f"the answer from {self._url} to {response.request.url.path} is not {model.__name__}; "
@@ -179,7 +178,13 @@ def aware(name: str, when: datetime) -> datetime:
     return when.astimezone(UTC)
 
 
+def _as_json(body: BaseModel) -> str:
+    """Nulls are left out to save room, except in a document: a newer service may give them a meaning."""
+    return body.model_dump_json(exclude_none=not isinstance(body, Document))
+
+
 def _in_url(name: str, value: object) -> str:
+    value = plain(value)
     if isinstance(value, datetime):
         return aware(name, value).isoformat().replace("+00:00", "Z")
     if isinstance(value, list | tuple):

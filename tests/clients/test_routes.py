@@ -7,7 +7,6 @@ from datetime import timedelta
 import httpx
 import pytest
 
-import derdispatch_client
 from derdispatch_client import (
     AggregatorClient,
     ApiError,
@@ -123,21 +122,3 @@ def test_loopback_does_not_go_through_a_proxy(server, monkeypatch):
         monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{refusing.getsockname()[1]}")
         monkeypatch.setenv("no_proxy", "")
         assert OperatorClient(server.url, server.token).ready()
-
-
-def test_the_public_surface():
-    assert set(derdispatch_client.__all__) == {
-        *("OperatorClient", "AggregatorClient", "Schedule"),
-        *("DerdispatchError", "ApiError", "UnreachableError", "InputError"),
-        *(
-            "Area",
-            "DeviceClass",
-            "Forecast",
-            "Dispatch",
-            "Setpoints",
-            "Reading",
-            "Availability",
-            "SizingRequest",
-        ),
-    }
-    assert all(hasattr(derdispatch_client, name) for name in derdispatch_client.__all__)

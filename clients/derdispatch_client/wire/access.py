@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from derdispatch_client.wire.base import Answer, Id, Request, Time, example
+from derdispatch_client.wire.base import Answer, Id, Open, Request, Time, example
 
 Role = Literal["operator", "viewer", "aggregator"]
 
@@ -27,7 +27,7 @@ class TokenRequest(Request):
 
 class Token(Answer):
     id: str
-    role: Role
+    role: Open[Role]
     area: str | None
     aggregator: str | None
     created_at: Time

@@ -11,13 +11,14 @@ from derdispatch_client.wire.base import (
     MAX_HORIZON_STEPS,
     Answer,
     Count,
+    Document,
     Energy,
     EnergySize,
     Fraction,
     Id,
     Number,
+    Open,
     PowerLimit,
-    Request,
     Time,
     Weight,
     example,
@@ -34,7 +35,7 @@ def check_step(step_seconds: int) -> None:
         raise ValueError(f"step_seconds must divide 86,400, as 300 does; {step_seconds} does not")
 
 
-class DeviceClass(Request):
+class DeviceClass(Document):
     """An aggregation of like devices, seen as one leaky battery."""
 
     id: Id
@@ -58,7 +59,7 @@ class DeviceClass(Request):
         return self
 
 
-class Area(Request):
+class Area(Document):
     """One balancing area, or one sandbox."""
 
     model_config = example(
@@ -80,10 +81,12 @@ class Area(Request):
     shift_steps: Count = Field(6, ge=1, le=MAX_HORIZON_STEPS, description="How many steps are binding.")
     generation_weight: GenerationWeight = 10.0
     ramp_weight: Weight = 0.0
-    solver: SolverName = "auto"
+    solver: Open[SolverName] = "auto"
     disturbance_persistence: Fraction = 0.0
     soc_margin: SocMargin = Field(0.0, description="In standard deviations of the SoC estimate.")
-    clock: Clock | None = Field(None, description="Left out, it is kept, or settled by the first dispatch.")
+    clock: Open[Clock | None] = Field(
+        None, description="Left out, it is kept, or settled by the first dispatch."
+    )
     classes: list[DeviceClass] = Field(min_length=1, max_length=MAX_CLASSES, fail_fast=True)
 
     @model_validator(mode="after")
@@ -106,7 +109,7 @@ class Area(Request):
 
 class AreaStatus(Answer):
     id: str
-    clock: Clock | None
+    clock: Open[Clock | None]
     stopped: bool
     class_count: int
     step_seconds: int

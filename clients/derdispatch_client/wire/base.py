@@ -4,7 +4,21 @@ import re
 from datetime import UTC, datetime
 from typing import Annotated, Any, Generic, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializationInfo,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_serializer,
+    model_validator,
+)
 
 MAX_BODY_BYTES = 8 * 2**20
 MAX_CLASSES = 20_000
@@ -17,6 +31,8 @@ MAX_MWH = 1e9
 MAX_WEIGHT = 1e12
 MAX_SEQUENCE = 2**53
 
+_PLAIN_TYPES = frozenset({bool, int, float, str, dict, datetime, type(None)})
+_NEWER_SERVICE = object()
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d(:\d\d(\.\d+)?)?([Zz]|[+-]\d\d(:?\d\d)?)?")
 
 
@@ -40,6 +56,32 @@ def _whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def plain(value: object) -> object:
+    """Python's own form of a value from numpy or pandas, which this package does not import.
+
+    The usual rules then apply to it, so that numpy's booleans and strings are not taken for numbers.
+    """
+    if isinstance(value, list | tuple):
+        return value if _PLAIN_TYPES.issuperset(map(type, value)) else [_plain_item(each) for each in value]
+    converted = _plain_item(value)
+    # An array of objects can still hold numpy's scalars.
+    return plain(converted) if isinstance(converted, list) else converted
+
+
+def _plain_item(value: Any) -> object:
+    if type(value) in _PLAIN_TYPES or isinstance(value, BaseModel):
+        return value
+    if isinstance(value, datetime) and hasattr(value, "to_pydatetime"):
+        return value.to_pydatetime(warn=False)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _any_word_from_a_newer_service(
+    value: object, check: ValidatorFunctionWrapHandler, info: ValidationInfo
+) -> object:
+    return value if info.context is _NEWER_SERVICE and isinstance(value, str) else check(value)
+
+
 Time = Annotated[datetime, BeforeValidator(_written_out), AfterValidator(_in_utc)]
 Id = Annotated[str, Field(strict=True, pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$")]
 Count = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
@@ -53,6 +95,26 @@ EnergySize = Annotated[Number, Field(ge=0, le=MAX_MWH)]
 
 T = TypeVar("T")
 Series = Annotated[list[T], Field(max_length=MAX_SERIES, fail_fast=True)]
+Open = Annotated[T, WrapValidator(_any_word_from_a_newer_service)]
+"""An enumeration whose unknown values a client passes on as they came. Users and the service refuse them."""
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def added(default: Any, **options: Any) -> Any:
+    """Declares a field that a released body did not have. The options are those of `Field`.
+
+    While it has its default it is left out of every dump, so older clients and services never see it.
+    """
+    return Field(default, exclude_if=lambda value: value == default, **options)
+
+
+def read_answer(model: type[Model], content: bytes) -> Model:
+    """Reads what a service sent. A newer one may send fields and values that these models do not know."""
+    try:
+        return model.model_validate_json(content)
+    except ValidationError:
+        return model.model_validate_json(content, extra="allow", context=_NEWER_SERVICE)
 
 
 class Request(BaseModel):
@@ -62,11 +124,32 @@ class Request(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _few_fields(cls, given: Any) -> Any:
+    def _few_and_plain_fields(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
         # Otherwise a body of nothing but unknown fields would cost an error for each.
-        if isinstance(given, dict) and len(given) > 100:
+        if len(given) > 100:
             raise ValueError(f"{len(given)} fields are too many; use only {', '.join(cls.model_fields)}")
-        return given
+        if _PLAIN_TYPES.issuperset(map(type, given.values())):
+            return given
+        return {name: plain(value) for name, value in given.items()}
+
+
+class Document(Request):
+    """A body that is read from the service and sent back, such as an area.
+
+    Fields that `read_answer` did not know are in `model_extra`, and in every dump, so that none is lost.
+    """
+
+    # With a return type, pydantic would put that type in the OpenAPI schema in place of the fields.
+    @model_serializer(mode="wrap")
+    def _with_unknown_fields(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo):  # type: ignore[no-untyped-def]
+        fields = dump(self)
+        if self.__pydantic_extra__:
+            for name, value in self.__pydantic_extra__.items():
+                if (info.include is None or name in info.include) and name not in (info.exclude or ()):
+                    fields[name] = value
+        return fields
 
 
 class Answer(BaseModel):

@@ -15,6 +15,7 @@ from derdispatch_client.wire.base import (
     Count,
     Fraction,
     Id,
+    Open,
     Power,
     Request,
     Series,
@@ -95,7 +96,7 @@ class AggregatorSetpoints(Answer):
 
 
 class BindingLimit(Answer):
-    limit: LimitName
+    limit: Open[LimitName]
     steps: list[int]
 
 
@@ -131,7 +132,7 @@ class Plan(Answer):
     start: Time
     step_seconds: int
     shift_steps: int
-    status: Status
+    status: Open[Status]
     reference_mw: float | None
     previous_generation_mw: float | None
     generation_weight: float
@@ -151,7 +152,7 @@ class Dispatch(Answer):
     sequence: int | None = Field(description="Null in a dry run.")
     start: Time
     step_seconds: int
-    status: Status
+    status: Open[Status]
     issued_at: Time
     solver: SolverReport
     reference_mw: float | None
@@ -183,7 +184,7 @@ class Setpoints(Answer):
     sequence: int
     start: Time
     step_seconds: int
-    status: Status
+    status: Open[Status]
     power_mw: list[float] = Field(description="For each binding step. Positive supplies the grid.")
     classes: list[ClassSetpoints]
     advisory: Advisory | None = Field(description="Null once an old dispatch's plan has been pruned.")

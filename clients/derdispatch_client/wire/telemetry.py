@@ -9,10 +9,12 @@ from derdispatch_client.wire.base import (
     MAX_SEQUENCE,
     Answer,
     Count,
+    Document,
     Energy,
     EnergySize,
     Fraction,
     Id,
+    Open,
     Power,
     PowerLimit,
     Request,
@@ -52,7 +54,7 @@ class TelemetryReceipt(Answer):
     accepted: int
 
 
-class Availability(Request):
+class Availability(Document):
     """A class's limits for each step from `start`. A null keeps what held before."""
 
     model_config = example({"start": "2023-09-01T08:00:00Z", "max_supply_mw": [0, 0, None, 1500]})
@@ -81,7 +83,7 @@ class ClassState(Answer):
     id: str
     soc_mwh: float
     soc_error_mwh: float = Field(description="The estimate's standard deviation.")
-    source: Source = Field(description="`measured` when a SoC reading is timed at this very instant.")
+    source: Open[Source] = Field(description="`measured` when a SoC reading is timed at this very instant.")
     last_reading: Time | None = Field(description="The time of the latest reading of either kind.")
     age_seconds: float | None = Field(description="Since the latest SoC reading.")
 
