@@ -9,7 +9,7 @@ import pytest
 from derdispatch_client import OperatorClient
 from tests.manual import blocks, run
 from tests.needs import ROOT, missing
-from tests.surface import commands, items
+from tests.promises.programs.describe import commands
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -57,9 +57,9 @@ def test_links_and_paths_lead_somewhere(page):
 
 
 def test_every_flag_that_the_manual_gives_a_command_exists():
-    known = items(commands())
+    known = dict(commands())
     for page in PAGES:
         text = page.read_text("utf-8").replace("\\\n", " ")
         for name, rest in re.findall(r"(?:^|[`/ ])derdispatch (\w+)([^`\n|#]* --[^`\n|#]*)", text, re.M):
             for flag in re.findall(r" (--[\w-]+)", rest):
-                assert flag == "--help" or (f"command {name}", flag) in known, page.name
+                assert flag == "--help" or f"command {name}: {flag}" in known, page.name

@@ -1,20 +1,19 @@
 """Record the current store format: `python -m tests.store.make_format`, once for each new migration.
 
-For each database it writes a dump of a small store that the service made, and the service's answers from it.
+It writes a dump of a small SQLite store that the service made, and the service's answers from it.
 """
 
 import gzip
 import json
-import re
 import sqlite3
-import subprocess
 import tempfile
 from contextlib import closing
 from pathlib import Path
 
+import pytest
+
 from derdispatch.store.schema import FORMATS
-from tests.harness import battery, live, ok, past, running
-from tests.postgres import Postgres
+from tests.harness import battery, classes_of, live, ok, past, running
 
 FOLDER = Path(__file__).with_name("formats")
 
@@ -57,25 +56,36 @@ def answers(api):
     return {path: ok(api.get(path)) for path in paths + [f"/v1/areas/x{each}" for each in of_x]}
 
 
-def record(kind, url, dump):
-    with running(url, keep_plans=2) as api:
-        made = {"token": fill(api), "answers": answers(api)}
-    text = json.dumps(made | {"sql": dump()}, indent=1)
-    with (FOLDER / f"{FORMATS[-1]}-{kind}.json.gz").open(
-        "xb"
-    ) as file:  # One that exists is never made again.
-        file.write(gzip.compress(text.encode(), mtime=0))
+def assert_holds(now, then, where):
+    """An answer may gain fields. Derived numbers may differ in their last digits between processors."""
+    if isinstance(then, dict):
+        for key, value in then.items():
+            assert_holds(now[key], value, f"{where}.{key}")
+    elif isinstance(then, list):
+        for index, pair in enumerate(zip(now, then, strict=True)):
+            assert_holds(*pair, f"{where}[{index}]")
+    else:
+        assert now == (pytest.approx(then, rel=1e-12, abs=1e-9) if isinstance(then, float) else then), where
+
+
+def assert_whole_and_goes_on(api, made):
+    """The store that `fill` made gives the answers that it gave then, and takes more work."""
+    for path, answer in made["answers"].items():
+        assert_holds(ok(api.get(path)), answer, path)
+    ok(api.get("/v1/areas/x/aggregators/a/setpoints", headers=made["token"]), 200)
+    assert api.dispatch(past(13), headers={"Idempotency-Key": "kept"})["sequence"] == 3
+    soc = api.soc()
+    ok(api.post("/v1/areas/x/resume"))
+    dispatch = api.dispatch(past(17), net_demand_mw=None)
+    assert (dispatch["sequence"], dispatch["net_demand_mw"]) == (5, [940, 950])
+    assert {name: each["soc_mwh"][0] for name, each in classes_of(dispatch).items()} == soc
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder, closing(sqlite3.connect(f"{folder}/store.db")) as file:
-        record("sqlite", f"sqlite:///{folder}/store.db", lambda: "\n".join(file.iterdump()))
-    with Postgres() as server:
-        url = server.new_database()
-        command = [server.programs / "pg_dump", "--inserts", "--no-owner", url]
-        # Lines that begin with a backslash are for psql alone.
-        record(
-            "postgresql",
-            url,
-            lambda: re.sub(r"(?m)^(\\|--).*", "", subprocess.check_output(command, text=True)),
-        )
+    with tempfile.TemporaryDirectory() as folder, closing(sqlite3.connect(f"{folder}/store.db")) as store:
+        with running(f"sqlite:///{folder}/store.db", keep_plans=2) as api:
+            made = {"token": fill(api), "answers": answers(api)}
+        text = json.dumps(made | {"sql": "\n".join(store.iterdump())}, indent=1)
+    # A recording that exists is never made again.
+    with (FOLDER / f"{FORMATS[-1]}-sqlite.json.gz").open("xb") as file:
+        file.write(gzip.compress(text.encode(), mtime=0))

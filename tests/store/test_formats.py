@@ -1,4 +1,4 @@
-"""What any release stored opens, whole, in this one."""
+"""A recorded store of each format opens whole. `tests/promises` does so with the releases themselves."""
 
 import gzip
 import json
@@ -14,8 +14,8 @@ from sqlalchemy import select
 from derdispatch.store.database import StoreError
 from derdispatch.store.schema import FORMATS, open_database
 from derdispatch.store.tables import metadata
-from tests.harness import classes_of, ok, past, running
-from tests.store.make_format import FOLDER, fill
+from tests.harness import running
+from tests.store.make_format import FOLDER, assert_whole_and_goes_on, fill
 
 
 def run_sql(url, script):
@@ -27,33 +27,13 @@ def run_sql(url, script):
             connection.execute(script)
 
 
-def assert_holds(now, then, where):
-    """An answer may gain fields. Derived numbers may differ in their last digits between processors."""
-    if isinstance(then, dict):
-        for key, value in then.items():
-            assert_holds(now[key], value, f"{where}.{key}")
-    elif isinstance(then, list):
-        for index, pair in enumerate(zip(now, then, strict=True)):
-            assert_holds(*pair, f"{where}[{index}]")
-    else:
-        assert now == (pytest.approx(then, rel=1e-12, abs=1e-9) if isinstance(then, float) else then), where
-
-
 @pytest.mark.parametrize("format", FORMATS)
-def test_a_store_of_each_format_opens_whole_and_goes_on(database_url, format):
-    kind = database_url.partition(":")[0]
-    made = json.loads(gzip.decompress((FOLDER / f"{format}-{kind}.json.gz").read_bytes()))
-    run_sql(database_url, made["sql"])
-    with running(database_url, keep_plans=2) as api:
-        for path, answer in made["answers"].items():
-            assert_holds(ok(api.get(path)), answer, path)
-        ok(api.get("/v1/areas/x/aggregators/a/setpoints", headers=made["token"]), 200)
-        assert api.dispatch(past(13), headers={"Idempotency-Key": "kept"})["sequence"] == 3
-        soc = api.soc()
-        ok(api.post("/v1/areas/x/resume"))
-        dispatch = api.dispatch(past(17), net_demand_mw=None)
-        assert (dispatch["sequence"], dispatch["net_demand_mw"]) == (5, [940, 950])
-        assert {name: each["soc_mwh"][0] for name, each in classes_of(dispatch).items()} == soc
+def test_a_store_of_each_format_opens_whole_and_goes_on(tmp_path, format):
+    made = json.loads(gzip.decompress((FOLDER / f"{format}-sqlite.json.gz").read_bytes()))
+    url = f"sqlite:///{tmp_path / 'store.db'}"
+    run_sql(url, made["sql"])
+    with running(url, keep_plans=2) as api:
+        assert_whole_and_goes_on(api, made)
 
 
 def test_the_recorded_store_uses_every_table(api):
