@@ -10,13 +10,11 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    SerializationInfo,
-    SerializerFunctionWrapHandler,
+    GetCoreSchemaHandler,
     ValidationError,
     ValidationInfo,
     ValidatorFunctionWrapHandler,
     WrapValidator,
-    model_serializer,
     model_validator,
 )
 
@@ -141,15 +139,20 @@ class Document(Request):
     Fields that `read_answer` did not know are in `model_extra`, and in every dump, so that none is lost.
     """
 
-    # With a return type, pydantic would put that type in the OpenAPI schema in place of the fields.
-    @model_serializer(mode="wrap")
-    def _with_unknown_fields(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo):  # type: ignore[no-untyped-def]
-        fields = dump(self)
-        if self.__pydantic_extra__:
-            for name, value in self.__pydantic_extra__.items():
-                if (info.include is None or name in info.include) and name not in (info.exclude or ()):
-                    fields[name] = value
-        return fields
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: type[BaseModel], handler: GetCoreSchemaHandler, /) -> Any:
+        """Dumps as a model with `extra="allow"` does, and still validates as one with `extra="forbid"`.
+
+        A `model_serializer` could do the same, but makes the dump of a large area five times slower.
+        """
+        schema = handler(source)
+        part: Any = handler.resolve_ref_schema(schema)
+        while part["type"] != "model-fields":  # Validators wrap the model, and the fields inside it.
+            if part["type"] == "model":
+                part["extra_behavior"] = "allow"
+            part = part["schema"]
+        part.setdefault("serialization", part | {"extra_behavior": "allow"})
+        return schema
 
 
 class Answer(BaseModel):
