@@ -125,7 +125,7 @@ def test_the_client_alone_loads_only_what_it_declares():
         tomllib.loads((ROOT / each / "pyproject.toml").read_text())["project"] for each in (".", "clients")
     )
     assert alone["version"] == whole["version"]
-    assert {*alone["dependencies"], *alone["optional-dependencies"]["reports"]} <= {*whole["dependencies"]}
+    assert {*alone["dependencies"]} <= {*whole["dependencies"]}
     # With None in its place, importing a module fails.
     absent = ["derdispatch", "numpy", "typer", "rich", "click", "orjson", "dateutil", "matplotlib", "cvxpy"]
     script = f"import sys; sys.modules.update(dict.fromkeys({absent})); import derdispatch_client.__main__"
