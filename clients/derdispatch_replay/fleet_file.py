@@ -13,6 +13,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from derdispatch.model.attributes import ATTRIBUTE, ATTRIBUTES
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.area import Area, DeviceClass
 from derdispatch_client.wire.base import MAX_BODY_BYTES, MAX_CLASSES
@@ -26,8 +27,12 @@ _FIELDS: dict[type[BaseModel], dict[str, str]] = {
     Area: {key(name): name for name in Area.model_fields},
     DeviceClass: dict.fromkeys(_OTHER_IDS, "id") | {key(name): name for name in DeviceClass.model_fields},
 }
-_WORDS = ("id", "aggregator", "solver", "clock")
-_WHOLE = ("step_seconds", "horizon_steps", "shift_steps")
+_WHOLE = [name for name, each in Area.model_fields.items() if each.annotation is int]
+_NUMBERS = [
+    *ATTRIBUTE,
+    *(name for name, each in Area.model_fields.items() if each.annotation in (int, float)),
+]
+_SHARES = ["disturbance_persistence", *(each.name for each in ATTRIBUTES if each.unit == "share")]
 
 
 @dataclass
@@ -200,7 +205,7 @@ def _convert(
         for name, entry in list(record.entries.items()):
             if isinstance(entry.value, str) and not isinstance(entry.value, Stored):
                 entry.value = cells.clean(entry.value)
-            if name in _WORDS:
+            if name not in _NUMBERS:
                 if type(entry.value) in (str, Stored, int):
                     entry.value = str(entry.value).lower() if record.model is Area else str(entry.value)
                     if record.model is DeviceClass and re.fullmatch(
@@ -232,7 +237,7 @@ def _convert(
 def _scale(name: str, entry: _Entry, typed: str | None) -> float:
     given = units_in(entry.heading) | ({typed} if typed else set()) | ({"%"} & set(entry.heading))
     own = "mwh" if name.endswith("_mwh") else "mw" if name.endswith("_mw") else ""
-    if not own and (not given or (given == {"%"} and name in ("retention", "disturbance_persistence"))):
+    if not own and (not given or (given == {"%"} and name in _SHARES)):
         return 0.01 if given else 1.0
     if (
         own

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from derdispatch.model.dynamics import Dynamics
 from derdispatch.model.estimate import Estimate, PowerSchedule, Readings, advance
 
 retentions = st.sampled_from([0, 1e-9, 0.5, 0.98, 1 - 1e-12, 1])
@@ -10,7 +11,11 @@ retentions = st.sampled_from([0, 1e-9, 0.5, 0.98, 1 - 1e-12, 1])
 
 def schedule(retention, steps=2, power=120.0):
     return PowerSchedule(
-        0, 300, np.full((steps, 2), float(retention)), np.full((steps, 2), power), np.full(2, 3.0)
+        0,
+        300,
+        Dynamics(1 / 12, np.full((steps, 2), float(retention))),
+        np.full((steps, 2), power),
+        np.full(2, 3.0),
     )
 
 

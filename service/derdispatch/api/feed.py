@@ -19,6 +19,7 @@ from derdispatch.control.context import Context
 from derdispatch.control.records import setpoints_records
 from derdispatch.control.refusals import NotFound
 from derdispatch.control.setup import Setup
+from derdispatch.engine.documents import dumps
 from derdispatch.store import tokens
 from derdispatch.store.database import StoreUnavailable
 from derdispatch.store.tokens import Token
@@ -156,7 +157,7 @@ class Feed:
             with suppress(NotFound), self._context.reading(area_id) as area:
                 records = setpoints_records(area, sequence, aggregators) if area.row.key == area_key else {}
                 for aggregator, record in records.items():
-                    body = render.dumps(render.setpoints(record))
+                    body = dumps(render.setpoints(record))
                     found[_Wanted(area_id, area_key, sequence, aggregator)] = Rendered(body, etag_of(body))
         return found
 

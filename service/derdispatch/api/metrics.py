@@ -9,7 +9,7 @@ from prometheus_client.registry import Collector
 
 from derdispatch.control import aggregators
 from derdispatch.control.context import AreaView, Context
-from derdispatch.control.records import DispatchRecord
+from derdispatch.engine.documents import DispatchRecord
 from derdispatch.store import areas
 from derdispatch_client.wire.dispatch import Status
 

@@ -39,7 +39,7 @@ def statuses(area: AreaView) -> list[AggregatorStatus]:
     patience = _SILENT_PERIODS * area.setup.area.shift_steps * area.step_seconds
 
     def status(aggregator: str, contact: Contact) -> AggregatorStatus:
-        if area.is_replay:  # Its time is told in dispatches.
+        if area.is_replay:  # A replay has no clock, so its dispatches are counted instead.
             silent = area.row.latest_sequence - contact.heard_during_sequence >= _SILENT_PERIODS
         else:
             silent = (

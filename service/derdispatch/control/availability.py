@@ -7,11 +7,12 @@ import numpy as np
 from derdispatch.control.context import AreaView, Context
 from derdispatch.control.idempotency import IdempotentRequest
 from derdispatch.control.telemetry import note_arrival, own_column
-from derdispatch.engine.refusals import Invalid
-from derdispatch.engine.times import EARLIEST, floor_to, iso, on_grid
-from derdispatch.model.limits import Array, Availability
+from derdispatch.engine.availability import read_declaration, refuse_crossed
+from derdispatch.engine.times import EARLIEST, floor_to, iso
+from derdispatch.model.declarations import laid_over
+from derdispatch.model.limits import Declared
 from derdispatch.store import availability
-from derdispatch.store.availability import BLOCK_STEPS, FIELDS
+from derdispatch.store.format_1 import BLOCK_STEPS
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire import telemetry as wire
 from derdispatch_client.wire.base import MAX_SERIES
@@ -30,31 +31,16 @@ def declare(
     """Returns what now holds over the posted steps."""
     with context.writing(area_id) as area:
         class_key, step = _class_key(area, caller, class_id), area.step_seconds
-        first = on_grid(posted.start, step, "start") // step
-        lists = [getattr(posted, name) or [] for name in Availability._fields]
-        if not any(lists):
-            raise Invalid(
-                "nothing_declared", f"give at least one of the lists {', '.join(Availability._fields)}"
-            )
-        values = _stored(area, class_key, first, max(map(len, lists)))
+        first, steps, series = read_declaration(posted, step)
+        held = availability.of_class(area.db, area.row.key, class_key, first, steps)
         if not IdempotentRequest.of(caller, key, posted, class_id).claim(area):
-            return _shown(first * step, values)
-        for held, given in zip(values, lists, strict=True):
-            new = np.array(given, dtype=float)
-            np.copyto(held[: len(new)], new, where=~np.isnan(new))
-        merged = Availability(*values)
-        for index in np.flatnonzero(merged.min_soc_mwh > merged.max_soc_mwh)[:1]:
-            raise Invalid(
-                "limits_cross",
-                f"the minimum, {merged.min_soc_mwh[index]:,.6g} MWh, is above the maximum, "
-                f"{merged.max_soc_mwh[index]:,.6g} MWh, in the step from {iso((first + int(index)) * step)}, "
-                "counting what was declared before; change both, or DELETE the old values",
-                field=f"min_soc_mwh[{index}]",
-            )
+            return _shown(first * step, held)
+        held = laid_over(held, series)
+        refuse_crossed(held, first, step)
         note_arrival(area, caller, first * step + 1, "start", force=force)
-        availability.write(area.db, area.row.key, class_key, first, values)
-        area.record(caller, "availability", f"{class_id}: {values.shape[1]} steps, from {iso(first * step)}")
-        return _shown(first * step, values)
+        availability.write(area.db, area.row.key, class_key, first, steps, held)
+        area.record(caller, "availability", f"{class_id}: {steps} steps, from {iso(first * step)}")
+        return _shown(first * step, held)
 
 
 def show(area: AreaView, caller: Token, class_id: str, since: datetime | None) -> wire.Availability:
@@ -62,14 +48,13 @@ def show(area: AreaView, caller: Token, class_id: str, since: datetime | None) -
     key, step = _class_key(area, caller, class_id), area.step_seconds
     first = since_step = _since(area, since) // step
     while (found := availability.next_step(area.db, area.row.key, first, key)) is not None:
-        values = _stored(area, key, found, MAX_SERIES + BLOCK_STEPS)
-        used = np.flatnonzero(~np.isnan(values).all(axis=0))
+        held = availability.of_class(area.db, area.row.key, key, found, MAX_SERIES + BLOCK_STEPS)
+        used = np.flatnonzero(np.any([~np.isnan(values) for values in held.values()], axis=0))
         if len(used) and used[0] < BLOCK_STEPS:
-            return _shown((found + int(used[0])) * step, values[:, used[0] : used[-1] + 1][:, :MAX_SERIES])
+            shown = slice(used[0], min(used[-1] + 1, used[0] + MAX_SERIES))
+            return _shown((found + int(used[0])) * step, {name: row[shown] for name, row in held.items()})
         first = found + BLOCK_STEPS
-    return _shown(
-        since_step * step if since or area.latest else floor_to(area.now, step), np.empty((FIELDS, 0))
-    )
+    return _shown(since_step * step if since or area.latest else floor_to(area.now, step), {})
 
 
 def clear(
@@ -95,14 +80,10 @@ def _since(area: AreaView, since: datetime | None) -> int:
     return area.open_from if area.latest and area.open_from is not None else EARLIEST
 
 
-def _stored(area: AreaView, key: int, first_step: int, steps: int) -> Array:
-    stored = availability.read(area.db, area.row.key, first_step, first_step + steps, {key: 0})
-    return np.full((FIELDS, steps), np.nan) if stored is None else stored[:, :, 0]
-
-
-def _shown(start: int, values: Array) -> wire.Availability:
+def _shown(start: int, series: Declared) -> wire.Availability:
     lists = {
-        name: None if np.isnan(row).all() else [None if np.isnan(value) else value for value in row.tolist()]
-        for name, row in zip(Availability._fields, values, strict=True)
+        name: [None if np.isnan(value) else value for value in row.tolist()]
+        for name, row in series.items()
+        if not np.isnan(row).all()
     }
     return wire.Availability.model_validate({"start": iso(start), **lists})

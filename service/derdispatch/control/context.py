@@ -12,12 +12,12 @@ from derdispatch.control.queue import SolveQueue
 from derdispatch.control.refusals import NotFound
 from derdispatch.control.setup import Setup, setup_of
 from derdispatch.engine.times import floor_to
+from derdispatch.model.dispatch import Header
 from derdispatch.model.problem import Problem
 from derdispatch.solvers import Solution
 from derdispatch.store import areas, dispatches, tokens
 from derdispatch.store.areas import AreaRow
 from derdispatch.store.database import Database
-from derdispatch.store.dispatches import Header
 from derdispatch.store.tokens import Token
 
 

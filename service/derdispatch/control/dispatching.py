@@ -13,17 +13,24 @@ import numpy as np
 from derdispatch.control.context import AreaView, Context
 from derdispatch.control.history import AreaHistory
 from derdispatch.control.idempotency import IdempotentRequest
-from derdispatch.control.records import DispatchRecord, PlanRecord, dispatch_record
+from derdispatch.control.records import dispatch_record
 from derdispatch.control.refusals import Conflict, Unavailable
-from derdispatch.engine.decide import Decision, Situation, decide, wind_down, with_what_if
+from derdispatch.engine.decide import decide
+from derdispatch.engine.decision import Decision
+from derdispatch.engine.documents import DispatchRecord, PlanRecord, dry_run_records
+from derdispatch.engine.forecast import refuse_implausible, remembered
 from derdispatch.engine.refusals import Invalid
+from derdispatch.engine.situation import Situation, situation_at
+from derdispatch.engine.stop import wind_down
 from derdispatch.engine.times import DAY, floor_to, iso, on_grid
-from derdispatch.model.limits import Array
+from derdispatch.engine.what_if import with_what_if
+from derdispatch.model.estimate import Estimate
+from derdispatch.model.limits import Array, Declared
+from derdispatch.model.outlook import Outlook
 from derdispatch.model.problem import Problem
 from derdispatch.solvers import Solution
 from derdispatch.store import areas, checkpoints, dispatches, plans
 from derdispatch.store.checkpoints import Checkpoint
-from derdispatch.store.dispatches import FOREVER, Dispatch, Header
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.area import Clock
 from derdispatch_client.wire.dispatch import Forecast, Stop
@@ -82,13 +89,9 @@ def dry_run(
     with context.queue.turn((area_id, "dry run")):
         with context.reading(area_id) as area:
             snapshot = _snapshot(context, area, *_start_and_clock(area, forecast, arrived))
-        situation = with_what_if(snapshot.situation, forecast)
+        situation = with_what_if(snapshot.situation, forecast.what_if)
         decision = _decide(context, situation, snapshot.clock, forecast, force, deadline)
-    dispatch = _as_dispatch(snapshot, decision, 0, context.clock())
-    return (
-        DispatchRecord(area_id, situation.area.step_seconds, situation.fleet, dispatch),
-        PlanRecord(area_id, situation.area, situation.fleet, dispatch.header, decision.plan),
-    )
+    return dry_run_records(area_id, situation, decision, context.clock())
 
 
 def stop(context: Context, caller: Token, area_id: str, order: Stop, *, key: str | None) -> Published:
@@ -146,29 +149,41 @@ def _start_and_clock(area: AreaView, forecast: Forecast, arrived: float) -> tupl
     return start, clock
 
 
+class _StoredPast:
+    """What the engine asks of an area's past, as one transaction sees it."""
+
+    def __init__(self, context: Context, area: AreaView) -> None:
+        self._context, self._area, self._history = context, area, AreaHistory(area)
+        self.passed: list[Checkpoint] = []
+
+    def estimate(self, at: int) -> Estimate:
+        estimate, self.passed = self._history.estimate(at)
+        return estimate
+
+    def outlook(self) -> Outlook:
+        return areas.outlook(self._area.db, self._area.row.key)
+
+    def declared(self, start: int, steps: int) -> Declared | None:
+        return self._history.declared(start, steps, self._area.setup)
+
+    def latest_reference_mw(self) -> float | None:
+        return self._area.latest.reference_mw if self._area.latest else None
+
+    def planned_generation_mw(self, time: int) -> float | None:
+        return self._history.planned_generation_mw(time)
+
+    def planned_power_mw(self, start: int, steps: int) -> Array:
+        with self._context.reading(self._area.row.id) as again:
+            if again.row == self._area.row:
+                return AreaHistory(again).planned(start, steps).power_mw
+        # The area has changed, so this is never committed.
+        return np.zeros((steps, len(self._area.setup.columns)))
+
+
 def _snapshot(context: Context, area: AreaView, start: int, clock: Clock) -> _Snapshot:
-    setup, history = area.setup, AreaHistory(area)
-    horizon, area_id = setup.area.horizon_steps, area.row.id
-    estimate, passed = history.estimate(start)
-
-    def standing_power_mw() -> Array:
-        with context.reading(area_id) as again:
-            if again.row == area.row:
-                return AreaHistory(again).planned(start, horizon).power_mw
-        return np.zeros((horizon, len(setup.columns)))  # The area has changed, so this is never committed.
-
-    situation = Situation(
-        area=setup.area,
-        fleet=setup.fleet,
-        start=start,
-        estimate=estimate,
-        outlook=areas.outlook(area.db, area.row.key),
-        declared=history.declared(start, horizon, setup),
-        previous_reference_mw=area.latest.reference_mw if area.latest else None,
-        previous_generation_mw=history.planned_generation_mw(start - area.step_seconds),
-        standing_power_mw=standing_power_mw,
-    )
-    return _Snapshot(situation, area.row, clock, passed, checkpoints.last_arrival(area.db, area.row.key))
+    past = _StoredPast(context, area)
+    situation = situation_at(start, area.setup.area, area.setup.fleet, past)
+    return _Snapshot(situation, area.row, clock, past.passed, checkpoints.last_arrival(area.db, area.row.key))
 
 
 def _decide(
@@ -177,25 +192,9 @@ def _decide(
     def solve(problem: Problem, solver: str) -> Solution:
         return context.solve(problem, solver, deadline)
 
-    return decide(situation, forecast, solve, refuse_implausible=clock == "live" and not force)
-
-
-def _as_dispatch(snapshot: _Snapshot, decision: Decision, sequence: int, now: float) -> Dispatch:
-    plan, binding = decision.plan, len(decision.soc_mwh) - 1
-    header = Header(
-        sequence=sequence,
-        start=snapshot.situation.start,
-        until=FOREVER,
-        revision_key=snapshot.row.revision_key,
-        status=decision.status,
-        issued_at=round(now, 6),
-        binding_steps=binding,
-        horizon_steps=len(plan.steps),
-        reference_mw=decision.reference_mw,
-        shortfall_classes=int(plan.shortfall_mwh.any(axis=0).sum()),
-    )
-    warnings = [each.model_dump() for each in decision.warnings]
-    return Dispatch(header, decision.solver.model_dump(), warnings, plan.steps[:binding], decision.soc_mwh)
+    if clock == "live" and not force:
+        refuse_implausible(situation, forecast, "If it is right, post it with ?force=true")
+    return decide(situation, forecast, solve)
 
 
 def _publish(
@@ -208,7 +207,7 @@ def _publish(
 ) -> Published:
     db, area_key, situation, step = area.db, area.row.key, snapshot.situation, area.step_seconds
     sequence, start = area.row.latest_sequence + 1, situation.start
-    dispatch = _as_dispatch(snapshot, decision, sequence, area.now)
+    dispatch = decision.as_dispatch(area.now, sequence, area.row.revision_key)
     dispatches.add(db, area_key, dispatch)
     plans.add(db, area_key, sequence, decision.plan, decision.soc_mwh, situation.fleet.owned)
     checkpoints.discard(db, area_key, start + 1)
@@ -216,7 +215,7 @@ def _publish(
     # No later forecast can start before this.
     settled = start if snapshot.clock == "replay" else min(start, floor_to(area.now, step))
     if decision.forecast:
-        areas.set_outlook(db, area_key, situation.outlook.updated(decision.forecast, settled // step - 1))
+        areas.set_outlook(db, area_key, remembered(situation, decision.forecast, settled // step))
     if sequence > context.keep_plans:
         plans.prune(db, area_key, sequence - context.keep_plans, settled, step)
     keyed.remember(area, sequence)

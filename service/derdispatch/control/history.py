@@ -8,12 +8,12 @@ import numpy as np
 from derdispatch.control.context import AreaView
 from derdispatch.control.setup import Setup, setup_of
 from derdispatch.engine.times import EARLIEST, ceil_to, floor_to
+from derdispatch.model.dispatch import FOREVER, Header
 from derdispatch.model.estimate import Estimate, PowerSchedule, Readings, advance
-from derdispatch.model.limits import Array, Availability, Limits
+from derdispatch.model.limits import Array, Declared, Limits
 from derdispatch.model.plan import Steps
 from derdispatch.store import availability, checkpoints, dispatches, plans, readings
 from derdispatch.store.checkpoints import Checkpoint
-from derdispatch.store.dispatches import FOREVER, Header
 
 CHECKPOINT_STEPS = 12
 
@@ -77,7 +77,7 @@ class AreaHistory:
             if segment.is_idle and (rest_until := self._rest_until(time, until)) > segment.end:
                 schedule = segment.schedule
                 estimate = estimate.rested(
-                    schedule.retention[0], schedule.model_error_mwh, (rest_until - time) // step
+                    schedule.dynamics.retention[0], schedule.model_error_mwh, (rest_until - time) // step
                 )
                 time = rest_until
             else:
@@ -106,10 +106,9 @@ class AreaHistory:
         generation = float(self._steps(header, index + 1).generation_mw[index])
         return None if np.isnan(generation) else generation
 
-    def declared(self, start: int, steps: int, setup: Setup) -> Availability | None:
+    def declared(self, start: int, steps: int, setup: Setup) -> Declared | None:
         first = start // self._step
-        fields = availability.read(self._db, self._key, first, first + steps, setup.columns)
-        return None if fields is None else Availability(*fields)
+        return availability.read(self._db, self._key, first, first + steps, setup.columns)
 
     def _segment(self, start: int, until: float, setup: Setup | None) -> Segment:
         step, header = self._step, self._in_force(start)
@@ -129,8 +128,7 @@ class AreaHistory:
                 planned.power_mw[:covered] = setup.carried(own, steps.power_mw, 0.0)
         declared = self.declared(start, count, setup)
         limits = fleet.ratings(count).within(declared)
-        power = np.clip(planned.power_mw, -limits.max_absorb_mw, limits.max_supply_mw) + 0.0
-        schedule = PowerSchedule(start, step, limits.retention, power, fleet.model_error_mwh)
+        schedule = PowerSchedule.of(fleet, limits, start, step, planned.power_mw)
         taken = readings.between(self._db, self._key, start, min(end, until), setup.columns)
         is_idle = covered <= 0 and declared is None and not len(taken.time)
         return Segment(setup, header, planned, limits, schedule, taken, initial, is_idle)

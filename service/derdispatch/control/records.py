@@ -8,28 +8,11 @@ import numpy as np
 from derdispatch.control.context import AreaView
 from derdispatch.control.refusals import NotFound
 from derdispatch.control.setup import setup_of
-from derdispatch.model.fleet import Fleet
+from derdispatch.engine.documents import DispatchRecord, PlanRecord
+from derdispatch.model.dispatch import Header
 from derdispatch.model.limits import Array
-from derdispatch.model.plan import Plan
 from derdispatch.store import dispatches, plans
-from derdispatch.store.dispatches import Dispatch, Header
 from derdispatch.store.plans import Part
-from derdispatch_client.wire.area import Area
-
-
-class DispatchRecord(NamedTuple):
-    area_id: str
-    step_seconds: int
-    fleet: Fleet
-    dispatch: Dispatch  # its sequence is 0 in a dry run
-
-
-class PlanRecord(NamedTuple):
-    area_id: str
-    settings: Area
-    fleet: Fleet
-    header: Header
-    plan: Plan
 
 
 class SetpointsRecord(NamedTuple):
@@ -52,11 +35,11 @@ def dispatch_record(area: AreaView, sequence: int) -> DispatchRecord:
 
 def plan_record(area: AreaView, sequence: int) -> PlanRecord:
     header = area.header(sequence)
-    plan = plans.get(area.db, area.row.key, sequence)
+    setup = setup_of(area.db, header.revision_key)
+    plan = plans.get(area.db, area.row.key, sequence, setup.fleet)
     if plan is None:
         detail = f"the plan of dispatch {sequence} was pruned; its steps that were in force are in /timeline"
         raise NotFound("plan_pruned", detail)
-    setup = setup_of(area.db, header.revision_key)
     return PlanRecord(area.row.id, setup.area, setup.fleet, header, plan)
 
 

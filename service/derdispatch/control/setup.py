@@ -6,16 +6,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 from sqlalchemy import Connection
 
-from derdispatch.engine.decide import fleet_of
-from derdispatch.model.fleet import Fleet, Indices
+from derdispatch.model.attributes import ORIGINS, PHYSICS
+from derdispatch.model.fleet import Fleet, Indices, fleet_of
 from derdispatch.model.limits import Array
 from derdispatch.store import areas
 from derdispatch.store.areas import Revision
 from derdispatch_client.wire.area import Area
-
-# What a class's SoC before its first dispatch is derived from. A PUT changes these only until that
-# dispatch, so that a later change cannot rewrite the past.
-_ORIGINS = ("initial_soc_mwh", "retention", "model_error_mwh")
 
 _CACHED_REVISIONS = 64
 _cache: dict[int, "Setup"] = {}
@@ -33,14 +29,15 @@ class Setup:
 
     @cached_property
     def fleet(self) -> Fleet:
-        return replace(fleet_of(self.area), initial_soc_mwh=self.revision.origins[0])
+        return replace(fleet_of(self.area), initial_soc_mwh=self.revision.origins["initial_soc_mwh"])
 
     @cached_property
     def undispatched(self) -> Fleet:
-        """The fleet as it is taken to behave before a dispatch names it."""
-        return replace(
-            self.fleet, retention=self.revision.origins[1], model_error_mwh=self.revision.origins[2]
-        )
+        """The fleet as it is taken to behave before a dispatch names it.
+
+        A class's origins can be changed only until that dispatch, so that no change rewrites the past.
+        """
+        return replace(self.fleet, **self.revision.origins)  # type: ignore[arg-type]
 
     @cached_property
     def columns(self) -> dict[int, int]:
@@ -66,10 +63,9 @@ class Setup:
         """This revision's classes, with the physics that they had under a dispatch of another."""
         if other.key == self.key:
             return self.fleet
-        physics = ("retention", "capacity_mwh", "max_supply_mw", "max_absorb_mw", "model_error_mwh")
         then = {
             name: self.carried(other, getattr(other.fleet, name), getattr(self.undispatched, name))
-            for name in physics
+            for name in PHYSICS
         }
         return replace(self.fleet, **then)  # type: ignore[arg-type]
 
@@ -87,14 +83,15 @@ def setup_of(db: Connection, revision_key: int) -> Setup:
 def revise(area: Area, current: Setup | None, dispatched: Setup | None) -> Revision:
     """The revision after `current`. A class that stays keeps its key, and its origin once `dispatched`."""
     fleet = fleet_of(area)
-    origins = np.array([getattr(fleet, name) for name in _ORIGINS])
+    origins = {name: getattr(fleet, name).copy() for name in ORIGINS}
     next_key = current.revision.next_class_key if current else 1
     keys = []
     for column, class_id in enumerate(fleet.ids):
         if current and class_id in current.fleet.column:
             keys.append(current.class_key(class_id))
             if dispatched and keys[-1] in dispatched.columns:
-                origins[:, column] = current.revision.origins[:, current.fleet.column[class_id]]
+                for name, values in origins.items():
+                    values[column] = getattr(current.undispatched, name)[current.fleet.column[class_id]]
         else:
             keys.append(next_key)
             next_key += 1

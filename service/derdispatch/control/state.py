@@ -9,6 +9,8 @@ from derdispatch.control.history import AreaHistory
 from derdispatch.control.setup import setup_of
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.times import ceil_to, floor_to, iso
+from derdispatch.model.attributes import SERIES_NAMES
+from derdispatch.model.dispatch import FOREVER
 from derdispatch.model.estimate import Estimate
 from derdispatch.model.limits import Array, Limits
 from derdispatch.store import checkpoints, dispatches, plans
@@ -40,11 +42,11 @@ def replan_needed(area: AreaView) -> bool:
     if latest.revision_key == setup.key and checkpoints.last_arrival(area.db, area.row.key) is None:
         return False
     start, end = max(latest.start, area.open_from), latest.start + latest.horizon_steps * step
-    plan = plans.get(area.db, area.row.key, latest.sequence)
+    then = setup_of(area.db, latest.revision_key)
+    plan = plans.get(area.db, area.row.key, latest.sequence, then.fleet)
     if plan is None or start >= end:
         return False
     history, steps, fleet = AreaHistory(area), (end - start) // step, setup.fleet
-    then = setup_of(area.db, latest.revision_key)
     power = setup.carried(then, plan.steps.power_mw[-steps:], 0.0)
     limits = fleet.ratings(steps).within(history.declared(start, steps, setup))
     power_excess = np.maximum(power - limits.max_supply_mw, -power - limits.max_absorb_mw)
@@ -73,7 +75,7 @@ def span(
     if since is not None and until is not None and until < since:
         raise Invalid("empty_span", f"{iso(until)} is before `from`, {iso(since)}", field="to")
     until = area.present if until is None else until
-    first = dispatches.next_in_force(area.db, area.row.key, -dispatches.FOREVER)
+    first = dispatches.next_in_force(area.db, area.row.key, -FOREVER)
     if until is None or first is None:
         return None
     end = ceil_to(until, step)
@@ -87,13 +89,15 @@ def _timeline(area: AreaView, start: int, end: int) -> Timeline:
     history, initial = AreaHistory(area), area.setup.fleet.initial_soc_mwh
     known = history.estimate(start)[0]
     sequence: list[int | None] = []
-    socs, parts = [known.soc_mwh[np.newaxis]], []
+    socs, grids, powers, held = [known.soc_mwh[np.newaxis]], [], [], []
     for segment in history.segments(start, end, area.setup):
         known, path = segment.advance(known)
-        socs.append(path)
         sequence += [segment.dispatch and segment.dispatch.sequence] * len(path)
-        power = segment.schedule.delivered_mw(segment.readings)
-        parts.append((segment.grid_mw(), power, *vars(segment.limits).values()))
-    grid, power, *limits = map(np.vstack, zip(*parts, strict=True))
+        socs.append(path)
+        grids.append(segment.grid_mw())
+        powers.append(segment.schedule.delivered_mw(segment.readings))
+        held.append(segment.limits.series)
+    limits = Limits(**{name: np.vstack([each[name] for each in held]) for name in SERIES_NAMES})
     soc = np.vstack(socs)
-    return Timeline(start, sequence, grid, power, np.where(np.isnan(soc), initial, soc), Limits(*limits))
+    soc = np.where(np.isnan(soc), initial, soc)
+    return Timeline(start, sequence, np.vstack(grids), np.vstack(powers), soc, limits)

@@ -1,24 +1,28 @@
 """From a posted forecast to the series that is solved, and the guard against implausible ones."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from derdispatch.engine.refusals import Invalid
-from derdispatch.engine.times import iso
+from derdispatch.engine.situation import Situation
+from derdispatch.engine.times import DAY, iso
 from derdispatch.model.limits import Array
 from derdispatch.model.outlook import Outlook, persisted
-from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.dispatch import Forecast
 
 
-def complete(forecast: Forecast, step: int, area: Area, stored: Outlook) -> Outlook:
-    """The forecast from its first `step`, with what it leaves out taken from earlier ones."""
+def complete(situation: Situation, forecast: Forecast) -> Outlook:
+    """The forecast, with what it leaves out taken from earlier ones."""
+    area, step, stored = situation.area, situation.first_step, situation.outlook
     if forecast.net_demand_mw is None:
         values = stored.unbroken_from(step).copy()
         if len(values) < area.shift_steps:
             raise Invalid(
                 "no_forecast",
                 f"earlier forecasts cover {len(values)} steps from {iso(step * area.step_seconds)}, "
-                f"and a dispatch needs {area.shift_steps}; post net_demand_mw",
+                f"and a dispatch needs {area.shift_steps}; give net_demand_mw",
                 field="net_demand_mw",
             )
     else:
@@ -28,7 +32,7 @@ def complete(forecast: Forecast, step: int, area: Area, stored: Outlook) -> Outl
             raise Invalid(
                 "forecast_too_short",
                 f"{len(values)} values do not cover the {area.shift_steps} binding steps; "
-                f"post at least that many, and {area.horizon_steps} for a whole horizon",
+                f"give at least that many, and {area.horizon_steps} for a whole horizon",
                 field="net_demand_mw",
             )
     if forecast.disturbance_mw is not None:
@@ -37,14 +41,50 @@ def complete(forecast: Forecast, step: int, area: Area, stored: Outlook) -> Outl
     return Outlook(step, values)
 
 
-def implausibility(
-    forecast: Forecast, posted: Outlook, stored: Outlook, step_seconds: int
-) -> tuple[str, str] | None:
-    """The field that looks like a mistake, and why. What comes from earlier forecasts was judged then."""
+def remembered(situation: Situation, posted: Outlook, settled_step: int) -> Outlook:
+    """The outlook to keep. No later forecast starts before `settled_step`, or looks back past a horizon."""
+    return situation.outlook.updated(posted, settled_step - situation.area.horizon_steps)
+
+
+def reference_for(situation: Situation, net_demand_mw: Array, warn: Callable[[str, str], None]) -> float:
+    """The mean net demand over one horizon that ends where the forecast ends.
+
+    The mean of an evening is not a day's, so a short forecast is filled up from the area's past.
+    """
+    area, first = situation.area, situation.first_step
+    earlier = situation.outlook.window(first + len(net_demand_mw) - area.horizon_steps, first)[:, 0]
+    if np.isnan(earlier).any():
+        if situation.previous_reference_mw is not None:
+            return situation.previous_reference_mw
+        earlier = earlier[:0]
+    reference = float(np.concatenate([earlier, net_demand_mw]).mean())
+    if area.horizon_steps * area.step_seconds < DAY:
+        warn(
+            "short_horizon",
+            f"the horizon of {area.horizon_steps * situation.step_hours:.3g} hours is too short to see the "
+            f"day, so generation is levelled toward {reference:,.6g} MW, which may be a peak or a trough; "
+            "give the day's mean as reference_mw, or lengthen horizon_steps to 24 hours",
+        )
+    return reference
+
+
+class Implausibility(NamedTuple):
+    field: str
+    doubt: str
+
+
+def refuse_implausible(situation: Situation, forecast: Forecast, remedy: str) -> None:
+    if found := implausibility(situation, forecast, complete(situation, forecast)):
+        raise Invalid("implausible_forecast", f"{found.doubt}. {remedy}", field=found.field)
+
+
+def implausibility(situation: Situation, forecast: Forecast, posted: Outlook) -> Implausibility | None:
+    """What looks like a mistake, and why. What comes from earlier forecasts was judged then."""
+    stored, step_seconds = situation.outlook, situation.area.step_seconds
     if forecast.net_demand_mw and (doubt := _odd_net_demand(posted, stored, step_seconds)):
-        return "net_demand_mw", doubt
+        return Implausibility("net_demand_mw", doubt)
     if forecast.disturbance_mw and (doubt := _odd_disturbance(posted, step_seconds)):
-        return "disturbance_mw", doubt
+        return Implausibility("disturbance_mw", doubt)
     return None
 
 
@@ -69,7 +109,8 @@ def _odd_net_demand(posted: Outlook, stored: Outlook, step_seconds: int) -> str 
     net = posted.values_mw[:, 0]
     around = stored.window(posted.first_step - 1, posted.end_step)[:, 0]
     own_peak = np.abs(net).max()
-    peak = own_peak if np.isnan(around).all() else max(own_peak, np.nanmax(np.abs(stored.values_mw[:, 0])))
+    to_come = stored.values_mw[max(posted.first_step - 1 - stored.first_step, 0) :, 0]
+    peak = own_peak if np.isnan(around).all() else max(own_peak, np.nanmax(np.abs(to_come)))
 
     def at(index: int) -> str:
         return _value(posted, index, 0, step_seconds)

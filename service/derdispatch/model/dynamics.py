@@ -1,15 +1,71 @@
-"""How power moves a class's SoC."""
+"""How power moves a class's SoC, and how sure one can be of it:
+
+    x_{t+1} = α_t x_t − β p_t        v_{t+1} = α_t² v_t + q²
+
+Only the solvers, the check and the simulated fleet restate this, each on purpose.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from derdispatch.model.limits import Array
 
 
-def soc_path(initial_soc_mwh: Array, retention: Array, power_mw: Array, step_hours: float) -> Array:
-    """x_{t+1} = α_t x_t − β p_t, for as many steps as there is power."""
-    soc = np.empty((len(power_mw) + 1, len(initial_soc_mwh)))
-    soc[0] = initial_soc_mwh
-    soc[1:] = -step_hours * power_mw
-    for t in range(len(power_mw)):
-        soc[t + 1] += retention[t] * soc[t]
-    return soc
+@dataclass(frozen=True)
+class Dynamics:
+    step_hours: float  # β
+    retention: Array  # α, [step, class]
+
+    def drawn_mwh(self, power_mw: Array) -> Array:
+        """What a step at this power takes out of store."""
+        return self.step_hours * power_mw
+
+    def power_to_draw(self, drawn_mwh: Array) -> Array:
+        return drawn_mwh / self.step_hours
+
+    def after(self, t: int, soc_mwh: Array, power_mw: Array) -> Array:
+        """The SoC at the end of step t."""
+        soc: Array = self.retention[t] * soc_mwh - self.drawn_mwh(power_mw)
+        return soc
+
+    def before(self, t: int, soc_mwh: Array, power_mw: Array, otherwise: float) -> Array:
+        """The SoC from which this power ends step t at `soc_mwh`; `otherwise` where none of it is kept."""
+        retention = self.retention[t]
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            return np.where(retention > 0, (soc_mwh + self.drawn_mwh(power_mw)) / retention, otherwise)
+
+    def power_between(self, t: int, soc_mwh: Array, next_soc_mwh: Array) -> Array:
+        """The power that takes one SoC to the other in step t."""
+        return self.power_to_draw(self.retention[t] * soc_mwh - next_soc_mwh)
+
+    def path(self, initial_soc_mwh: Array, power_mw: Array) -> Array:
+        """The SoC at each step's start and at the last one's end, for as many steps as there is power."""
+        soc = np.empty((len(power_mw) + 1, len(initial_soc_mwh)))
+        soc[0], soc[1:] = initial_soc_mwh, -self.drawn_mwh(power_mw)
+        for t in range(len(power_mw)):
+            soc[t + 1] += self.retention[t] * soc[t]
+        return soc
+
+    def variance_after(self, t: int, variance: Array, drift: Array) -> Array:
+        """`drift` is q², the variance that one step adds."""
+        after: Array = self.retention[t] ** 2 * variance + drift
+        return after
+
+
+def after_steps(
+    soc: Array, variance: Array, retention: Array, drawn: Array | float, drift: Array, steps: Array | float
+) -> tuple[Array, Array]:
+    """SoC and its variance after any number of like steps, in closed form. It serves for part of one too."""
+    kept = retention**steps
+    return (
+        kept * soc - drawn * _geometric_sum(retention, steps),
+        kept**2 * variance + drift * _geometric_sum(retention**2, steps),
+    )
+
+
+def _geometric_sum(ratio: Array, terms: Array | float) -> Array:
+    """(1 − aⁿ) / (1 − a), which is n where a is 1."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log = np.log(ratio)
+        return np.where((ratio == 1) | (terms == 0), terms, np.expm1(terms * log) / np.expm1(log))

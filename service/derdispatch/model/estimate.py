@@ -1,12 +1,13 @@
 """SoC over time: a scalar Kalman filter for each class. Times are seconds since 1970, UTC."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from derdispatch.model.fleet import Indices
-from derdispatch.model.limits import Array
+from derdispatch.model.dynamics import Dynamics, after_steps
+from derdispatch.model.fleet import Fleet, Indices
+from derdispatch.model.limits import Array, Limits
 
 
 class Readings(NamedTuple):
@@ -32,7 +33,7 @@ class Estimate(NamedTuple):
 
     @classmethod
     def unknown(cls, classes: int) -> "Estimate":
-        return cls(*np.full((4, classes), np.nan))
+        return cls(*np.full((len(cls._fields), classes), np.nan))
 
     def begun(self, initial_soc_mwh: Array) -> "Estimate":
         """With each SoC that is still unknown taken, as exact, from these."""
@@ -44,7 +45,7 @@ class Estimate(NamedTuple):
 
     def rested(self, retention: Array, model_error_mwh: Array, steps: float) -> "Estimate":
         """After any number of steps at zero power."""
-        soc, variance = _predict(self.soc_mwh, self.variance, retention, 0.0, model_error_mwh**2, steps)
+        soc, variance = after_steps(self.soc_mwh, self.variance, retention, 0.0, model_error_mwh**2, steps)
         return self._replace(soc_mwh=soc, variance=variance)
 
 
@@ -54,9 +55,14 @@ class PowerSchedule:
 
     start: int
     step_seconds: int
-    retention: Array  # [step, class]
+    dynamics: Dynamics
     power_mw: Array  # [step, class], clipped to the limits that held
     model_error_mwh: Array  # [class]
+
+    @classmethod
+    def of(cls, fleet: Fleet, limits: Limits, start: int, step_seconds: int, planned_mw: Array) -> Self:
+        dynamics = Dynamics(step_seconds / 3600, limits.retention)
+        return cls(start, step_seconds, dynamics, limits.clip(planned_mw), fleet.model_error_mwh)
 
     def measured_mw(self, readings: Readings) -> Array:
         """The power readings as [step, class], with NaN where there is none."""
@@ -84,46 +90,28 @@ def advance(
     The readings are those timed after the start, up to and including that end. Also returns the SoC at the
     end of each step.
     """
-    drawn = schedule.delivered_mw(readings) * (schedule.step_seconds / 3600)
-    drift = schedule.model_error_mwh**2
+    dynamics, power = schedule.dynamics, schedule.delivered_mw(readings)
+    drawn, drift = dynamics.drawn_mwh(power), schedule.model_error_mwh**2
     soc, variance = estimate.soc_mwh.copy(), estimate.variance.copy()
     rounds = _rounds(schedule, readings)
     path = np.empty(drawn.shape)
-    for t, retention in enumerate(schedule.retention):
+    for t, retention in enumerate(dynamics.retention):
         share = last_share if t == len(path) - 1 else 1.0
         if t not in rounds and share == 1:
-            soc, variance = retention * soc - drawn[t], retention**2 * variance + drift
+            soc, variance = dynamics.after(t, soc, power[t]), dynamics.variance_after(t, variance, drift)
         else:
             done = np.zeros(len(soc))
             for i, at, value, error in rounds.get(t, ()):
-                prior = _predict(soc[i], variance[i], retention[i], drawn[t, i], drift[i], at - done[i])
+                prior = after_steps(soc[i], variance[i], retention[i], drawn[t, i], drift[i], at - done[i])
                 soc[i], variance[i] = _correct(*prior, value, error)
                 done[i] = at
-            soc, variance = _predict(soc, variance, retention, drawn[t], drift, share - done)
+            soc, variance = after_steps(soc, variance, retention, drawn[t], drift, share - done)
         path[t] = soc
 
     soc_read_at, read_at = estimate.soc_read_at.copy(), estimate.read_at.copy()
     np.fmax.at(soc_read_at, readings.column, np.where(np.isnan(readings.soc_mwh), np.nan, readings.time))
     np.fmax.at(read_at, readings.column, readings.time)
     return Estimate(soc, variance, soc_read_at, read_at), path
-
-
-def _predict(
-    soc: Array, variance: Array, retention: Array, drawn: Array | float, drift: Array, steps: Array | float
-) -> tuple[Array, Array]:
-    """x ← α x − β p and v ← α² v + q², applied n times. The closed form also serves for part of a step."""
-    kept = retention**steps
-    return (
-        kept * soc - drawn * _geometric_sum(retention, steps),
-        kept**2 * variance + drift * _geometric_sum(retention**2, steps),
-    )
-
-
-def _geometric_sum(ratio: Array, terms: Array | float) -> Array:
-    """(1 − aⁿ) / (1 − a), which is n where a is 1."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        log = np.log(ratio)
-        return np.where((ratio == 1) | (terms == 0), terms, np.expm1(terms * log) / np.expm1(log))
 
 
 def _correct(soc: Array, variance: Array, value: Array, error: Array) -> tuple[Array, Array]:
@@ -148,7 +136,7 @@ def _rounds(
     column = readings.column[order]
     position = (readings.time[order] - schedule.start) / schedule.step_seconds
     step = np.ceil(position).astype(np.intp) - 1
-    run = column * len(schedule.retention) + step
+    run = column * len(schedule.power_mw) + step
     rank = np.arange(len(run)) - np.searchsorted(run, run)
     key = step * len(run) + rank
     by_round = np.argsort(key, kind="stable")

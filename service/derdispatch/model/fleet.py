@@ -6,14 +6,19 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from derdispatch.model.attributes import ATTRIBUTE, SERIES
 from derdispatch.model.limits import Array, Limits
+from derdispatch_client.wire.area import Area
 
 Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
 class Fleet:
-    """Each field has a value for each class. A class's place in them is its column in every array."""
+    """Each field has a value for each class, as `attributes.py` describes it.
+
+    A class's place in them is its column in every array.
+    """
 
     ids: tuple[str, ...]
     owners: tuple[str, ...]
@@ -39,5 +44,16 @@ class Fleet:
         return columns
 
     def ratings(self, steps: int) -> Limits:
-        capacity = self.capacity_mwh
-        return Limits.over(steps, self.retention, -capacity, capacity, self.max_supply_mw, self.max_absorb_mw)
+        """The limits where nothing is declared."""
+        rated = {
+            name: getattr(self, rating) * (-1 if kind == "floor" else 1) for name, rating, kind in SERIES
+        }
+        return Limits.over(steps, **rated)
+
+
+def fleet_of(area: Area) -> Fleet:
+    return Fleet(
+        ids=tuple(each.id for each in area.classes),
+        owners=tuple(each.owner for each in area.classes),
+        **{name: np.array([getattr(each, name) for each in area.classes], dtype=float) for name in ATTRIBUTE},
+    )

@@ -1,22 +1,18 @@
 """What each class can do at each step."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from derdispatch.model.attributes import SERIES, SERIES_NAMES
+
 Array = NDArray[np.float64]
-
-
-class Availability(NamedTuple):
-    """What aggregators have declared, [step, class]. NaN where they have declared nothing."""
-
-    retention: Array
-    min_soc_mwh: Array
-    max_soc_mwh: Array
-    max_supply_mw: Array
-    max_absorb_mw: Array
+# The series that aggregators have declared, by name. Each is [step, class], and NaN where nothing is said.
+Declared = Mapping[str, Array]
 
 
 @dataclass(frozen=True)
@@ -37,27 +33,38 @@ class Limits:
         steps, classes = self.retention.shape
         return steps, classes
 
+    @property
+    def series(self) -> dict[str, Array]:
+        return {name: getattr(self, name) for name in SERIES_NAMES}
+
     @classmethod
-    def over(cls, steps: int, *arrays: Array) -> "Limits":
-        """From the five fields in order, each a row that holds throughout or a row for each step."""
-        return cls(*(np.broadcast_to(array, (steps, array.shape[-1])) for array in arrays))
+    def over(cls, steps: int, *in_order: Array, **series: Array) -> "Limits":
+        """Each series is a row that holds throughout, or a row for each step."""
+        series |= dict(zip(SERIES_NAMES, in_order, strict=False))
+        return cls(**{name: np.broadcast_to(rows, (steps, rows.shape[-1])) for name, rows in series.items()})
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickle would write a broadcast out in full.
-        return Limits.over, (self.shape[0], *map(compact, vars(self).values()))
+        compacted = {name: compact(rows) for name, rows in self.series.items()}
+        return partial(Limits.over, self.shape[0], **compacted), ()
 
-    def within(self, declared: Availability | None) -> "Limits":
-        """The tighter of these limits and the declared ones. Declared retention replaces the rated one."""
-        if declared is None:
+    def within(self, declared: Declared | None) -> "Limits":
+        """With what was declared. Where a SoC's minimum ends above its maximum, the maximum holds."""
+        if not declared:
             return self
-        low, high = self.min_soc_mwh, self.max_soc_mwh
-        return Limits(
-            np.where(np.isnan(declared.retention), self.retention, declared.retention),
-            np.minimum(np.fmax(low, declared.min_soc_mwh), high),
-            np.maximum(np.fmin(high, declared.max_soc_mwh), low),
-            np.fmin(self.max_supply_mw, declared.max_supply_mw),
-            np.fmin(self.max_absorb_mw, declared.max_absorb_mw),
-        )
+        changed = {}
+        for name, _, kind in SERIES:
+            if name in declared:
+                rated, said = getattr(self, name), declared[name]
+                if kind == "value":
+                    changed[name] = np.where(np.isnan(said), rated, said)
+                else:
+                    changed[name] = np.fmax(rated, said) if kind == "floor" else np.fmin(rated, said)
+        if changed.keys() & {"min_soc_mwh", "max_soc_mwh"}:
+            high = np.maximum(changed.get("max_soc_mwh", self.max_soc_mwh), self.min_soc_mwh)
+            low = np.minimum(changed.get("min_soc_mwh", self.min_soc_mwh), high)
+            changed |= {"min_soc_mwh": low, "max_soc_mwh": high}
+        return replace(self, **changed)
 
     def drawn_in(self, margin_mwh: Array) -> "Limits":
         """With each class's SoC limits moved inwards by its margin, and never past each other."""
@@ -70,6 +77,10 @@ class Limits:
             min_soc_mwh=np.broadcast_to(low + margin, self.shape),
             max_soc_mwh=np.broadcast_to(np.maximum(high - margin, low + margin), self.shape),
         )
+
+    def clip(self, power_mw: Array) -> Array:
+        """The nearest power that the classes can deliver. Adding zero turns −0.0 into 0.0."""
+        return np.clip(power_mw, -self.max_absorb_mw, self.max_supply_mw) + 0.0
 
     def soc_excess(self, soc_mwh: Array) -> Array:
         """How far the SoC at each step's end lies outside its limits; zero inside them."""

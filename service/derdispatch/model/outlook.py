@@ -1,4 +1,4 @@
-"""Net demand and disturbance for the steps to come, each from the newest forecast that covers it."""
+"""Net demand and disturbance of recent and coming steps, each from the newest forecast that covers it."""
 
 from dataclasses import dataclass
 
@@ -32,7 +32,7 @@ class Outlook:
         return values[: gaps[0]] if len(gaps) else values
 
     def updated(self, newer: "Outlook", keep_from_step: int) -> "Outlook":
-        """With a newer forecast laid over it, and without the steps that can no longer be dispatched."""
+        """With a newer forecast laid over it, and without the steps before `keep_from_step`."""
         values = self.window(keep_from_step, max(self.end_step, newer.end_step))
         values[newer.first_step - keep_from_step : newer.end_step - keep_from_step] = newer.values_mw
         return Outlook(keep_from_step, values)

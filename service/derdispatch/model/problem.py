@@ -12,7 +12,7 @@ Power p is positive when a class supplies the grid, which is to say consumes les
 from dataclasses import dataclass
 
 from derdispatch.model.costs import Outcome, Term, paper_terms, smoothing_terms, total
-from derdispatch.model.dynamics import soc_path
+from derdispatch.model.dynamics import Dynamics
 from derdispatch.model.limits import Array, Limits
 
 
@@ -32,6 +32,10 @@ class Problem:
     limits: Limits
 
     @property
+    def dynamics(self) -> Dynamics:
+        return Dynamics(self.step_hours, self.limits.retention)
+
+    @property
     def terms(self) -> list[Term]:
         return [
             *paper_terms(self.generation_weight, self.soc_weight),
@@ -40,7 +44,7 @@ class Problem:
 
     def soc_path(self, power_mw: Array) -> Array:
         """The SoC at each step's start and at the last one's end, for the first steps or for all."""
-        return soc_path(self.initial_soc_mwh, self.limits.retention, power_mw, self.step_hours)
+        return self.dynamics.path(self.initial_soc_mwh, power_mw)
 
     def cost(self, power_mw: Array) -> float:
         """The objective, if the classes deliver this power."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from derdispatch.model.dynamics import Dynamics
 from derdispatch.model.limits import Array, Limits, compact
 
 
@@ -12,7 +13,7 @@ def reachable(limits: Limits, initial_soc_mwh: Array, step_hours: float) -> Limi
 
     Returns `limits` itself when none has to move.
     """
-    floor, ceiling = limits.min_soc_mwh, limits.max_soc_mwh
+    floor, ceiling, dynamics = limits.min_soc_mwh, limits.max_soc_mwh, Dynamics(step_hours, limits.retention)
     # A class at rest decays towards zero. So once it can reach a band around zero that lies within
     # all of its limits, it can meet them from then on, and the walk may end early.
     safe_low, safe_high = compact(floor).max(axis=0), compact(ceiling).min(axis=0)
@@ -22,8 +23,8 @@ def reachable(limits: Limits, initial_soc_mwh: Array, step_hours: float) -> Limi
     for t in range(limits.shape[0]):
         if has_safe_band and ((low <= safe_high) & (high >= safe_low)).all():
             break
-        low = limits.retention[t] * low - step_hours * limits.max_supply_mw[t]
-        high = limits.retention[t] * high + step_hours * limits.max_absorb_mw[t]
+        low = dynamics.after(t, low, limits.max_supply_mw[t])
+        high = dynamics.after(t, high, -limits.max_absorb_mw[t])
         if ((floor[t] > high) | (ceiling[t] < low)).any():
             if moved is limits:
                 moved = replace(limits, min_soc_mwh=floor.copy(), max_soc_mwh=ceiling.copy())
@@ -33,24 +34,35 @@ def reachable(limits: Limits, initial_soc_mwh: Array, step_hours: float) -> Limi
     return moved
 
 
+def viable(limits: Limits, step_hours: float) -> tuple[Array, Array]:
+    """The least and the most SoC at each step's end from which all later limits can still be met."""
+    low, high = limits.min_soc_mwh.copy(), limits.max_soc_mwh.copy()
+    dynamics = Dynamics(step_hours, limits.retention)
+    for t in range(len(low) - 1, 0, -1):
+        own = limits.min_soc_mwh[t - 1], limits.max_soc_mwh[t - 1]
+        low[t - 1] = np.clip(dynamics.before(t, low[t], -limits.max_absorb_mw[t], -np.inf), *own)
+        high[t - 1] = np.clip(dynamics.before(t, high[t], limits.max_supply_mw[t], np.inf), *own)
+    return low, high
+
+
+def with_margin(limits: Limits, margin_mwh: Array, step_hours: float) -> Limits:
+    """SoC limits drawn in by a margin, which gives way over all the steps that reaching a target takes."""
+    inner = limits.drawn_in(margin_mwh)
+    if inner is limits or len(compact(limits.min_soc_mwh)) == len(compact(limits.max_soc_mwh)) == 1:
+        return inner
+    least, most = viable(limits, step_hours)
+    low, high = np.minimum(inner.min_soc_mwh, most), np.maximum(inner.max_soc_mwh, least)
+    return replace(limits, min_soc_mwh=low, max_soc_mwh=high)
+
+
 def fit(limits: Limits, initial_soc_mwh: Array, hours: float, wanted_mw: Array) -> Array:
     """Follow the wanted power at each step as closely as the limits, present and to come, allow."""
-    steps = len(wanted_mw)
-    # Backwards: the SoC at each step's end from which all later limits can still be met.
-    low, high = limits.min_soc_mwh.copy(), limits.max_soc_mwh.copy()
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        for t in range(steps - 1, 0, -1):
-            least = (low[t] - hours * limits.max_absorb_mw[t]) / limits.retention[t]
-            most = (high[t] + hours * limits.max_supply_mw[t]) / limits.retention[t]
-            remembers = limits.retention[t] > 0
-            own = limits.min_soc_mwh[t - 1], limits.max_soc_mwh[t - 1]
-            low[t - 1] = np.clip(np.where(remembers, least, -np.inf), *own)
-            high[t - 1] = np.clip(np.where(remembers, most, np.inf), *own)
-    power = np.empty_like(wanted_mw)
-    soc = initial_soc_mwh
-    for t in range(steps):
-        at_rest = limits.retention[t] * soc
-        viable = np.clip(wanted_mw[t], (at_rest - high[t]) / hours, (at_rest - low[t]) / hours)
-        power[t] = np.clip(viable, -limits.max_absorb_mw[t], limits.max_supply_mw[t]) + 0.0
-        soc = at_rest - hours * power[t]
-    return power
+    low, high = viable(limits, hours)
+    power, soc, dynamics = np.empty_like(wanted_mw), initial_soc_mwh, Dynamics(hours, limits.retention)
+    for t in range(len(wanted_mw)):
+        least, most = dynamics.power_between(t, soc, high[t]), dynamics.power_between(t, soc, low[t])
+        power[t] = np.clip(
+            np.clip(wanted_mw[t], least, most), -limits.max_absorb_mw[t], limits.max_supply_mw[t]
+        )
+        soc = dynamics.after(t, soc, power[t])
+    return power + 0.0

@@ -7,7 +7,8 @@ from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
 from derdispatch.model.limits import Array
 from derdispatch.model.outlook import NO_OUTLOOK, Outlook
-from derdispatch.store.arrays import pack, unpack
+from derdispatch.store import format_1
+from derdispatch.store.arrays import pack, pack_named, pack_rows, unpack, unpack_named, unpack_rows
 from derdispatch.store.database import next_epoch, upsert
 from derdispatch.store.tables import areas, outlooks, revisions
 from derdispatch_client.wire.area import Clock
@@ -27,7 +28,7 @@ class Revision(NamedTuple):
     document: str
     class_keys: list[int]
     next_class_key: int
-    origins: Array
+    origins: dict[str, Array]  # by attribute. One that was added after the revision is missing.
     aggregators: list[str]
 
 
@@ -73,21 +74,22 @@ def remove(db: Connection, row: AreaRow) -> None:
 
 def add_revision(db: Connection, area_key: int, revision: Revision) -> int:
     key = _new_key()
-    values = revision._asdict() | {"key": key, "area_key": area_key, "origins": pack(revision.origins)}
+    origins, fixed = revision.origins, format_1.ORIGINS
+    arrays = {"origins": pack_rows(origins, fixed), "more": pack_named(origins, but=fixed)}
+    values = revision._asdict() | {"key": key, "area_key": area_key} | arrays
     db.execute(insert(revisions), values)
     return key
 
 
 def revision(db: Connection, key: int) -> Revision:
     row = db.execute(select(revisions).where(revisions.c.key == key)).one()
-    return Revision(
-        row.document, row.class_keys, row.next_class_key, unpack(row.origins, 3, -1), row.aggregators
-    )
+    origins = unpack_rows(row.origins, format_1.ORIGINS) | unpack_named(row.more)
+    return Revision(row.document, row.class_keys, row.next_class_key, origins, row.aggregators)
 
 
 def outlook(db: Connection, area_key: int) -> Outlook:
     row = db.execute(_OUTLOOK, {"area": area_key}).first()
-    return Outlook(row.first_step, unpack(row.values_mw, -1, 2)) if row else NO_OUTLOOK
+    return Outlook(row.first_step, unpack(row.values_mw, -1, len(format_1.FORECAST))) if row else NO_OUTLOOK
 
 
 def set_outlook(db: Connection, area_key: int, new: Outlook) -> None:

@@ -5,59 +5,66 @@ from collections.abc import Mapping
 import numpy as np
 from sqlalchemy import Connection, bindparam, delete, func, insert, select
 
-from derdispatch.model.limits import Array, Availability
-from derdispatch.store.arrays import pack, unpack
+from derdispatch.model.declarations import place
+from derdispatch.model.limits import Array, Declared
+from derdispatch.store.arrays import pack_named, pack_rows, unpack_named, unpack_rows
+from derdispatch.store.format_1 import BLOCK_STEPS, DECLARED
 from derdispatch.store.tables import availability
-
-BLOCK_STEPS = 96
-FIELDS = len(Availability._fields)
 
 _c = availability.c
 _FROM = (_c.area_key == bindparam("area")) & (_c.block >= bindparam("first"))
 _SPAN = _FROM & (_c.block <= bindparam("last"))
 _OF_CLASS = _c.class_key == bindparam("key")
-_READ = select(_c.block, _c.class_key, _c.declared).where(_SPAN)
+_READ = select(_c.block, _c.class_key, _c.declared, _c.more).where(_SPAN)
 _NEXT = select(func.min(_c.block)).where(_FROM)
 
 
 def read(
     db: Connection, area_key: int, first_step: int, end_step: int, columns: Mapping[int, int]
-) -> Array | None:
-    """[field, step, class] for the classes whose keys `columns` maps, or None if they declared nothing."""
+) -> Declared | None:
+    """For the classes whose keys `columns` maps, or None if they declared nothing."""
     span = _blocks(area_key, first_step, end_step)
     if len(columns) == 1:
         rows = db.execute(_READ.where(_OF_CLASS), span | {"key": next(iter(columns))}).all()
     else:
         rows = [row for row in db.execute(_READ, span) if row.class_key in columns]
-    if not rows:
-        return None
-    declared = np.full((len(columns), FIELDS, end_step - first_step), np.nan)
-    for block, key, blob in rows:
+    declared: dict[str, Array] = {}
+    for block, key, blob, more in rows:
         offset = block * BLOCK_STEPS - first_step
-        values = unpack(blob, FIELDS, BLOCK_STEPS)[:, max(-offset, 0) : end_step - first_step - offset]
-        declared[columns[key], :, max(offset, 0) : offset + BLOCK_STEPS] = values
-    return np.ascontiguousarray(declared.transpose(1, 2, 0))
+        for name, values in (unpack_rows(blob, DECLARED) | unpack_named(more)).items():
+            place(declared, (end_step - first_step, len(columns)), name, columns[key], offset, values)
+    return declared or None
 
 
-def write(db: Connection, area_key: int, class_key: int, first_step: int, declared: Array) -> None:
-    """Set one class's [field, step] from a step on. NaN clears a value."""
-    span = _blocks(area_key, first_step, first_step + declared.shape[1])
+def of_class(db: Connection, area_key: int, class_key: int, first_step: int, steps: int) -> dict[str, Array]:
+    """One class's series, each with a value for each step."""
+    declared = read(db, area_key, first_step, first_step + steps, {class_key: 0}) or {}
+    return {name: rows[:, 0] for name, rows in declared.items()}
+
+
+def write(
+    db: Connection, area_key: int, class_key: int, first_step: int, steps: int, series: Declared
+) -> None:
+    """Replace all that one class declared for some steps."""
+    span = _blocks(area_key, first_step, first_step + steps)
     first, end = span["first"] * BLOCK_STEPS, (span["last"] + 1) * BLOCK_STEPS
-    stored = read(db, area_key, first, end, {class_key: 0})
-    values = np.full((FIELDS, end - first), np.nan) if stored is None else stored[:, :, 0]
-    values[:, first_step - first :][:, : declared.shape[1]] = declared
+    stored = of_class(db, area_key, class_key, first, end - first)
+    for name in stored.keys() | series.keys():
+        values = stored.setdefault(name, np.full(end - first, np.nan))
+        values[first_step - first :][:steps] = series.get(name, np.nan)
     db.execute(delete(availability).where(_SPAN, _OF_CLASS), span | {"key": class_key})
-    rows = [
-        {"area_key": area_key, "block": block, "class_key": class_key, "declared": pack(part)}
-        for block, part in enumerate(np.hsplit(values, (end - first) // BLOCK_STEPS), span["first"])
-        if not np.isnan(part).all()
-    ]
+    nothing, rows = dict.fromkeys(DECLARED, np.full(BLOCK_STEPS, np.nan)), []
+    for block, offset in enumerate(range(0, end - first, BLOCK_STEPS), span["first"]):
+        parts = {name: values[offset : offset + BLOCK_STEPS] for name, values in stored.items()}
+        if said := {name: part for name, part in parts.items() if not np.isnan(part).all()}:
+            arrays = {"declared": pack_rows(nothing | said, DECLARED), "more": pack_named(said, but=DECLARED)}
+            rows.append({"area_key": area_key, "block": block, "class_key": class_key, **arrays})
     if rows:
         db.execute(insert(availability), rows)
 
 
 def clear(db: Connection, area_key: int, class_key: int, first_step: int) -> None:
-    write(db, area_key, class_key, first_step, np.full((FIELDS, BLOCK_STEPS), np.nan))
+    write(db, area_key, class_key, first_step, BLOCK_STEPS, {})
     later = {"area": area_key, "first": first_step // BLOCK_STEPS + 1, "key": class_key}
     db.execute(delete(availability).where(_FROM, _OF_CLASS), later)
 

@@ -6,11 +6,11 @@ A checkpoint has taken in every fact up to and including its time. Writers hold 
 from collections.abc import Iterable
 from typing import NamedTuple
 
-import numpy as np
 from sqlalchemy import Connection, bindparam, delete, func, insert, select
 
 from derdispatch.model.estimate import Estimate
-from derdispatch.store.arrays import pack, unpack
+from derdispatch.store import format_1
+from derdispatch.store.arrays import pack_rows, unpack_rows
 from derdispatch.store.database import upsert
 from derdispatch.store.tables import arrivals, checkpoints
 
@@ -33,12 +33,16 @@ _EARLIEST_UNSEEN = select(func.min(arrivals.c.earliest)).where(_ARRIVED)
 
 def latest(db: Connection, area_key: int, time: float) -> Checkpoint | None:
     row = db.execute(_LATEST, {"area": area_key, "time": int(time // 1)}).first()
-    return Checkpoint(row.time, row.revision_key, Estimate(*unpack(row.estimate, 4, -1))) if row else None
+    if row is None:
+        return None
+    return Checkpoint(row.time, row.revision_key, Estimate(**unpack_rows(row.estimate, format_1.ESTIMATE)))
 
 
 def add(db: Connection, area_key: int, new: Iterable[Checkpoint]) -> None:
     rows = [
-        each._asdict() | {"area_key": area_key, "estimate": pack(np.array(each.estimate))} for each in new
+        each._asdict()
+        | {"area_key": area_key, "estimate": pack_rows(each.estimate._asdict(), format_1.ESTIMATE)}
+        for each in new
     ]
     if rows:
         db.execute(upsert(db, checkpoints).on_conflict_do_nothing(), rows)

@@ -1,43 +1,17 @@
 """Dispatches, and which is in force when."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from sqlalchemy import Connection, Row, bindparam, insert, select, update
 
-from derdispatch.model.limits import Array
+from derdispatch.model.dispatch import Dispatch, Header
 from derdispatch.model.plan import Steps
+from derdispatch.store import format_1
 from derdispatch.store.arrays import pack, unpack
 from derdispatch.store.tables import dispatches
-from derdispatch_client.wire.dispatch import Status
 
-FOREVER = 2**50
 _FIRST_BATCH, _LARGEST_BATCH = 64, 4096
-
-
-class Header(NamedTuple):
-    """A dispatch without its arrays."""
-
-    sequence: int
-    start: int
-    until: int
-    revision_key: int
-    status: Status
-    issued_at: float
-    binding_steps: int
-    horizon_steps: int
-    reference_mw: float | None
-    shortfall_classes: int
-
-
-@dataclass(frozen=True)
-class Dispatch:
-    header: Header
-    solver: dict[str, Any]
-    warnings: list[dict[str, str]]
-    steps: Steps  # at least the binding ones
-    soc_mwh: Array  # over the binding steps
 
 
 _c = dispatches.c
@@ -86,7 +60,7 @@ def get(db: Connection, area_key: int, sequence: int) -> Dispatch:
 
 
 def steps_of(row: Row[*tuple[Any, ...]]) -> Steps:
-    grid = unpack(row.grid_mw, -1, 3)
+    grid = unpack(row.grid_mw, -1, len(format_1.GRID))
     return Steps(grid, unpack(row.power_mw, len(grid), -1))
 
 

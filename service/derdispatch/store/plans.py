@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection, bindparam, delete, insert, select
 
+from derdispatch.model.dispatch import Header
 from derdispatch.model.estimate import Estimate
-from derdispatch.model.limits import Array, Limits
+from derdispatch.model.fleet import Fleet
+from derdispatch.model.limits import Array, Limits, compact
 from derdispatch.model.plan import Plan, Steps
-from derdispatch.store import dispatches
-from derdispatch.store.arrays import pack, unpack
-from derdispatch.store.dispatches import Header
+from derdispatch.store import dispatches, format_1
+from derdispatch.store.arrays import pack, pack_named, pack_rows, unpack, unpack_named, unpack_rows
 from derdispatch.store.tables import parts, plans
 
 _PRUNED_AT_ONCE = 4  # so that lowering the number to keep slows no single request much
@@ -42,17 +43,18 @@ def add(
     db: Connection, area_key: int, sequence: int, plan: Plan, soc_mwh: Array, owned: Mapping[str, list[int]]
 ) -> None:
     which = {"area_key": area_key, "sequence": sequence}
-    arrays = {
-        "grid_mw": plan.steps.grid_mw,
-        "power_mw": plan.steps.power_mw,
-        "start_state": np.array([*plan.estimate, plan.initial_soc_mwh]),
-        "shortfall_mwh": _collapsed(plan.shortfall_mwh),
-    } | {name: _collapsed(limit) for name, limit in vars(plan.limits).items()}
-    optional = {
+    arrays = {"grid_mw": plan.steps.grid_mw, "power_mw": plan.steps.power_mw}
+    for name, series in (plan.limits.series | {"shortfall_mwh": plan.shortfall_mwh}).items():
+        arrays |= _sparse(name, series)
+    fixed = ("grid_mw", "power_mw", "shortfall_mwh", *format_1.PLAN_LIMITS)
+    start = plan.estimate._asdict() | {"initial_soc_mwh": plan.initial_soc_mwh}
+    others = {
+        "start_state": pack_rows(start, format_1.START_STATE),
         "previous_generation_mw": plan.previous_generation_mw,
         "price": None if plan.price is None else pack(plan.price),
+        "more": pack_named(arrays, but=fixed),
     }
-    db.execute(insert(plans), which | optional | {name: pack(array) for name, array in arrays.items()})
+    db.execute(insert(plans), which | others | {name: pack(arrays[name]) for name in fixed})
     # A part's blobs hold a row for each class, so that each is one slice of these.
     order = [column for columns in owned.values() for column in columns]
     power, soc = plan.steps.power_mw.T[order], soc_mwh.T[order]
@@ -65,25 +67,29 @@ def add(
     db.execute(insert(parts), rows)
 
 
-def get(db: Connection, area_key: int, sequence: int) -> Plan | None:
+def get(db: Connection, area_key: int, sequence: int, fleet: Fleet) -> Plan | None:
+    """`fleet` is the one that it was made for. Its ratings stand in for a series that was added since."""
     row = db.execute(select(plans).where(_ONE_PLAN), {"area": area_key, "sequence": sequence}).first()
     if row is None:
         return None
     steps = dispatches.steps_of(row)
-    shape = steps.power_mw.shape
-
-    def over_time(name: str) -> Array:
-        return np.broadcast_to(unpack(getattr(row, name), -1, shape[1]), shape)
-
-    *estimate, initial = unpack(row.start_state, 5, -1)
+    arrays = unpack_named(row.more) | {
+        name: unpack(getattr(row, name), -1, len(fleet.ids))
+        for name in ("shortfall_mwh", *format_1.PLAN_LIMITS)
+    }
+    series = {
+        name: _dense(name, arrays, len(steps)) if name in arrays else rated
+        for name, rated in fleet.ratings(len(steps)).series.items()
+    }
+    start = unpack_rows(row.start_state, format_1.START_STATE)
     return Plan(
-        steps,
-        Limits(*map(over_time, Limits.__dataclass_fields__)),
-        over_time("shortfall_mwh"),
-        Estimate(*estimate),
-        initial,
-        row.previous_generation_mw,
-        None if row.price is None else unpack(row.price, -1),
+        steps=steps,
+        limits=Limits(**series),
+        shortfall_mwh=_dense("shortfall_mwh", arrays, len(steps)),
+        estimate=Estimate(**{name: start[name] for name in format_1.ESTIMATE}),
+        initial_soc_mwh=start["initial_soc_mwh"],
+        previous_generation_mw=row.previous_generation_mw,
+        price=None if row.price is None else unpack(row.price, -1),
     )
 
 
@@ -127,5 +133,17 @@ def prune(db: Connection, area_key: int, through_sequence: int, present: float, 
             db.execute(statement, {"area": area_key, "sequence": sequence})
 
 
-def _collapsed(array: Array) -> Array:
-    return array[:1] if array.strides[0] == 0 or (array == array[0]).all() else array
+def _sparse(name: str, rows: Array) -> dict[str, Array]:
+    """A series as its first row, with whole columns for only those classes in which it changes."""
+    changing = np.flatnonzero((compact(rows) != rows[0]).any(axis=0))
+    if not len(changing):
+        return {name: rows[:1]}
+    return {name: rows[:1], f"{name}.columns": changing.astype(float), f"{name}.values": rows[:, changing]}
+
+
+def _dense(name: str, arrays: Mapping[str, Array], steps: int) -> Array:
+    rows = np.broadcast_to(arrays[name], (steps, arrays[name].shape[1]))
+    if f"{name}.columns" in arrays:
+        rows = rows.copy()
+        rows[:, arrays[f"{name}.columns"].astype(np.intp)] = arrays[f"{name}.values"]
+    return rows

@@ -1,8 +1,8 @@
 """The store's format. A change here needs a migration.
 
 Times are seconds since 1970, UTC: whole for steps, fractional for instants. A blob is an array as
-`arrays.pack` writes it. Rows name an area and a class by key, not by id, so that one made again under an
-old id inherits nothing.
+`arrays.pack` writes it, and `format_1.py` says what it holds. Rows name an area and a class by key, not by
+id, so that one made again under an old id inherits nothing.
 """
 
 from sqlalchemy import (
@@ -29,6 +29,11 @@ _Serial = BigInteger().with_variant(Integer, "sqlite")
 def _area(*, primary_key: bool = True, nullable: bool = False) -> Column[int]:
     owner = ForeignKey("areas.key", ondelete="CASCADE")
     return Column("area_key", BigInteger, owner, primary_key=primary_key, nullable=nullable)
+
+
+def _more() -> Column[bytes]:
+    """The arrays that format 1 has no place for, by name."""
+    return Column("more", LargeBinary)
 
 
 # One row. `epoch` moves with every commit that outdates what replicas keep in memory.
@@ -60,8 +65,9 @@ revisions = Table(
     Column("document", Text, nullable=False),
     Column("class_keys", JSON, nullable=False),
     Column("next_class_key", BigInteger, nullable=False),
-    Column("origins", LargeBinary, nullable=False),  # [(initial SoC, retention, model error), class]
+    Column("origins", LargeBinary, nullable=False),
     Column("aggregators", JSON, nullable=False),  # all that the area has ever had
+    _more(),
     Index("revisions_by_area", "area_key"),
 )
 
@@ -71,6 +77,7 @@ outlooks = Table(
     _area(),
     Column("first_step", BigInteger, nullable=False),
     Column("values_mw", LargeBinary, nullable=False),
+    _more(),
 )
 
 dispatches = Table(
@@ -93,6 +100,7 @@ dispatches = Table(
     Column("grid_mw", LargeBinary, nullable=False),
     Column("power_mw", LargeBinary, nullable=False),
     Column("soc_mwh", LargeBinary, nullable=False),
+    _more(),
     Index("dispatches_by_start", "area_key", "start"),
 )
 
@@ -105,14 +113,14 @@ plans = Table(
     Column("grid_mw", LargeBinary, nullable=False),
     Column("power_mw", LargeBinary, nullable=False),
     Column("price", LargeBinary),
-    Column("start_state", LargeBinary, nullable=False),  # [(the estimate's four fields, the SoC used), class]
-    # Each of these has a row for each step, or one row if it never changes.
+    Column("start_state", LargeBinary, nullable=False),
     Column("shortfall_mwh", LargeBinary, nullable=False),
     Column("retention", LargeBinary, nullable=False),
     Column("min_soc_mwh", LargeBinary, nullable=False),
     Column("max_soc_mwh", LargeBinary, nullable=False),
     Column("max_supply_mw", LargeBinary, nullable=False),
     Column("max_absorb_mw", LargeBinary, nullable=False),
+    _more(),
 )
 
 # Each aggregator's columns of a plan, so that a poll loads no one else's. Pruned with the plan.
@@ -124,6 +132,7 @@ parts = Table(
     Column("aggregator", Text, primary_key=True),
     Column("power_mw", LargeBinary, nullable=False),
     Column("soc_mwh", LargeBinary, nullable=False),
+    _more(),
 )
 
 idempotency_keys = Table(
@@ -153,9 +162,10 @@ availability = Table(
     "availability",
     metadata,
     _area(),
-    Column("block", BigInteger, primary_key=True),  # steps since 1970, divided by `availability.BLOCK_STEPS`
+    Column("block", BigInteger, primary_key=True),  # steps since 1970, divided by `format_1.BLOCK_STEPS`
     Column("class_key", BigInteger, primary_key=True),
-    Column("declared", LargeBinary, nullable=False),  # [the fields of Availability, step]
+    Column("declared", LargeBinary, nullable=False),
+    _more(),
 )
 
 # Readings and availability that no dispatch has seen yet, and the first instant that each bears on.

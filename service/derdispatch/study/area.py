@@ -1,16 +1,28 @@
 """An area held in memory, which decides as the service does."""
 
-from functools import partial
+import time
+from collections.abc import Mapping
 
 import numpy as np
 
-from derdispatch.engine.decide import Situation, Solve, decide, fleet_of
+from derdispatch.engine import documents
+from derdispatch.engine.availability import read_declaration, refuse_crossed
+from derdispatch.engine.decide import Solve, decide
+from derdispatch.engine.decision import Decision
+from derdispatch.engine.forecast import refuse_implausible, remembered
+from derdispatch.engine.refusals import Invalid
+from derdispatch.engine.situation import Situation, situation_at
+from derdispatch.engine.times import on_grid
+from derdispatch.engine.what_if import with_what_if
+from derdispatch.model.declarations import laid_over, place
 from derdispatch.model.estimate import NO_READINGS, Estimate, PowerSchedule, Readings, advance
-from derdispatch.model.outlook import NO_OUTLOOK
-from derdispatch.model.plan import Plan
+from derdispatch.model.fleet import fleet_of
+from derdispatch.model.limits import Array, Declared
+from derdispatch.model.outlook import NO_OUTLOOK, Outlook
 from derdispatch.solvers import solve
 from derdispatch_client.wire.area import Area
-from derdispatch_client.wire.dispatch import Forecast
+from derdispatch_client.wire.dispatch import Dispatch, Forecast
+from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.fleet import Metered
 from derdispatch_replay.run import Order
 
@@ -22,18 +34,29 @@ class MemoryArea:
         self._area, self._fleet, self._solve = area, fleet_of(area), solve
         self._outlook = NO_OUTLOOK
         self._readings = NO_READINGS
-        self._start = 0
-        self._plan: Plan | None = None
-        self._reference_mw: float | None = None
+        self._declarations: list[tuple[int, int, Declared]] = []  # a column, a first step and the series
+        self._latest: Decision | None = None
+
+    def declare(self, class_id: str, availability: Availability) -> None:
+        if class_id not in self._fleet.column:
+            raise Invalid("unknown_class", f"the area has no class {class_id!r}", field="availability")
+        column, step = self._fleet.column[class_id], self._area.step_seconds
+        first, steps, series = read_declaration(availability, step)
+        held = {name: rows[:, column] for name, rows in (self.declared(first * step, steps) or {}).items()}
+        refuse_crossed(laid_over(held, series), first, step)
+        self._declarations.append((column, first, series))
+
+    def situation(self, forecast: Forecast) -> Situation:
+        start = on_grid(forecast.start, self._area.step_seconds, "start")
+        return situation_at(start, self._area, self._fleet, self)
 
     def dispatch(self, forecast: Forecast) -> Order:
-        area, start = self._area, int(forecast.start.timestamp())
-        decision = decide(self._situation(start), forecast, self._solve, refuse_implausible=False)
+        situation = self.situation(forecast)
+        self._latest = decision = decide(situation, forecast, self._solve)
         assert decision.forecast is not None
-        self._outlook = self._outlook.updated(decision.forecast, start // area.step_seconds - 1)
-        self._start, self._plan, self._reference_mw = start, decision.plan, decision.reference_mw
+        self._outlook = remembered(situation, decision.forecast, situation.first_step)
         self._readings = NO_READINGS
-        power = decision.plan.steps.power_mw[: area.shift_steps]
+        power = decision.plan.steps.power_mw[: self._area.shift_steps]
         return Order(power, decision.solver.name, decision.warnings)
 
     def report(self, metered: Metered | None) -> None:
@@ -42,32 +65,61 @@ class MemoryArea:
         step, column = np.nonzero(~np.isnan(metered.power_mw))
         self._readings = Readings(
             column=column,
-            time=(self._start + (step + 1) * metered.step_seconds).astype(np.float64),
+            time=metered.start.timestamp() + (step + 1.0) * metered.step_seconds,
             soc_mwh=np.where(step == len(metered.power_mw) - 1, metered.soc_mwh[column], np.nan),
             soc_error_mwh=metered.soc_error_mwh[column],
             power_mw=metered.power_mw[step, column],
         )
 
-    def _situation(self, start: int) -> Situation:
-        area, fleet, plan = self._area, self._fleet, self._plan
-        estimate, generation, rest = Estimate.unknown(len(fleet.ids)), None, np.empty((0, len(fleet.ids)))
-        if plan is not None:
-            done = (start - self._start) // area.step_seconds
-            followed, rest = plan.steps.power_mw[:done], plan.steps.power_mw[done:]
-            retention = plan.limits.retention[:done]
-            schedule = PowerSchedule(
-                self._start, area.step_seconds, retention, followed, fleet.model_error_mwh
-            )
-            estimate, _ = advance(plan.estimate.begun(fleet.initial_soc_mwh), schedule, self._readings)
-            generation = float(plan.steps.generation_mw[done - 1])
-        return Situation(
-            area=area,
-            fleet=fleet,
-            start=start,
-            estimate=estimate,
-            outlook=self._outlook,
-            declared=None,
-            previous_reference_mw=self._reference_mw,
-            previous_generation_mw=generation,
-            standing_power_mw=partial(np.pad, rest, ((0, area.horizon_steps - len(rest)), (0, 0))),
-        )
+    # What the engine asks of an area's past
+
+    def estimate(self, at: int) -> Estimate:
+        latest, fleet, step = self._latest, self._fleet, self._area.step_seconds
+        if latest is None:
+            return Estimate.unknown(len(fleet.ids))
+        steps = (at - latest.start) // step
+        limits = fleet.ratings(steps).within(self.declared(latest.start, steps))
+        schedule = PowerSchedule.of(fleet, limits, latest.start, step, latest.plan.steps.power_mw[:steps])
+        return advance(latest.plan.estimate.begun(fleet.initial_soc_mwh), schedule, self._readings)[0]
+
+    def outlook(self) -> Outlook:
+        return self._outlook
+
+    def declared(self, start: int, steps: int) -> Declared | None:
+        declared: dict[str, Array] = {}
+        for column, first, series in self._declarations:
+            offset = first - start // self._area.step_seconds
+            for name, values in series.items():
+                place(declared, (steps, len(self._fleet.ids)), name, column, offset, values)
+        return declared or None
+
+    def latest_reference_mw(self) -> float | None:
+        return self._latest.reference_mw if self._latest else None
+
+    def planned_generation_mw(self, time: int) -> float | None:
+        if self._latest is None:
+            return None
+        step = (time - self._latest.start) // self._area.step_seconds
+        return float(self._latest.plan.steps.generation_mw[step])
+
+    def planned_power_mw(self, start: int, steps: int) -> Array:
+        power = np.zeros((steps, len(self._fleet.ids)))
+        if self._latest:
+            rest = self._latest.plan.steps.power_mw[(start - self._latest.start) // self._area.step_seconds :]
+            power[: len(rest)] = rest[:steps]
+        return power
+
+
+def dry_run(
+    area: Area, forecast: Forecast, *, availability: Mapping[str, Availability] = {}, force: bool = False
+) -> Dispatch:
+    """What a dry run in a new live area answers, with its plan."""
+    memory = MemoryArea(area)
+    for class_id, declaration in availability.items():
+        memory.declare(class_id, declaration)
+    situation = with_what_if(memory.situation(forecast), forecast.what_if)
+    if not force:
+        refuse_implausible(situation, forecast, "If it is right, pass force=True")
+    decision = decide(situation, forecast, solve)
+    record, plan = documents.dry_run_records("local", situation, decision, time.time())
+    return Dispatch.model_validate_json(documents.dumps(documents.dry_run(record, plan)))

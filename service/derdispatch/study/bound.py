@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from derdispatch.engine.decide import fleet_of
+from derdispatch.model.fleet import fleet_of
 from derdispatch.model.problem import Problem
 from derdispatch.model.reach import reachable
 from derdispatch.solvers import solve

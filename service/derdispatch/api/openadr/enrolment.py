@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from derdispatch.api.openadr.events import SETPOINT_DESCRIPTOR
 from derdispatch.api.openadr.scope import Scope, metadata, tag
-from derdispatch.api.render import Json
 from derdispatch.control.context import AreaView
+from derdispatch.engine.documents import Json
 from derdispatch.store import tokens
 
 _LONGEST_NAME = 128

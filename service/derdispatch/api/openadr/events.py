@@ -11,12 +11,12 @@ from itertools import chain
 from typing import NamedTuple
 
 from derdispatch.api.openadr.scope import Scope, metadata, tag
-from derdispatch.api.render import Json
 from derdispatch.control.context import AreaView
 from derdispatch.control.records import setpoints_records
+from derdispatch.engine.documents import Json
 from derdispatch.engine.times import iso
+from derdispatch.model.dispatch import Header
 from derdispatch.store import dispatches
-from derdispatch.store.dispatches import Header
 
 SETPOINT_DESCRIPTOR = {
     "objectType": "EVENT_PAYLOAD_DESCRIPTOR",

@@ -15,9 +15,10 @@ from derdispatch.api.openadr.enrolment import Program, Resource, Ven
 from derdispatch.api.openadr.report_body import Report
 from derdispatch.api.openadr.rules import TokenRoute, vtn_router
 from derdispatch.api.openadr.scope import Scope, metadata, not_found, tag
-from derdispatch.api.render import Json, respond
+from derdispatch.api.render import respond
 from derdispatch.api.service import context_of
 from derdispatch.control.refusals import Forbidden, NotFound
+from derdispatch.engine.documents import Json
 from derdispatch.engine.refusals import Invalid
 
 router = vtn_router(TokenRoute)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection
 
-from derdispatch.api.render import Json
 from derdispatch.control.context import AreaView
 from derdispatch.control.refusals import NotFound
+from derdispatch.engine.documents import Json
 from derdispatch.engine.times import iso
 from derdispatch.store import areas
 from derdispatch.store.tokens import Token

@@ -22,6 +22,7 @@ from derdispatch.api.service import Service, context_of, service_of
 from derdispatch.control import areas, dispatching
 from derdispatch.control.dispatching import Published
 from derdispatch.control.records import dispatch_record, plan_record
+from derdispatch.engine import documents
 from derdispatch.engine.refusals import Invalid
 from derdispatch_client.wire.area import AreaStatus
 from derdispatch_client.wire.base import Page
@@ -55,8 +56,7 @@ async def post_forecast(
     def work() -> Response:
         if dry_run:
             dispatch, plan = dispatching.dry_run(service.context, area, body, force=force)
-            shown = render.plan(plan, columns_named(classes, plan.fleet))
-            return render.respond(render.dispatch(dispatch) | {"plan": shown})
+            return render.respond(documents.dry_run(dispatch, plan, columns_named(classes, plan.fleet)))
         made = dispatching.post_forecast(
             service.context, caller, area, body, force=force, key=idempotency_key
         )
@@ -93,7 +93,7 @@ def list_dispatches(
     request: Request, area: AreaId, limit: Limit = 100, cursor: NumberCursor = None
 ) -> Response:
     """Newest first."""
-    items: list[render.Json] = []
+    items: list[documents.Json] = []
     with context_of(request).reading(area) as view:
         sequence, values = (
             min(view.row.latest_sequence, cursor - 1 if cursor else view.row.latest_sequence),
@@ -101,7 +101,7 @@ def list_dispatches(
         )
         while sequence and len(items) < limit and values < _PAGE_VALUES:
             record = dispatch_record(view, sequence)
-            items.append(render.dispatch(record))
+            items.append(documents.dispatch(record))
             sequence, values = sequence - 1, values + 2 * record.dispatch.soc_mwh.size
     return render.respond({"items": items, "next": str(sequence + 1) if sequence else None})
 
@@ -109,13 +109,13 @@ def list_dispatches(
 @router.get("/dispatches/latest", response_model=Dispatch, openapi_extra=READERS)
 def get_latest_dispatch(request: Request, area: AreaId) -> Response:
     with context_of(request).reading(area) as view:
-        return render.respond(render.dispatch(dispatch_record(view, view.row.latest_sequence)))
+        return render.respond(documents.dispatch(dispatch_record(view, view.row.latest_sequence)))
 
 
 @router.get("/dispatches/{sequence}", response_model=Dispatch, openapi_extra=READERS)
 def get_dispatch(request: Request, area: AreaId, sequence: SequenceNumber) -> Response:
     with context_of(request).reading(area) as view:
-        return render.respond(render.dispatch(dispatch_record(view, sequence)))
+        return render.respond(documents.dispatch(dispatch_record(view, sequence)))
 
 
 @router.get("/dispatches/{sequence}/plan", response_model=Plan, openapi_extra=READERS)
@@ -123,7 +123,7 @@ def get_plan(request: Request, area: AreaId, sequence: SequenceNumber, classes: 
     """The inputs as solved, the whole horizon, the prices and the limits that bind."""
     with context_of(request).reading(area) as view:
         record = plan_record(view, sequence)
-    return render.respond(render.plan(record, columns_named(classes, record.fleet)))
+    return render.respond(documents.plan(record, columns_named(classes, record.fleet)))
 
 
 def _created(service: Service, published: Published) -> Response:
@@ -138,4 +138,4 @@ def _created(service: Service, published: Published) -> Response:
             }
             log.warning("a dispatch has the status %s", header.status, extra={"fields": fields})
     location = f"/v1/areas/{record.area_id}/dispatches/{header.sequence}"
-    return render.respond(render.dispatch(record), 201, {"Location": location})
+    return render.respond(documents.dispatch(record), 201, {"Location": location})

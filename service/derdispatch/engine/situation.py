@@ -1,0 +1,66 @@
+"""What is known when a dispatch is decided. The service, a backtest and the library all gather it here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+from derdispatch.model.estimate import Estimate
+from derdispatch.model.fleet import Fleet
+from derdispatch.model.limits import Array, Declared
+from derdispatch.model.outlook import Outlook
+from derdispatch_client.wire.area import Area
+
+
+class Past(Protocol):
+    """An area's facts, in a store or in memory. Arrays have a column for each of its present classes."""
+
+    def estimate(self, at: int) -> Estimate: ...
+
+    def outlook(self) -> Outlook:
+        """What earlier forecasts said."""
+
+    def declared(self, start: int, steps: int) -> Declared | None: ...
+
+    def latest_reference_mw(self) -> float | None: ...
+
+    def planned_generation_mw(self, time: int) -> float | None:
+        """For the step that starts then."""
+
+    def planned_power_mw(self, start: int, steps: int) -> Array:
+        """What the classes follow if nothing newer comes. It is asked for later, and only for a fallback."""
+
+
+@dataclass(frozen=True)
+class Situation:
+    area: Area
+    fleet: Fleet
+    start: int
+    estimate: Estimate  # at `start`
+    outlook: Outlook
+    declared: Declared | None  # over a whole horizon from `start`
+    previous_reference_mw: float | None
+    previous_generation_mw: float | None  # as planned for the step before `start`
+    standing_power_mw: Callable[[], Array]  # what the classes would follow over that horizon as things stand
+
+    @property
+    def first_step(self) -> int:
+        return self.start // self.area.step_seconds
+
+    @property
+    def step_hours(self) -> float:
+        return self.area.step_seconds / 3600
+
+
+def situation_at(start: int, area: Area, fleet: Fleet, past: Past) -> Situation:
+    return Situation(
+        area=area,
+        fleet=fleet,
+        start=start,
+        estimate=past.estimate(start),
+        outlook=past.outlook(),
+        declared=past.declared(start, area.horizon_steps),
+        previous_reference_mw=past.latest_reference_mw(),
+        previous_generation_mw=past.planned_generation_mw(start - area.step_seconds),
+        standing_power_mw=partial(past.planned_power_mw, start, area.horizon_steps),
+    )
