@@ -126,6 +126,7 @@ def test_the_client_alone_loads_only_what_it_declares():
     )
     assert alone["version"] == whole["version"]
     assert {*alone["dependencies"]} <= {*whole["dependencies"]}
+    assert [each.partition(">")[0] for each in alone["dependencies"]] == ["httpx", "pydantic"]
     # With None in its place, importing a module fails.
     absent = ["derdispatch", "numpy", "typer", "rich", "click", "orjson", "dateutil", "matplotlib", "cvxpy"]
     script = f"import sys; sys.modules.update(dict.fromkeys({absent})); import derdispatch_client.__main__"

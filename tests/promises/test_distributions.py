@@ -1,6 +1,5 @@
-"""Each distribution ships the packages that it should, and the client needs only httpx and pydantic."""
+"""Each distribution ships the packages that it should."""
 
-import ast
 import subprocess
 import sys
 import zipfile
@@ -22,15 +21,3 @@ def test_a_wheel_ships_its_packages_and_no_others(project, packages, tmp_path):
         assert {
             name.partition("/")[0] for name in archive.namelist() if ".dist-info/" not in name
         } == packages
-
-
-def test_the_client_imports_only_httpx_and_pydantic():
-    imported = set()
-    for path in (ROOT / "clients" / "derdispatch_client").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import):
-                imported.update(each.name for each in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                imported.add(node.module)
-    packages = {name.partition(".")[0] for name in imported}
-    assert packages - sys.stdlib_module_names == {"derdispatch_client", "httpx", "pydantic"}
