@@ -5,7 +5,7 @@ from pathlib import Path
 
 from derdispatch_client import OperatorClient
 from tests.harness import running
-from tests.store.make_format import assert_whole_and_goes_on
+from tests.store.make_format import FOLDER, assert_whole_and_goes_on
 
 PROGRAMS = Path(__file__).with_name("programs")
 
@@ -25,6 +25,7 @@ def test_the_released_client_works_with_todays_service(release, server):
 
 def test_a_released_store_opens_whole_and_goes_on(release, database_url):
     made = json.loads(release.python(PROGRAMS / "make_store.py", database_url))
+    assert any(FOLDER.glob(f"{made['format']}-*")), "run `python -m tests.store.make_format` on that release"
     pruned = made["answers"]["/v1/areas/x/aggregators/a/setpoints?after=0"]
     assert pruned["advisory"] is None
     with running(database_url, keep_plans=2) as api:

@@ -1,4 +1,4 @@
-"""Record the current store format: `python -m tests.store.make_format`, once for each new migration.
+"""Record the current store format: `python -m tests.store.make_format`, once for each release of a new one.
 
 It writes a dump of a small SQLite store that the service made, and the service's answers from it.
 """

@@ -1,4 +1,4 @@
-"""A recorded store of each format opens whole. `tests/promises` does so with the releases themselves."""
+"""A recorded store of each released format opens whole. `tests/promises` runs the releases themselves."""
 
 import gzip
 import json
@@ -12,7 +12,7 @@ from alembic.migration import MigrationContext
 from sqlalchemy import select
 
 from derdispatch.store.database import StoreError
-from derdispatch.store.schema import FORMATS, open_database
+from derdispatch.store.schema import open_database
 from derdispatch.store.tables import metadata
 from tests.harness import running
 from tests.store.make_format import FOLDER, assert_whole_and_goes_on, fill
@@ -27,9 +27,9 @@ def run_sql(url, script):
             connection.execute(script)
 
 
-@pytest.mark.parametrize("format", FORMATS)
-def test_a_store_of_each_format_opens_whole_and_goes_on(tmp_path, format):
-    made = json.loads(gzip.decompress((FOLDER / f"{format}-sqlite.json.gz").read_bytes()))
+@pytest.mark.parametrize("recording", sorted(FOLDER.glob("*.json.gz")), ids=lambda path: path.name)
+def test_a_store_of_each_released_format_opens_whole_and_goes_on(tmp_path, recording):
+    made = json.loads(gzip.decompress(recording.read_bytes()))
     url = f"sqlite:///{tmp_path / 'store.db'}"
     run_sql(url, made["sql"])
     with running(url, keep_plans=2) as api:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import derdispatch
 from derdispatch import solvers
+from derdispatch.store.schema import FORMATS
 from tests.harness import running
 from tests.store.make_format import answers, fill
 
@@ -15,5 +16,5 @@ TAGGED = ["/v1/areas/x", "/v1/areas/y", "/v1/areas/x/aggregators/a/setpoints?aft
 with running(sys.argv[1], keep_plans=2) as api:
     # Any other choice could set the structured solver compiling, in a process of its own.
     api.solve = lambda problem, solver: solvers.solve(problem, "clarabel")
-    made = {"token": fill(api), "answers": answers(api)}
+    made = {"format": FORMATS[-1], "token": fill(api), "answers": answers(api)}
     print(json.dumps(made | {"etags": {path: api.get(path).headers["ETag"] for path in TAGGED}}))
