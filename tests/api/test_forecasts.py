@@ -98,7 +98,7 @@ def test_short_and_long_forecasts(api):
     )
     assert (codes(long), long["reference_mw"], len(api.plan(1)["a"]["power_mw"])) == ([], 950, 288)
     short = api.dispatch(past(6), [900] * 287, reference_mw=None)
-    assert (codes(short), short["reference_mw"]) == (["short_forecast"], 950)
+    assert (codes(short), short["reference_mw"]) == (["short_forecast"], 900)
 
 
 def test_each_step_comes_from_the_newest_forecast_that_covers_it(api):

@@ -7,11 +7,13 @@ from derdispatch.engine.presets import PRESETS
 from derdispatch.solvers import Unsolved, solve
 from derdispatch.study.area import MemoryArea
 from derdispatch.study.bound import clairvoyant_cost
+from derdispatch_client import Area, Availability, Forecast, InputError
 from derdispatch_replay.fleet import Imperfections
 from derdispatch_replay.report.summary import summarize
 from derdispatch_replay.run import run
 from derdispatch_replay.scenario import Scenario
 from derdispatch_replay.synthetic import synthetic_history
+from tests.harness import battery, classes_of, ok, past
 from tests.studies import PERFECT, backtest, small
 
 PAPER = PRESETS["california"]
@@ -80,3 +82,32 @@ def test_the_bound_leaves_out_the_controllers_own_settings():
     field = small("california-field")
     plain = replace(field, area=field.area.model_copy(update={"ramp_weight": 0, "generation_weight": 1}))
     assert clairvoyant_cost(field, PAPER) == pytest.approx(clairvoyant_cost(plain, PAPER), rel=1e-6)
+
+
+def test_an_area_in_memory_decides_as_the_service_does_under_availability(api):
+    settings = Area(**api.area(battery(model_error_mwh=2), battery("b"), soc_margin=2))
+    memory = MemoryArea(settings)
+    for first, lists in (
+        (2, {"max_absorb_mw": [0] * 5, "retention": [None, 0.9]}),
+        (4, {"max_absorb_mw": [None, 7], "min_soc_mwh": [None] * 6 + [390]}),
+    ):
+        ok(api.declare("a", past(first), **lists))
+        memory.declare("a", Availability(start=past(first), **lists))
+    for first in (0, 3, 5, 12):
+        values = [900.0 + 10 * step for step in range(first, 24)]
+        served = classes_of(api.dispatch(past(first), values, reference_mw=None))
+        order = memory.dispatch(Forecast(start=past(first), net_demand_mw=values))
+        assert pytest.approx(np.array([served[name]["power_mw"] for name in "ab"])) == order.power_mw.T
+
+
+def test_an_area_in_memory_refuses_the_declarations_that_the_service_does():
+    memory = MemoryArea(PAPER)
+    memory.declare("buildings", Availability(start=past(), max_soc_mwh=[5]))
+    for class_id, declared, said in (
+        ("boats", Availability(start=past(), retention=[1]), "no class 'boats'"),
+        ("buildings", Availability(start=past(0.5), retention=[1]), "grid"),
+        ("buildings", Availability(start=past()), "at least one"),
+        ("buildings", Availability(start=past(), min_soc_mwh=[6]), "above the maximum"),
+    ):
+        with pytest.raises(InputError, match=said):
+            memory.declare(class_id, declared)

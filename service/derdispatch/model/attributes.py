@@ -1,7 +1,8 @@
 """The one description of a class's figures, and of those that vary by step.
 
 Fleets, sweeps, fleet files, revisions, what-if, availability and plans take their lists from these tables.
-To add a figure, give it a field in the wire's `DeviceClass`, a row here, and a field in `Fleet`.
+To add a figure, give it a row here, a field in `Fleet`, and one in the wire's `DeviceClass`. Its default and
+its range stand there, since an aggregator's client needs them too.
 """
 
 from collections.abc import Mapping
@@ -22,12 +23,6 @@ class Attribute(NamedTuple):
     """n copies of a class, taken as one, have the figure times n to this power."""
     over_steps: Literal["same", "compounds", "adds in squares"] = "same"
     """What becomes of the figure when one step is as long as several."""
-
-    @property
-    def default(self) -> Any:
-        """None if it has none."""
-        field = DeviceClass.model_fields[self.name]
-        return None if field.is_required() else field.default
 
 
 ATTRIBUTES = (
