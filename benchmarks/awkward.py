@@ -11,6 +11,7 @@ from collections import Counter
 
 import numpy as np
 
+from benchmarks.fleets import changed
 from derdispatch.model.limits import Array, Limits
 from derdispatch.model.problem import Problem
 from derdispatch.model.reach import fit, reachable
@@ -44,9 +45,18 @@ def awkward_problem(seed: int, most_steps: int = 2016, most_cells: int = 20_000)
     soc = sometimes(0.15, random.choice([-3, -1.4, -1.01, -1, 1, 1.01, 1.4, 3], count) * capacity, soc)
     soc = np.where(capacity == 0, sometimes(0.3, size, np.zeros(count)), soc)
 
-    limits = Limits.over(steps, retention, -capacity, capacity, supply, absorb)
+    limits = Limits.over(
+        steps,
+        retention=retention,
+        min_soc_mwh=-capacity,
+        max_soc_mwh=capacity,
+        max_supply_mw=supply,
+        max_absorb_mw=absorb,
+    )
     if random.random() < 0.5:
-        alpha, low, high, up, down = (np.array(array) for array in vars(limits).values())
+        limits = changed(limits, np.array)
+        low, high = limits.min_soc_mwh, limits.max_soc_mwh
+        up, down = limits.max_supply_mw, limits.max_absorb_mw
         for _ in range(random.integers(1, 3 * count + 1)):
             i, first = random.integers(count), random.integers(steps)
             when = slice(first, first + int(steps ** random.random())), i
@@ -64,8 +74,7 @@ def awkward_problem(seed: int, most_steps: int = 2016, most_cells: int = 20_000)
                     up[when] *= random.random()
                     down[when] *= random.random()
                 case 5:
-                    alpha[when] = random.choice([0, 1, random.random()])
-        limits = Limits(alpha, low, high, up, down)
+                    limits.retention[when] = random.choice([0, 1, random.random()])
 
     day = np.sin(2 * np.pi * (np.arange(steps) / random.uniform(10, 300) + random.random()))
     noise = random.normal(0, 0.02, steps).cumsum() + sometimes(0.02, 1, np.zeros(steps))
@@ -90,6 +99,7 @@ def awkward_problem(seed: int, most_steps: int = 2016, most_cells: int = 20_000)
 
 
 def cost(problem: Problem, power_mw: Array) -> float:
+    """The objective, restated so that the audit does not rest on `Problem.terms`, as the statement does."""
     generation, previous = problem.demand_mw - power_mw.sum(axis=1), problem.previous_generation_mw
     ramps = np.diff(generation if previous is None else [previous, *generation])
     terms = [

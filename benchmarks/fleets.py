@@ -1,6 +1,8 @@
 """Problems for benchmarks: unlike classes that add up to California's fleet, on a real forecast."""
 
 import json
+from collections.abc import Callable
+from dataclasses import fields
 from functools import cache
 from pathlib import Path
 
@@ -60,7 +62,14 @@ def problem_of(area: dict, demand_mw: Array, reference_mw: float | None = None) 
         return np.array([each.get(name, 0) for each in area["classes"]], float)
 
     hours, capacity, soc = area["step_seconds"] / 3600, column("capacity_mwh"), column("initial_soc_mwh")
-    rated = column("retention"), -capacity, capacity, column("max_supply_mw"), column("max_absorb_mw")
+    rated = Limits.over(
+        len(demand_mw),
+        retention=column("retention"),
+        min_soc_mwh=-capacity,
+        max_soc_mwh=capacity,
+        max_supply_mw=column("max_supply_mw"),
+        max_absorb_mw=column("max_absorb_mw"),
+    )
     return Problem(
         step_hours=hours,
         demand_mw=demand_mw,
@@ -71,8 +80,13 @@ def problem_of(area: dict, demand_mw: Array, reference_mw: float | None = None) 
         soc_weight=column("soc_weight"),
         power_weight=column("power_weight"),
         initial_soc_mwh=soc,
-        limits=reachable(Limits.over(len(demand_mw), *rated), soc, hours),
+        limits=reachable(rated, soc, hours),
     )
+
+
+def changed(limits: Limits, change: Callable[[Array], Array]) -> Limits:
+    """With the same change made to every field."""
+    return Limits(**{each.name: change(getattr(limits, each.name)) for each in fields(Limits)})
 
 
 def unlike_problem(classes: int, seed: int = 0) -> Problem:

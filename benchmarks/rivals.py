@@ -36,7 +36,8 @@ def matrices(problem: Problem) -> Matrices:
     assert problem.ramp_weight == 0
     limits = problem.limits
     steps, classes = limits.shape
-    swing, p_unit, x_unit = sizes(problem)
+    size = sizes(problem)
+    swing, p_unit, x_unit = size.swing_mw, size.power_mw, size.soc_mwh
 
     def each(array: Array) -> Array:
         return np.broadcast_to(array, limits.shape).ravel()

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.fleets import problem_of, unlike_area
-from derdispatch.model.limits import Limits
+from benchmarks.fleets import changed, problem_of, unlike_area
 from derdispatch.model.reach import reachable
 from derdispatch.solvers import solve
 from derdispatch.solvers.chain import SOLVERS
@@ -28,20 +27,20 @@ def plain(classes=5, steps=48, seed=0):
 def full(classes=5, steps=48, seed=0):
     """With every term of the objective, limits that move and coincide, and a class outside its limits."""
     problem, random = plain(classes, steps, seed), np.random.default_rng(seed)
-    retention, low, high, supply, absorb = (np.array(array) for array in vars(problem.limits).values())
+    limits = changed(problem.limits, np.array)
     soc = problem.initial_soc_mwh.copy()
-    soc[0] = 1.5 * high[0, 0]
+    soc[0] = 1.5 * limits.max_soc_mwh[0, 0]
     away, pinned = (slice(steps // 4, steps // 2), random.integers(classes)), (steps // 2, -1)
-    supply[away] = absorb[away] = 0
-    low[pinned] = high[pinned] = 0
-    retention *= random.uniform(0.97, 1, retention.shape)
+    limits.max_supply_mw[away] = limits.max_absorb_mw[away] = 0
+    limits.min_soc_mwh[pinned] = limits.max_soc_mwh[pinned] = 0
+    limits.retention[:] *= random.uniform(0.97, 1, limits.shape)
     return replace(
         problem,
         ramp_weight=100.0,
         previous_generation_mw=21_000.0 if seed % 2 else None,
         power_weight=problem.soc_weight * random.uniform(0, 0.1, classes),
         initial_soc_mwh=soc,
-        limits=reachable(Limits(retention, low, high, supply, absorb), soc, problem.step_hours),
+        limits=reachable(limits, soc, problem.step_hours),
     )
 
 

@@ -1,8 +1,11 @@
 """What happens when a solver is wrong, broken or not ready."""
 
+from dataclasses import dataclass, fields, replace
+
 import pytest
 
-from derdispatch.solvers import Unsolved, compiled, prepare, solve, statement
+from derdispatch.model.problem import Problem
+from derdispatch.solvers import Unsolved, catalogue, chain, compiled, prepare, solve, statement
 from derdispatch.solvers.structured import entry
 from tests.harness import running
 from tests.solvers.samples import plain
@@ -60,6 +63,42 @@ def test_only_an_area_that_names_the_structured_solver_is_warned_that_it_is_not_
         "clarabel",
         ("The solver structured has not been compiled yet.",),
     )
+
+
+@dataclass(frozen=True)
+class WithTolls(Problem):
+    """A problem with a feature that does not exist."""
+
+    tolls: float | None = None
+
+
+def with_tolls(tolls):
+    return WithTolls(**{each.name: getattr(plain(), each.name) for each in fields(Problem)}, tolls=tolls)
+
+
+def test_a_solver_that_does_not_take_a_problem_is_passed_over_in_silence_unless_it_is_named(monkeypatch):
+    taught = [
+        replace(each, takes=each.takes | {"tolls"}) if each.name == "clarabel" else each
+        for each in chain.CATALOGUE
+    ]
+    monkeypatch.setattr(chain, "CATALOGUE", taught)
+    auto, named = solve(with_tolls(1.0)), solve(with_tolls(1.0), "structured")
+    assert (auto.solver, auto.rejected) == ("clarabel", ())
+    assert named.solver == "clarabel"
+    assert named.rejected == ("The solver structured does not take a problem with tolls.",)
+    assert solve(with_tolls(None)).solver == "structured"
+
+
+def test_a_feature_that_no_solver_has_been_taught_is_never_ignored():
+    with pytest.raises(Unsolved, match=r"structured does not take.*clarabel does not take.*ecos.*with tolls"):
+        solve(with_tolls(1.0))
+
+
+def test_a_solver_that_is_not_installed_is_passed_over(monkeypatch):
+    monkeypatch.setattr(catalogue, "_is_installed", lambda package: package == "clarabel")
+    auto, named = solve(plain()), solve(plain(), "ecos")
+    assert (auto.solver, auto.rejected) == ("clarabel", ())
+    assert named.rejected == ("The solver ecos is not installed; `pip install ecos` adds it.",)
 
 
 def test_an_unknown_solver_is_refused_with_the_choices():

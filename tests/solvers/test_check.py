@@ -1,21 +1,24 @@
 """The check, in numpy and compiled, against answers that are wrong in one way each."""
 
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from benchmarks.awkward import awkward_problem, cost
-from derdispatch.model.limits import Limits
+from derdispatch import solvers
 from derdispatch.model.reach import fit
-from derdispatch.solvers import check as checking
-from derdispatch.solvers import prepare
-from derdispatch.solvers.check import Answer, Rejected, check
-from derdispatch.solvers.structured import entry
+from derdispatch.solvers import prepare, solve
+from derdispatch.solvers.answer import Answer
+from derdispatch.solvers.check import Rejected, check, compiled_tally, verdict
+from derdispatch.solvers.check.tally import tally as plain_tally
+from derdispatch.solvers.structured import entry, transfer
 from tests.solvers.samples import full, plain
 
 
-@pytest.fixture(params=[checking.tally, entry.tally], ids=["numpy", "compiled"])
+@pytest.fixture(params=[plain_tally, compiled_tally.tally], ids=["numpy", "compiled"])
 def tally(request):
     prepare(wait=True)
     return request.param
@@ -80,6 +83,46 @@ def test_the_optimum_of_another_objective_is_rejected(tally, mistake):
         check(problem, entry.solve(mistake(problem)), tally)
 
 
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ("soc_weight", "power_weight"),
+        ("power_weight", "initial_soc_mwh"),
+        ("max_supply_mw", "max_absorb_mw"),
+        ("max_soc_mwh", "max_supply_mw"),
+        ("min_soc_mwh", "max_soc_mwh"),
+        ("step_hours", "generation_weight"),
+    ],
+)
+def test_the_answer_is_rejected_if_two_of_the_structured_solvers_inputs_are_swapped(monkeypatch, one, other):
+    prepare(wait=True)
+    problem, pack = plain(steps=288), transfer.fleet_of
+
+    def swapped(problem):
+        fleet = pack(problem)
+        return fleet._replace(**{one: getattr(fleet, other), other: getattr(fleet, one)})
+
+    right = solve(problem)
+    monkeypatch.setattr(transfer, "fleet_of", swapped)
+    solution = solve(problem)
+    (rejection,) = solution.rejected
+    assert rejection.startswith("The answer of structured was rejected")
+    assert solution.power_mw == pytest.approx(right.power_mw, abs=1)
+
+
+def test_the_check_imports_nothing_of_any_solver():
+    """The package's own `__init__` imports the chain, so an empty one stands in for it."""
+    script = f"""
+import sys, types
+package = sys.modules["derdispatch.solvers"] = types.ModuleType("derdispatch.solvers")
+package.__path__ = {solvers.__path__!r}
+import derdispatch.solvers.check.compiled_tally
+print(*{{name.split(".")[2] for name in sys.modules if name.startswith("derdispatch.solvers.")}})
+"""
+    imported = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert set(imported.stdout.split()) == {"answer", "cache", "check"}
+
+
 @pytest.mark.parametrize("factor", [-1, 0, 1.01])
 def test_right_power_with_wrong_prices_is_rejected(tally, factor):
     answer = entry.solve(full())
@@ -91,7 +134,7 @@ def test_right_power_with_wrong_prices_is_rejected(tally, factor):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_gap_is_never_less_than_the_true_excess_whatever_the_prices(tally, seed, monkeypatch):
-    monkeypatch.setattr(checking, "LARGEST_GAP", np.inf)
+    monkeypatch.setattr(verdict, "LARGEST_GAP", np.inf)
     problem, random = full(seed=seed), np.random.default_rng(seed)
     best = entry.solve(problem)
     wanted = best.power_mw + random.normal(0, 10.0 ** (seed % 4), best.power_mw.shape)
@@ -109,17 +152,14 @@ def test_the_compiled_tally_is_the_plain_one(seed):
     problem, random = awkward_problem(seed, 30, 300), np.random.default_rng(seed)
     answer = Answer(*(array * random.normal(1, 0.5, array.shape) for array in entry.solve(problem)))
     with np.errstate(over="ignore"):
-        ours, plain_one = entry.tally(problem, answer), checking.tally(problem, answer)
-    assert ours.worst == pytest.approx(np.maximum(plain_one.worst, 0), rel=1e-9, abs=0)
-    assert ours.sums == pytest.approx(plain_one.sums, rel=1e-9, abs=0)
-    assert ours.fleet_mw == pytest.approx(plain_one.fleet_mw, rel=1e-9, abs=0)
+        ours, plain_one = compiled_tally.tally(problem, answer), plain_tally(problem, answer)
+    for name, expected in plain_one._asdict().items():
+        assert getattr(ours, name) == pytest.approx(expected, rel=1e-9, abs=0), name
 
 
 def test_a_problem_whose_limits_cannot_be_met_gets_no_answer(tally):
     problem = plain()
-    alpha, low, high, supply, absorb = vars(problem.limits).values()
-    problem = replace(
-        problem, initial_soc_mwh=9 * high[0], limits=Limits(alpha, low, high, supply / 9, absorb)
-    )
+    weak = replace(problem.limits, max_supply_mw=problem.limits.max_supply_mw / 9)
+    problem = replace(problem, initial_soc_mwh=9 * weak.max_soc_mwh[0], limits=weak)
     with np.errstate(all="ignore"), pytest.raises(Rejected):
         check(problem, entry.solve(problem), tally)

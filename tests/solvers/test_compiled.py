@@ -49,7 +49,8 @@ def run(install, script, **settings):
 def test_clarabel_answers_until_it_is_compiled_and_later_processes_need_no_compiler(install, tmp_path):
     home, files = tmp_path / "home", set(install.rglob("*"))
     first = """
-with cache.locked():  # so that the compiler cannot win the race
+from filelock import FileLock
+with FileLock(cache.folder() / "lock"):  # so that the compiler cannot win the race
     prepare(wait=False)
     print(solve(problem).solver)
 while not compiled.ready():
@@ -67,9 +68,20 @@ print(solution.solver, solution.power_mw.tobytes().hex(), "cvxpy" in sys.modules
     here = solve(full()).power_mw.tobytes().hex()
     assert run(install, later, XDG_CACHE_HOME=home)[0] == ["structured", here, "False"]
 
-    (damaged,) = home.rglob("*tally*.nbc")
+    (damaged,) = home.rglob("*add_up*.nbc")
     damaged.write_bytes(damaged.read_bytes()[:100])
-    assert run(install, "print(solve(problem).solver)", XDG_CACHE_HOME=home)[0] == ["structured"]
+    # It is compiled again, for a script with no guard that solves in threads and has a Path in sys.path.
+    unguarded = """
+import concurrent.futures, os, pathlib
+sys.path.append(pathlib.Path("elsewhere"))
+with concurrent.futures.ThreadPoolExecutor(2) as threads:
+    print(*(solution.solver for solution in threads.map(solve, [problem] * 2)))
+try:
+    print("a child is left:", os.waitpid(-1, os.WNOHANG))
+except (ChildProcessError, AttributeError):  # Windows cannot ask.
+    pass
+"""
+    assert run(install, unguarded, XDG_CACHE_HOME=home)[0] == ["structured", "structured"]
 
 
 @pytest.mark.parametrize("wait", [False, True])
@@ -79,12 +91,26 @@ def test_a_solver_that_cannot_be_compiled_leaves_clarabel_and_says_why(install, 
 import threading
 prepare(wait={wait})
 [thread.join() for thread in threading.enumerate() if thread.name == "prepare-solver"]
-print(solve(problem).solver)
+print(solve(problem).solver, compiled.failure())
 """
     printed, logged = run(install, script, NUMBA_CACHE_DIR=tmp_path / "cache")
-    assert printed == ["clarabel"]
+    assert " ".join(printed) == "clarabel ImportError: no LLVM here"
     assert "could not be compiled" in logged
     assert "no LLVM here" in logged
+
+
+def test_the_pool_says_why_the_solver_could_not_be_compiled(install, tmp_path):
+    (install / "derdispatch/solvers/structured/entry.py").write_text("raise ImportError('no LLVM here')")
+    script = """
+from derdispatch.solvers.pool import SolverPool
+pool, deadline = SolverPool(1), time.monotonic() + 120
+while pool.solve(problem, "auto", deadline) and not pool.compile_failure:
+    time.sleep(0.2)
+print(pool.compile_failure)
+pool.close()
+"""
+    printed, _ = run(install, script, NUMBA_CACHE_DIR=tmp_path / "cache")
+    assert " ".join(printed) == "ImportError: no LLVM here"
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows always has a folder for each user")
@@ -97,7 +123,7 @@ def test_without_a_home_the_cache_goes_in_a_private_folder_or_nowhere(install, t
     assert run(install, script, XDG_CACHE_HOME=nowhere, TMPDIR=tmp_path)[0] == ["None"]
 
 
-@pytest.mark.parametrize("changed", ["check.py", "structured/barrier.py"])
+@pytest.mark.parametrize("changed", ["check/tally.py", "structured/barrier.py"])
 def test_a_change_in_any_compiled_file_leaves_the_old_cache_behind(install, monkeypatch, tmp_path, changed):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(cache, "HERE", install / "derdispatch/solvers")
@@ -108,6 +134,6 @@ def test_a_change_in_any_compiled_file_leaves_the_old_cache_behind(install, monk
 
 
 def test_the_manuals_command_leaves_a_cache():
-    (command,) = manual.blocks("docs/solver.md", "sh")
+    (command,) = (block for block in manual.blocks("docs/solver.md", "sh") if "prepare" in block)
     manual.run(command)
     assert cache.files()

@@ -9,8 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.awkward import cost, faults
-from benchmarks.fleets import problem_of
-from derdispatch.model.limits import Limits
+from benchmarks.fleets import changed, problem_of
 from tests.harness import classes_of, ok, running
 from tests.needs import REFERENCE, shared
 from tests.solvers.samples import ACCURACY_MW, every_solver, full, plain, solved
@@ -108,11 +107,12 @@ def test_the_price_is_what_one_more_megawatt_of_demand_costs(solver, kind, step)
 @few
 @given(problem=problems, size=st.sampled_from([1e-6, 1e-3, 1e3]), worth=st.sampled_from([1e-4, 1, 1e5]))
 def test_the_units_of_power_and_cost_do_not_matter(solver, problem, size, worth):
-    retention, *limits = vars(problem.limits).values()
     previous = problem.previous_generation_mw
     scaled = replace(
         problem,
-        limits=Limits(retention, *(size * limit for limit in limits)),
+        limits=replace(
+            changed(problem.limits, lambda limit: size * limit), retention=problem.limits.retention
+        ),
         previous_generation_mw=previous and size * previous,
         **{name: size * getattr(problem, name) for name in ("demand_mw", "reference_mw", "initial_soc_mwh")},
         **{name: worth * value for name, value in vars(problem).items() if name.endswith("_weight")},
@@ -129,7 +129,7 @@ def test_the_order_of_classes_does_not_matter(solver, problem, random):
     order = random.sample(range(len(problem.soc_weight)), len(problem.soc_weight))
     shuffled = replace(
         problem,
-        limits=Limits(*(limit[:, order] for limit in vars(problem.limits).values())),
+        limits=changed(problem.limits, lambda limit: limit[:, order]),
         **{name: getattr(problem, name)[order] for name in ("soc_weight", "power_weight", "initial_soc_mwh")},
     )
     expected = solved(problem, solver).power_mw[:, order]

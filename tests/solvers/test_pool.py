@@ -16,16 +16,23 @@ from derdispatch.solvers.pool import SolverPool
 
 ONE = np.ones(1)
 PROBLEM = Problem(
-    1,
-    np.array([140.0]),
-    100,
-    None,
-    3,
-    0,
-    ONE,
-    0 * ONE,
-    0 * ONE,
-    Limits.over(1, ONE, -100 * ONE, 100 * ONE, 50 * ONE, 50 * ONE),
+    step_hours=1,
+    demand_mw=np.array([140.0]),
+    reference_mw=100,
+    previous_generation_mw=None,
+    generation_weight=3,
+    ramp_weight=0,
+    soc_weight=ONE,
+    power_weight=0 * ONE,
+    initial_soc_mwh=0 * ONE,
+    limits=Limits.over(
+        1,
+        retention=ONE,
+        min_soc_mwh=-100 * ONE,
+        max_soc_mwh=100 * ONE,
+        max_supply_mw=50 * ONE,
+        max_absorb_mw=50 * ONE,
+    ),
 )
 
 

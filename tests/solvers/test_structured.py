@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 from benchmarks.awkward import awkward_problem, faults, second_opinion
-from derdispatch.model.limits import Limits
+from benchmarks.fleets import changed
 from derdispatch.solvers import prepare, solve
-from derdispatch.solvers.check import check
-from derdispatch.solvers.structured import classes, entry, generation, layout, prices
+from derdispatch.solvers.check import check, compiled_tally
+from derdispatch.solvers.structured import classes, entry, layout, prices
+from derdispatch.solvers.structured.generation import factorise_ramps, follow_price, generation_of
 from derdispatch.solvers.structured.lanes import WIDTH
 from tests.solvers.samples import full, plain, solved
 
@@ -24,23 +25,23 @@ def _prepared():
 
 
 @numba.njit(_nrt=False)
-def predictors_prices(raw_work, raw_system, bulk, price, change):
+def predictors_prices(raw_work, raw_system, generation, price):
     work, system = layout.in_lanes(raw_work), prices.in_lanes(raw_system)
-    generation.factorise(bulk)
-    generation.follow(bulk, price)
+    factorise_ramps(generation)
+    follow_price(generation, price)
     prices.clear(system)
-    for j in range(len(work.point)):
-        classes.predict(work, j, price)
-        prices.add(system, work, j, bulk)
+    for tile in range(len(work.point)):
+        classes.predict(work, tile, price)
+        prices.add(system, work, tile, generation)
     prices.factorise(system, work)
-    prices.balance(system, work, bulk, change)
+    prices.balance(system, work, generation)
 
 
 @both_factorisations
 @pytest.mark.parametrize(("count", "steps"), [(1, 1), (3, 2), (7, 8), (8, 9), (5, 61), (19, 30)])
 def test_a_newton_step_is_that_of_a_generic_factorisation(dense, count, steps):
     problem, random = full(count, steps, seed=count), np.random.default_rng(steps)
-    work, bulk = layout.allocate(steps, count, varying=True), generation.of(problem)
+    work, generation = layout.allocate(steps, count, varying=True), generation_of(problem)
     tiles = len(work.point)
 
     def fill(field, values, spare):
@@ -58,15 +59,17 @@ def test_a_newton_step_is_that_of_a_generic_factorisation(dense, count, steps):
         curvature[name] += fill(box["z_high"], z[1], 1) / fill(box["s_high"], s[1], 1e-30)
         value[name] = fill(box["value"], random.normal(0, 1000, (steps, count)), 0)
         gradient[name] = weight * value[name]
-    work.power["lanes"], change = 0, np.empty(steps)
-    predictors_prices(work, prices.allocate(steps, count, dense), bulk, np.zeros(steps), change)
+    work.power["lanes"], system = 0, prices.allocate(steps, count, dense)
+    predictors_prices(work, system, generation, np.zeros(steps))
 
     # The whole system, in g, Δp, Δx and the multipliers of the balance and the dynamics.
     cells, ramps = steps * count, np.eye(steps) - np.eye(steps, k=-1)
     H = np.diag(np.r_[np.ones(steps), curvature["power"].ravel(), curvature["soc"].ravel()])
-    H[:steps, :steps] += ramps.T @ np.diag(bulk.ramp_weight) @ ramps
+    H[:steps, :steps] += ramps.T @ np.diag(generation.ramp_weight) @ ramps
     q = np.r_[
-        -bulk.ramp_weight * bulk.previous * np.eye(steps)[0], gradient["power"].flat, gradient["soc"].flat
+        -generation.ramp_weight * generation.previous * np.eye(steps)[0],
+        gradient["power"].flat,
+        gradient["soc"].flat,
     ]
     leak = np.eye(cells) - alpha.reshape(-1, 1) * np.eye(cells, k=-count)
     A = np.block(
@@ -75,10 +78,10 @@ def test_a_newton_step_is_that_of_a_generic_factorisation(dense, count, steps):
             [np.zeros((cells, steps)), np.eye(cells), leak],
         ]
     )
-    b = np.r_[bulk.demand - value["power"].sum(axis=1), np.zeros(cells)]
+    b = np.r_[generation.demand - value["power"].sum(axis=1), np.zeros(cells)]
     whole = np.linalg.solve(np.block([[H, -A.T], [A, np.zeros((len(A), len(A)))]]), np.r_[-q, b])
     expected = whole[len(H) : len(H) + steps]
-    assert change == pytest.approx(expected, abs=1e-8 * np.abs(expected).max())
+    assert system.change == pytest.approx(expected, abs=1e-8 * np.abs(expected).max())
 
 
 @pytest.mark.parametrize(
@@ -89,6 +92,17 @@ def test_both_factorisations_give_the_same_answer_in_few_iterations(problem):
     assert one.power_mw == pytest.approx(other.power_mw, abs=0.01)
     assert check(problem, one) < 1e-8
     assert max(its, others) < 30
+
+
+@both_factorisations
+@pytest.mark.parametrize("seed", range(12))
+def test_a_small_problem_is_solved_rightly(dense, seed):
+    """These are quick enough to run uncompiled, for coverage."""
+    problem = full(9, 18) if seed == 0 else awkward_problem(seed, most_steps=20, most_cells=100)
+    with np.errstate(all="ignore"):
+        answer, _ = entry.solve_by(problem, dense=dense)
+        assert check(problem, answer, compiled_tally.tally) < 1e-6
+    assert faults(problem, answer.power_mw, second_opinion(problem)) == []
 
 
 @pytest.mark.parametrize("seed", range(150))
@@ -140,7 +154,7 @@ def test_no_kind_of_array_has_it_compiled_again():
         demand_mw=problem.demand_mw.astype(int)[::-1],
         soc_weight=np.broadcast_to(1, 5),
         initial_soc_mwh=np.zeros(5, np.float32),
-        limits=Limits(*(np.asfortranarray(limit) for limit in vars(plain().limits).values())),
+        limits=changed(plain().limits, np.asfortranarray),
     )
     assert [solve(each).solver for each in (odd, plain(1, 1), plain(60, 9))] == ["structured"] * 3
-    assert len(entry._solve.signatures) == len(entry._tally.signatures) == 1
+    assert len(entry._solve.signatures) == len(compiled_tally._add_up.signatures) == 1

@@ -1,14 +1,16 @@
-"""Where the structured solver's machine code is kept between processes."""
+"""Where the machine code of the structured solver and the check is kept between processes."""
 
 import hashlib
 import os
-import sqlite3
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 HERE = Path(__file__).resolve().parent
 
@@ -21,7 +23,7 @@ def folder() -> Path | None:
     all of the solver's source.
     """
     source = hashlib.sha256(os.fsencode(HERE) + sys.version.encode())
-    for path in [HERE / "check.py", *sorted(HERE.glob("structured/*.py"))]:
+    for path in sorted(HERE.rglob("*.py")):
         source.update(path.read_bytes())
     for place in _places():
         with suppress(OSError):
@@ -36,9 +38,11 @@ def _places() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen)
     yield HERE / "__pycache__"
+    from platformdirs import user_cache_path  # Most installs never get this far.
+
     with suppress(RuntimeError):  # A container's user may have no home.
-        own = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-        yield Path(own or Path.home() / ".cache") / "derdispatch"
+        if (own := user_cache_path("derdispatch", appauthor=False)).is_absolute():
+            yield own
     if sys.platform != "win32":
         # What is cached gets run, so nobody else may be able to write there.
         with suppress(OSError):
@@ -55,10 +59,14 @@ def files() -> list[Path]:
     return list(path.glob("*/*.nb[ic]")) if path else []
 
 
-@contextmanager
-def locked() -> Iterator[None]:
-    """Hold the cache against other processes. SQLite's lock works everywhere, and ends with its holder."""
-    path = folder()
-    with closing(sqlite3.connect(path / "lock" if path else ":memory:", timeout=600)) as connection:
-        connection.execute("BEGIN EXCLUSIVE")
-        yield
+def compile_cached(function: Function) -> Function:
+    """Compile a function that Python calls, and that allocates nothing. Its machine code goes in `folder`."""
+    import numba
+
+    path, usual = folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(path or "")  # numba reads it here, and not again.
+    try:
+        options = {"error_model": "numpy", "nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
+        return cast(Function, numba.njit(function, cache=path is not None, **options))
+    finally:
+        numba.config.CACHE_DIR = usual

@@ -7,10 +7,10 @@ import numpy as np
 
 from derdispatch.model.limits import Array
 from derdispatch.model.problem import Problem
-from derdispatch.solvers import compiled
-from derdispatch.solvers.check import Answer, Rejected, check
+from derdispatch.solvers.catalogue import CATALOGUE
+from derdispatch.solvers.check import Rejected
 
-SOLVERS = ("structured", "clarabel", "ecos")
+SOLVERS = tuple(each.name for each in CATALOGUE)
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Solution:
     price: Array  # [step]: what one more MW of demand adds to the objective
     solver: str
     seconds: float  # from the problem to the checked answer
-    gap: float | None  # the share of the objective by which it may exceed the optimum
+    gap: float | None  # how far it may exceed the optimum, as a share of the cost at stake
     rejected: tuple[str, ...]  # a sentence for each solver that was tried before, in vain
 
 
@@ -28,19 +28,23 @@ class Unsolved(Exception):
 
 
 def solve(problem: Problem, solver: str = "auto") -> Solution:
-    """The first checked answer. A named solver goes first, and the others follow it."""
+    """The first checked answer. A named solver goes first, and the others follow it.
+
+    One that cannot try the problem is passed over, in silence unless it was named.
+    """
     if solver != "auto" and solver not in SOLVERS:
         raise ValueError(f"There is no solver {solver!r}. Choose auto, {', '.join(SOLVERS)}.")
     started = time.perf_counter()
     rejected: list[str] = []
-    for name in sorted(SOLVERS, key=lambda name: name != solver):
-        if name == "structured" and not compiled.ready():
-            if name == solver:
-                rejected.append("The solver structured has not been compiled yet.")
+    passed_over: list[str] = []
+    for each in sorted(CATALOGUE, key=lambda each: each.name != solver):
+        name = each.name
+        if refusal := each.refusal(problem):
+            (rejected if name == solver else passed_over).append(refusal)
             continue
         try:
             with np.errstate(all="ignore"):  # The check deals with what is not finite.
-                answer, gap = _checked(problem, name)
+                answer, gap = each.solve(problem)
         except Rejected as reason:
             rejected.append(f"The answer of {name} was rejected: {reason}.")
         except Exception as error:  # Whatever breaks one solver, the next may still dispatch.
@@ -49,16 +53,4 @@ def solve(problem: Problem, solver: str = "auto") -> Solution:
             seconds = time.perf_counter() - started
             # Adding zero turns −0.0 into 0.0.
             return Solution(answer.power_mw + 0.0, answer.price + 0.0, name, seconds, gap, tuple(rejected))
-    raise Unsolved(" ".join(rejected))
-
-
-def _checked(problem: Problem, name: str) -> tuple[Answer, float]:
-    if name == "structured":
-        from derdispatch.solvers.structured import entry
-
-        answer = entry.solve(problem)
-        return answer, check(problem, answer, entry.tally)
-    from derdispatch.solvers import statement
-
-    answer = statement.solve(problem, name)
-    return answer, check(problem, answer)
+    raise Unsolved(" ".join(rejected + passed_over))

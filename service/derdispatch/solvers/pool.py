@@ -8,13 +8,15 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from derdispatch.model.problem import Problem
-from derdispatch.solvers import Solution, Unsolved, prepare, solve
+from derdispatch.solvers import Solution, Unsolved, compiled, prepare, solve
 
 _STARTED_AT_ONCE = 2  # so that one stuck solve leaves a worker ready; the others start when needed
 
 
 class SolverPool:
     def __init__(self, workers: int) -> None:
+        # Why the structured solver could not be compiled, according to the worker that answered last.
+        self.compile_failure: str | None = None
         self._free = threading.Semaphore(workers)
         self._idle = [_Worker() for _ in range(min(workers, _STARTED_AT_ONCE))]
 
@@ -28,6 +30,7 @@ class SolverPool:
                 return worker.solve(problem, solver, deadline)
             finally:
                 if worker.process.is_alive():
+                    self.compile_failure = worker.compile_failure
                     self._idle.append(worker)
                 else:
                     self._idle.insert(0, _Worker())
@@ -56,6 +59,7 @@ class _Worker:
         self.process.start()
         theirs.close()
         self._started = False
+        self.compile_failure: str | None = None
 
     def solve(self, problem: Problem, solver: str, deadline: float) -> Solution:
         # One that is still starting is left to finish, or a short limit would never let any.
@@ -66,7 +70,8 @@ class _Worker:
         try:
             self._started = self._started or self._pipe.recv()
             self._pipe.send((problem, solver))
-            answer: Solution | str = self._pipe.recv()
+            reply: tuple[Solution | str, str | None] = self._pipe.recv()
+            answer, self.compile_failure = reply
         except (EOFError, OSError):
             self.end()
             cause = "was ended at the time limit" if not _left(deadline) else "crashed"
@@ -103,4 +108,4 @@ def _work(pipe: Connection) -> None:
                 answer = solve(problem, solver)
             except Unsolved as causes:
                 answer = str(causes)
-            pipe.send(answer)
+            pipe.send((answer, compiled.failure()))

@@ -1,4 +1,4 @@
-"""The magnitudes in a problem, by which solvers rescale it and the check sets its tolerances."""
+"""The magnitudes in a problem, by which solvers rescale it."""
 
 from typing import NamedTuple
 

@@ -10,8 +10,11 @@ from derdispatch.solvers.structured.layout import Table
 
 
 @kernel
-def factorise(response: Table, b: Table, diagonal: Array, carried: Table, least: float) -> None:
-    """Replace b with w, and the diagonal with 1 / d. `carried` is [classes + 2, tile]."""
+def factorise(response: Table, b: Table, diagonal: Array, carried: Table, least_pivot: float) -> None:
+    """Replace b with w, and the diagonal with 1 / d.
+
+    `carried` is room to work in: a row of P for each class and for generation, and one more row for e.
+    """
     rows, tiles = len(carried) - 1, len(b)
     P, e = carried[:rows], carried[rows]
     for i in range(rows):
@@ -26,7 +29,7 @@ def factorise(response: Table, b: Table, diagonal: Array, carried: Table, least:
                 h += P[i, j].lanes * lane(response[i // WIDTH, t], "a", i % WIDTH)
             explained += response[j, t].a * h
             e[j].lanes = b[j, t].lanes - response[j, t].rho * h
-        diagonal[t] = inverse = 1 / max(diagonal[t] - total(explained), least * diagonal[t])
+        diagonal[t] = inverse = 1 / max(diagonal[t] - total(explained), least_pivot * diagonal[t])
         # w = e / d,   P ← ρρᵀ∘P + e wᵀ
         for j in range(tiles):
             b[j, t].lanes = w = e[j].lanes * inverse
@@ -40,7 +43,8 @@ def factorise(response: Table, b: Table, diagonal: Array, carried: Table, least:
 def solve(response: Table, w: Table, inverse: Array, carried: Table, x: Array) -> None:
     """Replace x with S⁻¹x: L y = x forwards, then Lᵀ x = D⁻¹ y backwards.
 
-    A sum over the lanes is slow, so a step's nearest neighbour, on which it must wait, is kept out of it.
+    Each step needs the result of the step before it, and a sum over the lanes is slow. So the sum is split:
+    `nearest` multiplies that result, and `earlier` or `later` holds all the rest. Neither has to wait for it.
     """
     f, tiles, last = carried[0], len(w), len(x) - 1
     for j in range(tiles):

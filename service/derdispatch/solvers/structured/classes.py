@@ -27,9 +27,9 @@ def _push(response: Row, v: Lanes, price: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _add_power(work: Work, j: int) -> None:
+def _add_power(work: Work, tile: int) -> None:
     """Add p + Δp to the fleet's power."""
-    point, response = work.point[j], work.response[j]
+    point, response = work.point[tile], work.response[tile]
     dx = spread(0.0)
     for t in range(len(point)):
         here = response[t]
@@ -38,9 +38,9 @@ def _add_power(work: Work, j: int) -> None:
 
 
 @inline
-def _reprice(work: Work, j: int, change: Array) -> None:
+def _reprice(work: Work, tile: int, change: Array) -> None:
     """Leave in `work.move` the push after a change in prices."""
-    response = work.response[j]
+    response = work.response[tile]
     v = spread(0.0)
     for t in range(len(response) - 1, -1, -1):
         push, v = _push(response[t], v, change[t])
@@ -48,10 +48,10 @@ def _reprice(work: Work, j: int, change: Array) -> None:
 
 
 @kernel
-def predict(work: Work, j: int, price: Array) -> None:
+def predict(work: Work, tile: int, price: Array) -> None:
     """Factorise, and find the predictor's step at unchanged prices."""
-    limits, point, response = work.limits[j], work.point[j], work.response[j]
-    w, u = work.classes[j].soc_weight, work.classes[j].power_weight
+    limits, point, response = work.limits[tile], work.point[tile], work.response[tile]
+    w, u = work.classes[tile].soc_weight, work.classes[tile].power_weight
     V = v = spread(0.0)
     for t in range(len(point) - 1, -1, -1):
         x, p, here, alpha = point[t].soc, point[t].power, response[t], at(limits, t).retention
@@ -63,14 +63,14 @@ def predict(work: Work, j: int, price: Array) -> None:
         here.k, here.a, here.rho = k, alpha * V * k, alpha * R * k
         V = alpha * alpha * R * V * k
         here.push, v = _push(here, v + w * x.value, price[t] - u * p.value)
-    _add_power(work, j)
+    _add_power(work, tile)
 
 
 @kernel
-def correct(work: Work, j: int, change: Array, target: float) -> None:
+def correct(work: Work, tile: int, change: Array, target: float) -> None:
     """Complete the predictor with its change in prices, and add the pull of the limits."""
-    point, response, move = work.point[j], work.response[j], work.move
-    _reprice(work, j, change)
+    point, response, move = work.point[tile], work.response[tile], work.move
+    _reprice(work, tile, change)
     dx = spread(0.0)
     for t in range(len(point)):
         x, p = point[t].soc, point[t].power
@@ -81,56 +81,62 @@ def correct(work: Work, j: int, change: Array, target: float) -> None:
     for t in range(len(point) - 1, -1, -1):
         push, v = _push(response[t], v - move[t].soc.force, move[t].power.force)
         response[t].push = move[t].push + push
-    _add_power(work, j)
+    _add_power(work, tile)
 
 
 @kernel
-def complete(work: Work, j: int, change: Array, target: float) -> Lanes:
+def complete(work: Work, tile: int, change: Array, target: float) -> Lanes:
     """Leave the whole step in `work.move`. Returns the largest share of an s or a z that it takes away."""
-    point, response, move = work.point[j], work.response[j], work.move
-    _reprice(work, j, change)
-    dx = taken = spread(0.0)
+    point, response, move = work.point[tile], work.response[tile], work.move
+    _reprice(work, tile, change)
+    dx = loss = spread(0.0)
     for t in range(len(point)):
         dp = response[t].a * dx + move[t].push
         dx = response[t].rho * dx - move[t].push
         of_soc = barrier.complete(point[t].soc, target, dx, move[t].soc)
         of_power = barrier.complete(point[t].power, target, dp, move[t].power)
-        taken = larger(taken, larger(of_soc, of_power))
-    return taken
+        loss = larger(loss, larger(of_soc, of_power))
+    return loss
 
 
 @kernel
-def advance(work: Work, j: int, length: Lanes) -> tuple[float, float]:
-    """Take so much of the step. Returns the classes' cost, and their Σ s·z."""
-    own, point, move = work.classes[j], work.point[j], work.move
+def advance(work: Work, tile: int, length: Lanes) -> float:
+    """Take so much of the step, and note each class's new cost. Returns their Σ s·z."""
+    own, point, move = work.classes[tile], work.point[tile], work.move
     products = x_squared = p_squared = spread(0.0)
     for t in range(len(point)):
         x, p = point[t].soc, point[t].power
         products += barrier.advance(x, move[t].soc, length) + barrier.advance(p, move[t].power, length)
         x_squared += x.value * x.value
         p_squared += p.value * p.value
-    return total(own.soc_weight * x_squared + own.power_weight * p_squared) / 2, total(own.present * products)
+    own.cost = (own.soc_weight * x_squared + own.power_weight * p_squared) * 0.5
+    return float(total(own.present * products))
 
 
 @kernel
-def value_soc(work: Work, j: int, price: Array, unit: float) -> float:
-    """Leave the price of SoC, y, in the push of `work.move`. At the optimum it has two expressions:
+def price_soc(work: Work, tile: int, price: Array, unit: float) -> Lanes:
+    """Find the price of SoC, y, and leave it in `work.soc_price`. At the optimum it has two expressions:
 
         y_t = λ_t − u p + z_low − z_high    and    y_t = α_{t+1} y_{t+1} − w x + z_low − z_high
 
-    The multipliers of a pinned variable are huge and cancel, so each counts by the other's curvature.
-    A huge y must cancel in the check too, so it is found in the answer's unit, not scaled afterwards.
-    Returns what the difference between the two may add to the gap.
+    A variable that is pinned between its limits has huge multipliers, whose difference is mostly rounding.
+    It also has a huge curvature. So y is a weighted mean that trusts the variable with the smaller curvature.
+
+    The check subtracts one y from the next. Scaling them afterwards would add rounding to that difference,
+    so they are found in the answer's `unit`.
+
+    Returns, for each class, how much the disagreement between the two expressions may add to the gap.
     """
-    own, point = work.classes[j], work.point[j]
+    own, point = work.classes[tile], work.point[tile]
     later = error = spread(0.0)
     for t in range(len(point) - 1, -1, -1):
         x, p = point[t].soc, point[t].power
         by_power = unit * (price[t] - own.power_weight * p.value + (p.z_low - p.z_high))
         by_soc = later + unit * (x.z_low - x.z_high - own.soc_weight * x.value)
-        share = (own.power_weight + barrier.curvature(p)) * work.response[j, t].k
-        work.move[t].push = y = by_soc + (1 - share) * (by_power - by_soc)
-        later = at(work.limits[j], t).retention * y
-        apart = larger(by_soc - by_power, by_power - by_soc)
-        error += apart * (share * own.power_size + (1 - share) * own.soc_size)
-    return float(total(error))
+        # R / (R + V), which is near 1 if power is pinned
+        trust_in_soc = (own.power_weight + barrier.curvature(p)) * work.response[tile, t].k
+        work.soc_price[t].lanes = y = by_soc + (1 - trust_in_soc) * (by_power - by_soc)
+        later = at(work.limits[tile], t).retention * y
+        disagreement = larger(by_soc - by_power, by_power - by_soc)
+        error += disagreement * (trust_in_soc * own.power_size + (1 - trust_in_soc) * own.soc_size)
+    return error

@@ -16,7 +16,7 @@ from derdispatch.model.limits import Array
 from derdispatch.solvers.structured.lanes import (
     WIDTH,
     add_product,
-    if_above,
+    if_positive,
     inline,
     kernel,
     lane,
@@ -40,19 +40,36 @@ class Dense(NamedTuple):
     V: Table
     through: Table  # [run]: the product of its ρ
     inverse: Table  # [run]: D⁻¹
-    x: Table  # [run]
+    x: Table  # [run]: the solution, with a lane for each step
+    column: Table  # [2]: one step of U and of V, still with a lane for each class
 
 
 def allocate(steps: int) -> Dense:
     runs = -(-steps // WIDTH)
-    S, near = table(VECTOR, runs, runs, WIDTH), table(VECTOR, runs, WIDTH, WIDTH)
-    return Dense(S, near, *table(VECTOR, 2, runs, WIDTH), *table(VECTOR, 3, runs))
+    return Dense(
+        S=table(VECTOR, runs, runs, WIDTH),
+        near=table(VECTOR, runs, WIDTH, WIDTH),
+        U=table(VECTOR, runs, WIDTH),
+        V=table(VECTOR, runs, WIDTH),
+        through=table(VECTOR, runs),
+        inverse=table(VECTOR, runs),
+        x=table(VECTOR, runs),
+        column=table(VECTOR, 2),
+    )
 
 
 @inline
 def in_lanes(dense: Dense) -> Dense:
-    S, near, U, V, through, inverse, x = dense
-    return Dense(view(S), view(near), view(U), view(V), view(through), view(inverse), view(x))
+    return Dense(
+        S=view(dense.S),
+        near=view(dense.near),
+        U=view(dense.U),
+        V=view(dense.V),
+        through=view(dense.through),
+        inverse=view(dense.inverse),
+        x=view(dense.x),
+        column=view(dense.column),
+    )
 
 
 @kernel
@@ -70,7 +87,8 @@ def clear(dense: Dense) -> None:
 @kernel
 def add(dense: Dense, response: Table, b: Table) -> None:
     """Add a tile's part of S, off the diagonal."""
-    S, near, U, V, through, _, x = dense
+    S, near, U, V, through = dense.S, dense.near, dense.U, dense.V, dense.through
+    of_u, of_v = dense.column[0], dense.column[1]
     for m in range(len(S)):
         first = m * WIDTH
         product = spread(1.0)
@@ -79,23 +97,24 @@ def add(dense: Dense, response: Table, b: Table) -> None:
             for q in range(r - 1, -1, -1):
                 near[m, q, r].lanes += u * b[first + q].lanes
                 u *= response[first + q].rho
-            x[m].lanes, through[m].lanes = u, b[first + r].lanes * product
+            of_u.lanes, of_v.lanes = u, b[first + r].lanes * product
             for i in range(WIDTH):
-                set_lane(U[m, i], "lanes", r, lane(x[m], "lanes", i))
-                set_lane(V[m, i], "lanes", r, lane(through[m], "lanes", i))
+                set_lane(U[m, i], "lanes", r, lane(of_u, "lanes", i))
+                set_lane(V[m, i], "lanes", r, lane(of_v, "lanes", i))
             product *= response[first + r].rho
         through[m].lanes = product
     for m in range(len(S)):
         between = spread(1.0)
         for n in range(m + 1, len(S)):
             add_product(S[m, n], V[m], between, U[n])
-            between = if_above(between * through[n].lanes, NEGLIGIBLE)
+            between *= through[n].lanes
+            between = if_positive(between - NEGLIGIBLE, between, 0.0)
             if largest(between) == 0:
                 break
 
 
 @kernel
-def factorise(dense: Dense, diagonal: Array, least: float) -> None:
+def factorise(dense: Dense, diagonal: Array, least_pivot: float) -> None:
     """Gaussian elimination, a run of rows at a time. R is kept without its diagonal, which is D."""
     S, inverse = dense.S, dense.inverse
     for m in range(len(S)):
@@ -109,7 +128,7 @@ def factorise(dense: Dense, diagonal: Array, least: float) -> None:
         inverse[m].lanes = 0.0
         for r in range(rows):
             whole = diagonal[m * WIDTH + r]
-            per_pivot = 1 / max(whole + lane(corner[r], "lanes", r), least * whole)
+            per_pivot = 1 / max(whole + lane(corner[r], "lanes", r), least_pivot * whole)
             set_lane(inverse[m], "lanes", r, per_pivot)
             for q in range(r + 1):
                 set_lane(corner[r], "lanes", q, 0.0)

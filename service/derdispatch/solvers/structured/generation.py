@@ -19,21 +19,29 @@ class Generation(NamedTuple):
     ramp_weight: Array  # w_r at each step
     rho: Array
     k: Array
-    variance: Array  # the diagonal of H⁻¹
+    inverse_diagonal: Array  # the diagonal of H⁻¹
     output: Array  # g − r
 
 
-def of(problem: Problem) -> Generation:
-    reference, previous = problem.reference_mw, problem.previous_generation_mw
-    rows = np.zeros((5, len(problem.demand_mw)))
-    rows[0, previous is None :] = problem.ramp_weight / problem.generation_weight
-    before = 0.0 if previous is None else float(previous - reference)
-    return Generation(np.subtract(problem.demand_mw, reference, dtype=np.float64), before, *rows)
+def generation_of(problem: Problem) -> Generation:
+    reference, previous, steps = problem.reference_mw, problem.previous_generation_mw, len(problem.demand_mw)
+    ramp_weight = np.full(steps, problem.ramp_weight / problem.generation_weight, np.float64)
+    if previous is None:  # Then the first step has no ramp.
+        ramp_weight[0], previous = 0.0, reference
+    return Generation(
+        demand=np.subtract(problem.demand_mw, reference, dtype=np.float64),
+        previous=float(previous - reference),
+        ramp_weight=ramp_weight,
+        rho=np.empty(steps),
+        k=np.empty(steps),
+        inverse_diagonal=np.empty(steps),
+        output=np.empty(steps),
+    )
 
 
 @kernel
-def factorise(generation: Generation) -> None:
-    _, _, weight, rho, k, variance, _ = generation
+def factorise_ramps(generation: Generation) -> None:
+    weight, rho, k = generation.ramp_weight, generation.rho, generation.k
     V = 1.0
     for t in range(len(k) - 1, -1, -1):
         k[t] = 1 / (weight[t] + V)
@@ -41,18 +49,18 @@ def factorise(generation: Generation) -> None:
         V = 1 + rho[t] * V
     before = 0.0
     for t in range(len(k)):
-        variance[t] = before = rho[t] * rho[t] * before + k[t]
+        generation.inverse_diagonal[t] = before = rho[t] * rho[t] * before + k[t]
 
 
 @kernel
-def follow(generation: Generation, price: Array) -> float:
+def follow_price(generation: Generation, price: Array) -> float:
     """Set the output at which marginal cost equals the price. Returns its cost."""
-    _, g, weight, rho, k, _, output = generation
+    weight, rho, k, output = generation.ramp_weight, generation.rho, generation.k, generation.output
     later = 0.0
     for t in range(len(k) - 1, -1, -1):
         output[t] = price[t] + later
         later = rho[t] * output[t]
-    cost = 0.0
+    cost, g = 0.0, generation.previous
     for t in range(len(k)):
         output[t] = rho[t] * g + k[t] * output[t]
         cost += output[t] * output[t] + weight[t] * (output[t] - g) * (output[t] - g)

@@ -1,30 +1,37 @@
-"""Eight classes at a time: a vector type for numba, with which kernels read as if for one class.
+"""Eight classes at a time: a vector type with which kernels read as if for one class.
 
 Every loop over time is a recurrence, so the work that can go side by side is that of different classes.
-LLVM maps `Lanes` to whatever vector registers the processor has. There is no mathematics in this file.
+`Lanes` has + − × ÷, lane by lane, and these functions. A plain number stands for WIDTH copies of itself.
+
+    spread(number)                        the same number in every lane
+    larger(a, b), smaller(a, b)           lane by lane; b if either is NaN
+    if_positive(test, a, b)               lane by lane: a where test > 0, and else b
+    total(a), largest(a)                  over the lanes
+    lane(record, field, i)                the number in one lane of a record's field
+    set_lane(record, field, i, number)
+    view(table)                           a table of records, with each field of WIDTH numbers seen as lanes
+    add_product(C, A, scale, B)           C += Aᵀ diag(scale) B, where each matrix is WIDTH vectors
+
+`lanes_llvm.py` makes them for numba, and `lanes_numpy.py` for kernels that run uncompiled.
 """
 
-import operator
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
-import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.core.typeconv import Conversion
-from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
-WIDTH = 8
-Lanes = Any  # WIDTH numbers. A plain number stands for WIDTH copies of itself.
-Function = TypeVar("Function", bound=Callable[..., Any])
+from derdispatch.solvers.cache import Function
+from derdispatch.solvers.structured import lanes_llvm, lanes_numpy
+
+Lanes = Any
+WIDTH = lanes_llvm.WIDTH
+
+_made: Any = lanes_numpy if numba.config.DISABLE_JIT else lanes_llvm
+spread, larger, smaller, if_positive = _made.spread, _made.larger, _made.smaller, _made.if_positive
+total, largest, lane, set_lane = _made.total, _made.largest, _made.lane, _made.set_lane
+view, add_product = _made.view, _made.add_product
 
 # Kernels allocate nothing, so they go without reference counts. Dividing by zero gives infinity.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_NUMBER = ir.DoubleType()
-_VECTOR = ir.VectorType(_NUMBER, WIDTH)
-_INDEX = ir.IntType(32)
 
 
 def kernel(function: Function) -> Function:
@@ -40,159 +47,3 @@ def inline(function: Function) -> Function:
 def merged(function: Function) -> Function:
     """A large kernel with one caller, which is compiled as part of that caller and not also by itself."""
     return cast(Function, numba.njit(function, inline="always"))
-
-
-class _LanesType(types.Type):  # type: ignore[misc]
-    def can_convert_from(self, typing: Any, other: Any) -> Any:
-        return Conversion.safe if isinstance(other, types.Number) else None
-
-
-class _RecordOfLanes(types.Record):  # type: ignore[misc]
-    @property
-    def dtype(self) -> Any:
-        return np.dtype((np.void, self.size))  # numpy has no name for its fields.
-
-
-_LANES = _LanesType("Lanes")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
-register_model(_RecordOfLanes)(models.RecordModel)
-
-
-def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
-
-
-def _spread(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    number = context.cast(builder, value, source, types.float64)
-    return _shuffle(builder, builder.insert_element(_VECTOR(None), number, _INDEX(0)), [0] * WIDTH)
-
-
-lower_cast(types.Number, _LanesType)(_spread)
-
-
-def _define(count: int, emit: Callable[..., Any], result: Any = _LANES, function: Any = None) -> Any:
-    """Teach numba a function of so many lanes: `emit(builder, *values)` writes its instructions."""
-    function = function or (lambda *values: NotImplemented)
-    arguments = (_LANES,) * count
-
-    def typer(*given: Any) -> Any:
-        numbers = all(kind == _LANES or isinstance(kind, types.Number) for kind in given)
-        return result(*arguments) if numbers and _LANES in given else None
-
-    # numba reads the number of arguments from the typer's signature.
-    type_callable(function)(lambda _: (lambda a: typer(a)) if count == 1 else lambda a, b: typer(a, b))
-    lower_builtin(function, *arguments)(lambda context, builder, signature, values: emit(builder, *values))
-    return function
-
-
-def _arithmetic(name: str) -> Callable[..., Any]:
-    # Products and sums may fuse, but nothing is reordered and NaN stays NaN.
-    return lambda builder, *values: getattr(builder, name)(*values, flags=("contract",))
-
-
-def _choice(comparison: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
-
-
-def _reduction(combine: Callable[..., Any]) -> Callable[..., Any]:
-    def emit(builder: Any, vector: Any) -> Any:
-        for bit in (4, 2, 1):
-            vector = combine(builder, vector, _shuffle(builder, vector, [i ^ bit for i in range(WIDTH)]))
-        return builder.extract_element(vector, _INDEX(0))
-
-    return emit
-
-
-def _if_above(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", a, b), a, _VECTOR(None))
-
-
-for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    for _form in (_name, f"i{_name}"):
-        _define(2, _arithmetic(_instruction), function=getattr(operator, _form))
-_define(1, _arithmetic("fneg"), function=operator.neg)
-
-# Lane by lane
-larger = _define(2, _choice(">"))
-smaller = _define(2, _choice("<"))
-if_above = _define(2, _if_above)  # a where a > b, and else 0
-# Over the lanes
-total = _define(1, _reduction(_arithmetic("fadd")), types.float64)
-largest = _define(1, _reduction(_choice(">")), types.float64)
-
-
-def _intrinsic(typer: Callable[..., Any]) -> Any:
-    return intrinsic(prefer_literal=True)(typer)
-
-
-@_intrinsic
-def spread(typing: Any, number: Any) -> Any:
-    """The same number in every lane."""
-    return _LANES(_LANES), lambda context, builder, signature, values: values[0]
-
-
-# One lane is reached through memory: LLVM's optimiser can abort on a register's lane chosen at run time.
-def _address(builder: Any, signature: Any, values: Any) -> Any:
-    record, field = signature.args[:2]
-    start = cgutils.get_record_member(builder, values[0], record.offset(field.literal_value), _NUMBER)
-    return builder.gep(start, [values[2]])
-
-
-@_intrinsic
-def lane(typing: Any, record: Any, field: Any, index: Any) -> Any:
-    """The number in one lane of a record's field."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(builder, signature, values))
-
-    return types.float64(record, field, types.intp), emit
-
-
-@_intrinsic
-def set_lane(typing: Any, record: Any, field: Any, index: Any, number: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[3], _address(builder, signature, values))
-        return context.get_dummy_value()
-
-    return types.none(record, field, types.intp, types.float64), emit
-
-
-@_intrinsic
-def view(typing: Any, array: Any) -> Any:
-    """An array of records, with each field of WIDTH numbers seen as lanes."""
-
-    def in_lanes(kind: Any) -> Any:
-        if isinstance(kind, types.NestedArray):
-            return _LANES
-        fields = [(f, {"type": in_lanes(kind.typeof(f)), "offset": kind.offset(f)}) for f in kind.fields]
-        return _RecordOfLanes(fields, kind.size, aligned=False)
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return context.make_array(signature.return_type)(context, builder, values[0])._getvalue()
-
-    return array.copy(dtype=in_lanes(array.dtype))(array), emit
-
-
-@_intrinsic
-def add_product(typing: Any, C: Any, A: Any, scale: Any, B: Any) -> Any:
-    """C += Aᵀ diag(scale) B, where each matrix is WIDTH vectors in a row. Unrolled, C stays in registers."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def item(argument: int, kind: Any, index: int) -> Any:
-            array = context.make_array(signature.args[argument])(context, builder, values[argument])
-            return builder.gep(builder.bitcast(array.data, kind.as_pointer()), [_INDEX(index)])
-
-        rows = [builder.load(item(0, _VECTOR, r), align=8) for r in range(WIDTH)]
-        add, times = _arithmetic("fadd"), _arithmetic("fmul")
-        for i in range(WIDTH):
-            b = builder.load(item(3, _VECTOR, i), align=8)
-            b = times(builder, b, _shuffle(builder, values[2], [i] * WIDTH))
-            for r in range(WIDTH):
-                a = builder.load(item(1, _NUMBER, i * WIDTH + r))
-                a = _spread(context, builder, types.float64, _LANES, a)
-                rows[r] = add(builder, rows[r], times(builder, a, b))
-        for r in range(WIDTH):
-            builder.store(rows[r], item(0, _VECTOR, r), align=8)
-        return context.get_dummy_value()
-
-    return types.none(C, A, _LANES, B), emit

@@ -20,7 +20,7 @@ from derdispatch.solvers.structured.lanes import WIDTH, inline, kernel, merged, 
 from derdispatch.solvers.structured.layout import VECTOR, Table, Work, table
 
 # The diagonal grows by this share, and no pivot falls below it, so rounding cannot make S indefinite.
-LIFT = 1e-14
+REGULARISATION = 1e-14
 _UNUSED = dense.allocate(0)
 
 
@@ -31,29 +31,38 @@ class System(NamedTuple):
     diagonal: Array
     carried: Table  # for along_time.py
     full: dense.Dense
+    change: Array  # Δλ
 
 
 def prefers_dense(steps: int, count: int) -> bool:
-    """Where it is quicker, as `python -m benchmarks.factorisations` measures it."""
+    """Whether it is the quicker, as `python -m benchmarks.factorisations` measures it."""
     return count > 28 + steps / 8
 
 
 def allocate(steps: int, count: int, is_dense: bool) -> System:
     tiles = count // WIDTH + 1
     return System(
-        is_dense,
-        table(VECTOR, 1 if is_dense else tiles, steps),
-        table(VECTOR, steps),
-        np.empty(steps),
-        table(VECTOR, 0 if is_dense else count + 2, tiles),
-        dense.allocate(steps) if is_dense else _UNUSED,
+        is_dense=is_dense,
+        b=table(VECTOR, 1 if is_dense else tiles, steps),
+        sums=table(VECTOR, steps),
+        diagonal=np.empty(steps),
+        carried=table(VECTOR, 0 if is_dense else count + 2, tiles),
+        full=dense.allocate(steps) if is_dense else _UNUSED,
+        change=np.empty(steps),
     )
 
 
 @inline
 def in_lanes(system: System) -> System:
-    is_dense, b, sums, diagonal, carried, full = system
-    return System(is_dense, view(b), view(sums), diagonal, view(carried), dense.in_lanes(full))
+    return System(
+        is_dense=system.is_dense,
+        b=view(system.b),
+        sums=view(system.sums),
+        diagonal=system.diagonal,
+        carried=view(system.carried),
+        full=dense.in_lanes(system.full),
+        change=system.change,
+    )
 
 
 @kernel
@@ -64,23 +73,25 @@ def clear(system: System) -> None:
 
 
 @kernel
-def add(system: System, work: Work, j: int, generation: Generation) -> None:
+def add(system: System, work: Work, tile: int, generation: Generation) -> None:
     """Add a factorised tile to S, and generation with the last."""
-    response, b = work.response[j], system.b[0 if system.is_dense else j]
-    give = spread(0.0)  # Σ_{t−1}: how far Δx_{t−1} gives way to a force on it
+    response, b = work.response[tile], system.b[0 if system.is_dense else tile]
+    compliance = spread(0.0)  # Σ_{t−1}: how far a unit force on Δx_{t−1} moves it
     for t in range(len(b)):
         a, rho, k = response[t].a, response[t].rho, response[t].k
         # S_tt = a² Σ_{t−1} + k,   b = ρ a Σ_{t−1} − k,   Σ_t = ρ² Σ_{t−1} + k
-        system.sums[t].lanes += a * a * give + k
-        b[t].lanes = rho * a * give - k
-        give = rho * rho * give + k
-    if j == work.class_count // WIDTH:
+        system.sums[t].lanes += a * a * compliance + k
+        b[t].lanes = rho * a * compliance - k
+        compliance = rho * rho * compliance + k
+    if tile == work.class_count // WIDTH:
         spare = work.class_count % WIDTH
         for t in range(len(b)):
             set_lane(response[t], "a", spare, generation.rho[t])
             set_lane(response[t], "rho", spare, generation.rho[t])
-            set_lane(b[t], "lanes", spare, generation.variance[t])
-            system.diagonal[t] = (total(system.sums[t].lanes) + generation.variance[t]) * (1 + LIFT)
+            set_lane(b[t], "lanes", spare, generation.inverse_diagonal[t])
+            system.diagonal[t] = (total(system.sums[t].lanes) + generation.inverse_diagonal[t]) * (
+                1 + REGULARISATION
+            )
     if system.is_dense:
         dense.add(system.full, response, b)
 
@@ -88,14 +99,15 @@ def add(system: System, work: Work, j: int, generation: Generation) -> None:
 @merged
 def factorise(system: System, work: Work) -> None:
     if system.is_dense:
-        dense.factorise(system.full, system.diagonal, LIFT)
+        dense.factorise(system.full, system.diagonal, REGULARISATION)
     else:
-        along_time.factorise(work.response, system.b, system.diagonal, system.carried, LIFT)
+        along_time.factorise(work.response, system.b, system.diagonal, system.carried, REGULARISATION)
 
 
 @merged
-def balance(system: System, work: Work, generation: Generation, change: Array) -> None:
+def balance(system: System, work: Work, generation: Generation) -> None:
     """Find the change in prices that closes ℓ − g − Σ p. This empties `work.power`."""
+    change = system.change
     for t in range(len(change)):
         change[t] = generation.demand[t] - generation.output[t] - total(work.power[t].lanes)
         work.power[t].lanes = 0.0

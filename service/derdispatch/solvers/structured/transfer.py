@@ -6,7 +6,7 @@ import numpy as np
 
 from derdispatch.model.limits import Array, compact
 from derdispatch.model.problem import Problem
-from derdispatch.solvers.structured.classes import value_soc
+from derdispatch.solvers.structured.classes import price_soc
 from derdispatch.solvers.structured.lanes import WIDTH, Lanes, inline, kernel, lane, larger, set_lane, smaller
 from derdispatch.solvers.structured.layout import Work, at
 
@@ -19,63 +19,94 @@ class Fleet(NamedTuple):
     max_soc_mwh: Array
     max_supply_mw: Array
     max_absorb_mw: Array
-    each: Array  # [SoC weight, power weight or initial SoC; class]
+    soc_weight: Array
+    power_weight: Array
+    initial_soc_mwh: Array
     step_hours: float
     generation_weight: float
 
 
+class Paths(NamedTuple):
+    """The classes' part of the answer, [step, class]."""
+
+    power_mw: Array
+    soc_mwh: Array
+    soc_price: Array
+
+
 def fleet_of(problem: Problem) -> Fleet:
-    """With arrays of one kind, since each other kind would have the solver compiled again."""
-    a, b, c, d, e = (
-        np.array(compact(array), np.float64, order="C") for array in vars(problem.limits).values()
+    def packed(array: Array) -> Array:
+        """Of one kind, since each other kind would have the solver compiled again."""
+        return np.array(array, np.float64, order="C")
+
+    limits = problem.limits
+    return Fleet(
+        retention=packed(compact(limits.retention)),
+        min_soc_mwh=packed(compact(limits.min_soc_mwh)),
+        max_soc_mwh=packed(compact(limits.max_soc_mwh)),
+        max_supply_mw=packed(compact(limits.max_supply_mw)),
+        max_absorb_mw=packed(compact(limits.max_absorb_mw)),
+        soc_weight=packed(problem.soc_weight),
+        power_weight=packed(problem.power_weight),
+        initial_soc_mwh=packed(problem.initial_soc_mwh),
+        step_hours=float(problem.step_hours),
+        generation_weight=float(problem.generation_weight),
     )
-    each = np.array([problem.soc_weight, problem.power_weight, problem.initial_soc_mwh], np.float64)
-    return Fleet(a, b, c, d, e, each, float(problem.step_hours), float(problem.generation_weight))
+
+
+def limits_vary(fleet: Fleet) -> bool:
+    limits = fleet.retention, fleet.min_soc_mwh, fleet.max_soc_mwh, fleet.max_supply_mw, fleet.max_absorb_mw
+    return any(len(limit) > 1 for limit in limits)
 
 
 @kernel
-def _read(work: Work, j: int, array: Array, t: int) -> Lanes:
-    row, via = array[min(t, len(array) - 1), j * WIDTH :], work.move[0]
+def _read(work: Work, tile: int, by_class: Array) -> Lanes:
+    """A tile's part of a number for each class. Spare lanes get zero."""
     for i in range(WIDTH):
-        set_lane(via, "push", i, row[i] if i < len(row) else 0.0)
-    return via.push
+        column = tile * WIDTH + i
+        set_lane(work.buffer[0], "lanes", i, by_class[column] if column < len(by_class) else 0.0)
+    return work.buffer[0].lanes
+
+
+@kernel
+def _read_limit(work: Work, tile: int, limit: Array, step: int) -> Lanes:
+    return _read(work, tile, limit[min(step, len(limit) - 1)])
 
 
 @inline
-def _write(work: Work, j: int, array: Array, t: int, lanes: Lanes) -> None:
-    via = work.move[t]
-    via.push = lanes
-    for i in range(min(WIDTH, work.class_count - j * WIDTH)):
-        array[t, j * WIDTH + i] = lane(via, "push", i)
+def _write(work: Work, tile: int, by_class: Array, lanes: Lanes) -> None:
+    work.buffer[0].lanes = lanes
+    for i in range(min(WIDTH, work.class_count - tile * WIDTH)):
+        by_class[tile * WIDTH + i] = lane(work.buffer[0], "lanes", i)
 
 
 @kernel
-def load(work: Work, j: int, fleet: Fleet) -> None:
-    own, hours, w_g = work.classes[j], fleet.step_hours, fleet.generation_weight
+def load(work: Work, tile: int, fleet: Fleet) -> None:
+    own, hours, w_g = work.classes[tile], fleet.step_hours, fleet.generation_weight
     for i in range(WIDTH):
-        set_lane(own, "present", i, j * WIDTH + i < work.class_count)
-    own.soc_weight = _read(work, j, fleet.each, 0) * (hours * hours / w_g)
-    own.power_weight = _read(work, j, fleet.each, 1) / w_g
-    own.initial_soc = _read(work, j, fleet.each, 2) / hours
+        set_lane(own, "present", i, 1.0 if tile * WIDTH + i < work.class_count else 0.0)
+    own.soc_weight = _read(work, tile, fleet.soc_weight) * (hours * hours / w_g)
+    own.power_weight = _read(work, tile, fleet.power_weight) / w_g
+    own.initial_soc = _read(work, tile, fleet.initial_soc_mwh) / hours
     for t in range(work.limits.shape[1]):
-        limits = work.limits[j, t]
-        limits.retention = _read(work, j, fleet.retention, t)
-        limits.min_soc = _read(work, j, fleet.min_soc_mwh, t) / hours
-        limits.max_soc = _read(work, j, fleet.max_soc_mwh, t) / hours
-        limits.min_power = -_read(work, j, fleet.max_absorb_mw, t)
-        limits.max_power = _read(work, j, fleet.max_supply_mw, t)
+        limits = work.limits[tile, t]
+        limits.retention = _read_limit(work, tile, fleet.retention, t)
+        limits.min_soc = _read_limit(work, tile, fleet.min_soc_mwh, t) / hours
+        limits.max_soc = _read_limit(work, tile, fleet.max_soc_mwh, t) / hours
+        limits.min_power = -_read_limit(work, tile, fleet.max_absorb_mw, t)
+        limits.max_power = _read_limit(work, tile, fleet.max_supply_mw, t)
 
 
 @kernel
-def unload(work: Work, j: int, fleet: Fleet, price: Array, out: Array) -> None:
+def unload(work: Work, tile: int, fleet: Fleet, price: Array, paths: Paths) -> None:
     """Write power, exactly within its limits, the SoC that it gives, and the price of SoC."""
-    own, hours = work.classes[j], fleet.step_hours
-    value_soc(work, j, price, fleet.generation_weight / hours)
+    own, hours = work.classes[tile], fleet.step_hours
+    price_soc(work, tile, price, fleet.generation_weight / hours)
     x = own.initial_soc
     for t in range(len(price)):
-        power, limits = work.point[j, t].power, at(work.limits[j], t)
+        power, limits = work.point[tile, t].power, at(work.limits[tile], t)
         p = smaller(larger(power.value, limits.min_power), limits.max_power)
         x = limits.retention * x - p
-        _write(work, j, out[2], t, work.move[t].push)
-        _write(work, j, out[0], t, p + 0.0)
-        _write(work, j, out[1], t, x * hours)
+        _write(work, tile, paths.soc_price[t], work.soc_price[t].lanes)
+        _write(work, tile, paths.power_mw[t], p + 0.0)  # Adding zero turns −0.0 into 0.0.
+        _write(work, tile, paths.soc_mwh[t], x * hours)
