@@ -14,14 +14,14 @@ from derdispatch_client.wire.dispatch import Setpoints
 from derdispatch_client.wire.telemetry import Reading
 from derdispatch_replay.fleet import Metered
 
-# Under both the limit on readings in a request and the limit on its size.
+# Few enough for the service's limits on a request's readings and on its size.
 _READINGS_AT_ONCE = 30_000
 
 
 class SimulatedAggregators(ExitStack):
-    """Those that have joined poll, acknowledge and report with their own tokens.
+    """An aggregator that has joined polls, acknowledges and reports with its own token.
 
-    The operator reports for the others.
+    The operator's client reports for the rest.
     """
 
     def __init__(self, operator: OperatorClient, area_id: str, area: Area) -> None:

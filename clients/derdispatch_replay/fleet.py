@@ -3,24 +3,29 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from pydantic import Field, NonNegativeInt
 
 from derdispatch.model.limits import Array
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.telemetry import Reading
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Imperfections:
     """How the fleet differs from the controller's model of it. By default, not at all."""
 
-    meter_noise: float = 0.0  # the standard deviation of a SoC reading, as a share of capacity
-    drift: float = 0.0  # the standard deviation of one step's drift, as a share of capacity
-    delivery: float = 1.0  # the mean share of a setpoint that is delivered
-    dropouts: float = 0.0  # the chance that an aggregator misses a dispatch
-    seed: int = 0
+    meter_noise: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    """The standard deviation of a SoC reading, as a share of capacity."""
+    drift: Annotated[float, Field(ge=0, le=0.1)] = 0.0
+    """The standard deviation of one step's drift, as a share of capacity."""
+    delivery: Annotated[float, Field(ge=0, le=1)] = 1.0
+    """The mean share of a setpoint that is delivered."""
+    dropouts: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """The chance that an aggregator misses a dispatch."""
+    seed: NonNegativeInt = 0
 
     @property
     def any(self) -> bool:
@@ -68,33 +73,36 @@ class SimulatedFleet:
         filtered = ratings(area, "model_error_mwh") > 0
         self._stated_error_mwh = imperfections.meter_noise * self._capacity_mwh * filtered
         # Each imperfection has its own stream, so that adding one leaves the others' draws as they were.
-        self._noise, self._drift, self._delivery, self._dropouts = np.random.default_rng(
-            imperfections.seed
-        ).spawn(4)
+        streams = np.random.default_rng(imperfections.seed).spawn(4)
+        self._noise, self._drift, self._delivery, self._dropouts = streams
 
-    def follow(self, start: datetime, setpoints_mw: Array) -> tuple[Array, Array, Metered | None]:
-        """The power delivered, the SoC at each step's end, and the meters. A perfect fleet needs none."""
+    def follow(
+        self, start: datetime, setpoints_mw: Array, retention: Array | None = None
+    ) -> tuple[Array, Array, Metered | None]:
+        """The power delivered, the SoC at each step's end, and the meters. A perfect fleet needs none.
+
+        `retention` is each step's own, in place of the rated one.
+        """
+        if retention is None:
+            retention = np.broadcast_to(self._retention, setpoints_mw.shape)
         if self._perfect:
-            return setpoints_mw, self._move(setpoints_mw, 0.0), None
+            return setpoints_mw, self._move(setpoints_mw, retention, 0.0), None
         imperfections, classes = self._imperfections, len(self.soc_mwh)
-        out = (self._dropouts.random(self._owner_count) < imperfections.dropouts)[self._owner]
+        dropped_out = (self._dropouts.random(self._owner_count) < imperfections.dropouts)[self._owner]
         spread = min(imperfections.delivery, 1 - imperfections.delivery)
         share = imperfections.delivery + spread * self._delivery.uniform(-1, 1, classes)
-        power = np.where(out, 0.0, share * setpoints_mw)
-        soc = self._move(
-            power, imperfections.drift * self._capacity_mwh * self._drift.standard_normal(power.shape)
-        )
-        read = self.soc_mwh + imperfections.meter_noise * self._capacity_mwh * self._noise.standard_normal(
-            classes
-        )
-        heard = np.where(out, np.nan, 1.0)
-        metered = Metered(start, self._step_seconds, heard * power, heard * read, self._stated_error_mwh)
-        return power, soc, metered
+        power = np.where(dropped_out, 0.0, share * setpoints_mw)
+        drift = imperfections.drift * self._capacity_mwh * self._drift.standard_normal(power.shape)
+        soc = self._move(power, retention, drift)
+        noise = imperfections.meter_noise * self._capacity_mwh * self._noise.standard_normal(classes)
+        read_power = np.where(dropped_out, np.nan, power)
+        read_soc = np.where(dropped_out, np.nan, self.soc_mwh + noise)
+        return power, soc, Metered(start, self._step_seconds, read_power, read_soc, self._stated_error_mwh)
 
-    def _move(self, power_mw: Array, drift_mwh: Array | float) -> Array:
-        """x ← α x − β p + drift. Nothing holds x within its limits but the controller."""
+    def _move(self, power_mw: Array, retention: Array, drift_mwh: Array | float) -> Array:
+        """x ← α x − β p + drift. Nothing holds x or p within its limits but the controller."""
         path = drift_mwh - power_mw * (self._step_seconds / 3600)
-        for soc in path:
-            soc += self._retention * self.soc_mwh
+        for soc, kept in zip(path, retention, strict=True):
+            soc += kept * self.soc_mwh
             self.soc_mwh = soc
         return path

@@ -4,6 +4,7 @@ import hashlib
 import time
 from collections import deque
 from collections.abc import Callable
+from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
@@ -13,13 +14,14 @@ from derdispatch.model.limits import Array
 from derdispatch_client.errors import ApiError, InputError
 from derdispatch_client.operator_client import OperatorClient
 from derdispatch_client.wire.dispatch import Dispatch, Forecast
+from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.aggregators import SimulatedAggregators
 from derdispatch_replay.fleet import Imperfections, Metered
 from derdispatch_replay.run import Order
 from derdispatch_replay.scenario import Scenario
 
 
-class _Earlier(NamedTuple):
+class _StoredDispatch(NamedTuple):
     """A dispatch that the area held when the run began."""
 
     sequence: int
@@ -30,7 +32,7 @@ class _Earlier(NamedTuple):
 
 
 class RemoteArea:
-    """Goes on where the same run left off: the area's dispatches are followed again instead of posted.
+    """Resumes an interrupted run: the dispatches that the area already holds are followed again, not posted.
 
     An area that holds anything else is refused before any of it is changed.
     """
@@ -45,16 +47,13 @@ class RemoteArea:
         tell: Callable[[str], object] = lambda line: None,
     ) -> None:
         self.aggregators = SimulatedAggregators(operator, area_id, scenario.area)
-        self._operator, self._id, self._scenario, self._imperfections = (
-            operator,
-            area_id,
-            scenario,
-            imperfections,
-        )
+        self._operator, self._id = operator, area_id
+        self._scenario, self._imperfections = scenario, imperfections
+        self._key_prefix = f"replay-{fingerprint(imperfections)}"
         self._speed, self._tell = speed, tell
         self._column = {each.id: column for column, each in enumerate(scenario.area.classes)}
-        self._earlier: deque[_Earlier] = deque()
-        self._followed: _Earlier | None = None
+        self._earlier: deque[_StoredDispatch] = deque()
+        self._followed: _StoredDispatch | None = None
         self._sequence = 0
         self._paced_from: tuple[float, datetime] | None = None
 
@@ -92,9 +91,20 @@ class RemoteArea:
                 if each.status != "stopped":
                     posted = [each.reference_mw, *each.net_demand_mw, *each.disturbance_mw]
                     soc, order = self._table(each, "soc_mwh"), self._order(each)
-                    self._earlier.appendleft(_Earlier(each.sequence or 0, each.start, posted, soc, order))
+                    self._earlier.appendleft(
+                        _StoredDispatch(each.sequence or 0, each.start, posted, soc, order)
+                    )
             if len(self._earlier) > len(self._scenario.periods):
                 raise self._taken("a longer run")
+
+    def declare(self, class_id: str, availability: Availability) -> None:
+        if not self._earlier:
+            self._operator.post_availability(self._id, class_id, availability)
+            return
+        held = self._operator.availability(self._id, class_id, availability.start)
+        step_seconds = self._scenario.area.step_seconds
+        if _by_time(held, step_seconds) != _by_time(availability, step_seconds):
+            raise self._taken("a run with other availability")
 
     def dispatch(self, forecast: Forecast) -> Order:
         if self._earlier:
@@ -129,13 +139,10 @@ class RemoteArea:
                 time.sleep(0.5)
 
     def _key(self, forecast: Forecast) -> str:
-        imperfections = hashlib.sha256(
-            repr(self._imperfections if self._imperfections.any else None).encode()
-        ).hexdigest()
-        return f"replay-{imperfections[:16]}-{int(forecast.start.timestamp())}"
+        return f"{self._key_prefix}-{int(forecast.start.timestamp())}"
 
     def _pace(self, start: datetime) -> None:
-        """After a hold-up the pace is taken up anew, with no rush to make up the time."""
+        """Waits until this dispatch is due. Time that was lost to a delay is not made up."""
         due = time.monotonic()
         if self._speed and self._paced_from:
             then, before = self._paced_from
@@ -193,6 +200,30 @@ class RemoteArea:
         ):
             raise self._taken("dispatches of other classes or settings")
         return np.array([series[name] for name in self._column]).T
+
+
+def fingerprint(imperfections: Imperfections) -> str:
+    """Services store this in idempotency keys, so the text that is hashed must stay as it is, name and all.
+
+    A field that is not among the first five counts only while it differs from its default.
+    """
+    defaults = asdict(Imperfections())
+    fields = ", ".join(
+        f"{name}={type(defaults[name])(value)}"
+        for name, value in asdict(imperfections).items()
+        if name in ("meter_noise", "drift", "delivery", "dropouts", "seed") or value != defaults[name]
+    )
+    return hashlib.sha256((f"Flaws({fields})" if imperfections.any else "None").encode()).hexdigest()[:16]
+
+
+def _by_time(availability: Availability, step_seconds: int) -> dict[tuple[str, datetime], float]:
+    """Each declared value, by its field and the start of its step."""
+    return {
+        (name, availability.start + timedelta(seconds=step * step_seconds)): value
+        for name, values in availability.model_dump(exclude={"start"}, exclude_none=True).items()
+        for step, value in enumerate(values)
+        if value is not None
+    }
 
 
 def default_id(scenario: Scenario, otherwise: str) -> str:

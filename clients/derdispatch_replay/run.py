@@ -10,8 +10,11 @@ import numpy as np
 
 from derdispatch.model.limits import Array
 from derdispatch_client.wire.dispatch import DispatchWarning, Forecast
+from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.fleet import Imperfections, Metered, SimulatedFleet
 from derdispatch_replay.scenario import Scenario
+
+CUSTOM = "custom"  # In place of a solver's name, for a user's own controller.
 
 
 class Order(NamedTuple):
@@ -23,6 +26,9 @@ class Order(NamedTuple):
 
 
 class Controller(Protocol):
+    def declare(self, class_id: str, availability: Availability) -> None:
+        """Take a class's limits for each step. All come before the first dispatch."""
+
     def dispatch(self, forecast: Forecast) -> Order: ...
 
     def report(self, metered: Metered | None) -> None:
@@ -60,13 +66,15 @@ def run(
     soc[0] = fleet.soc_mwh
     solvers: Counter[str] = Counter()
     warnings: Counter[str] = Counter()
+    for class_id, availability in scenario.availability.items():
+        controller.declare(class_id, availability)
     generation = None
     for first, end in scenario.periods:
         forecast = scenario.forecast(first, generation)
         order = controller.dispatch(forecast)
         setpoints[first:end] = order.power_mw[: end - first]
         power[first:end], soc[first + 1 : end + 1], metered = fleet.follow(
-            forecast.start, setpoints[first:end]
+            forecast.start, setpoints[first:end], scenario.limits.retention[first:end]
         )
         controller.report(metered)
         generation = float(scenario.demand_mw[end - 1] - power[end - 1].sum())

@@ -1,15 +1,19 @@
 """Which steps a run dispatches, and what the controller is told for each dispatch."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
 
 import numpy as np
+from derdispatch.model.declarations import declared_over
 
-from derdispatch.model.limits import Array
+from derdispatch.model.fleet import fleet_of
+from derdispatch.model.limits import Array, Limits
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.dispatch import Forecast
+from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.history import History
 
 # A run keeps each class's power and SoC at each step: 1.6 GB at this size.
@@ -31,6 +35,7 @@ class Scenario:
     steps: int  # those dispatched, from the history's start; later ones serve as forecast only
     causal: bool = False
     rolling_reference: bool = False
+    availability: Mapping[str, Availability] = field(default_factory=dict)  # by class id
 
     def __post_init__(self) -> None:
         if self.history.net_demand_mw is None:
@@ -74,6 +79,13 @@ class Scenario:
         sums = np.cumsum(np.r_[0, demand])
         means: Array = (sums[day:] - sums[:-day]) / day
         return means[np.minimum(np.arange(self.steps), len(means) - 1)]
+
+    @cached_property
+    def limits(self) -> Limits:
+        """At each dispatched step: the ratings, within what was declared."""
+        fleet, start = fleet_of(self.area), int(self.history.start.timestamp())
+        declared = declared_over(self.availability, fleet.ids, start, self.steps, self.area.step_seconds)
+        return fleet.ratings(self.steps).within(declared)
 
     @cached_property
     def periods(self) -> list[tuple[int, int]]:

@@ -2,23 +2,22 @@
 
 import datetime as dt
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from derdispatch_client.errors import InputError
 from derdispatch_replay.history import oasis
-from derdispatch_replay.history.cells import Floats, clean, listed
+from derdispatch_replay.history.cells import Floats
 from derdispatch_replay.history.faults import Inspection
 from derdispatch_replay.history.options import Options
-from derdispatch_replay.history.pieces import Piece, ReadContext, Role
+from derdispatch_replay.history.pieces import Piece, Role
 from derdispatch_replay.history.series import Series, join
-from derdispatch_replay.history.sources import describe, few, length, read_pieces
-from derdispatch_replay.history.stamps import DAY, read_day
-from derdispatch_replay.history.zones import counterpart, local, read_start, zone, zone_name
+from derdispatch_replay.history.sources import Parsed, length, parse
+from derdispatch_replay.history.stamps import DAY
+from derdispatch_replay.history.zones import counterpart, local, read_start, zone
 
 MAX_STEPS = 6_000_000
-_MOST_NOTICES = 20
 _LABELS: dict[Role, str] = {
     "input": "net demand",
     "actual": "actual net demand",
@@ -61,38 +60,34 @@ def read_history(
 
     `tell` is given what was found, and each note, as they arise.
     """
-    return _Assembly(_checked(options), step_seconds, tell).history(extra_steps)
+    parsed = parse(options, tell)
+    for line in parsed.found:
+        tell(line)
+    return history_of(parsed, options, step_seconds, extra_steps, tell)
 
 
-def _checked(options: Options) -> Options:
-    if not options.files and (options.actual or not options.disturbance):
-        raise InputError("INPUT is missing; name a file or folder of net demand")
-    if options.align_disturbance and not (options.files and options.disturbance):
-        raise InputError("--align-disturbance moves --disturbance FILE onto INPUT; give both")
-    return replace(
-        options,
-        timezone=options.timezone and zone_name(options.timezone),
-        date=options.date and read_day(options.date, "--date", options.date_order).isoformat(),
-    )
+def history_of(
+    parsed: Parsed, options: Options, step_seconds: int, extra_steps: int, tell: Callable[[str], None]
+) -> History:
+    """As `read_history`, from sources that have been parsed already."""
+    return _Assembly(parsed, options, step_seconds, tell).history(extra_steps)
 
 
 @dataclass
 class _Assembly:
+    parsed: Parsed
     options: Options
     step: int
     tell: Callable[[str], None]
-    zone: str = "UTC"
     notes: list[str] = field(default_factory=list)
-    notices: int = 0
+
+    @property
+    def zone(self) -> str:
+        return self.parsed.zone
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
-            self.tell(text)
-
-    def notice(self, text: str) -> None:
-        self.notices += 1
-        if self.notices <= _MOST_NOTICES:
             self.tell(text)
 
     def history(self, extra_steps: int) -> History:
@@ -125,41 +120,18 @@ class _Assembly:
             added = "" if disturbance is None else ", added to the one from --disturbance"
             self.note(f"The disturbance is actual less forecast net demand{added}.")
             disturbance = _to_the_watt(values["actual"] - values["input"] + values.get("disturbance", 0))
-        paths = [*options.files, *options.actual, *options.disturbance]
         return History(
             dt.datetime.fromtimestamp(start, dt.UTC),
             self.step,
             values.get("input"),
             disturbance,
             self.zone,
-            few([clean(path.resolve().name) for path in paths]),
+            self.parsed.source,
             tuple(self.notes),
         )
 
-    def _pieces(self) -> dict[Role, list[Piece]]:
-        options = self.options
-        paths = {"input": options.files, "actual": options.actual, "disturbance": options.disturbance}
-        context = ReadContext(options, "input", self.notice)
-        pieces = {
-            role: read_pieces(paths[role], replace(context, role=role, taken=frozenset(context.matched)))
-            for role in _LABELS
-            if paths[role]
-        }
-        if self.notices > _MOST_NOTICES:
-            self.tell(f"... and {self.notices - _MOST_NOTICES:,} more notices")
-        if unmatched := [flag for flag in options.column if flag not in context.matched]:
-            raise InputError(
-                f"--column {listed(unmatched)} is in none of the files; "
-                f"the choices are {listed(list(context.offered)) or 'none'}"
-            )
-        self.zone = options.timezone or next(iter(pieces.values()))[0].timezone
-        for role, each in pieces.items():
-            for line in describe(each, self.zone):
-                self.tell(f"{'INPUT' if role == 'input' else '--' + role} {line}")
-        return pieces
-
     def _series(self) -> dict[Role, Series]:
-        pieces = self._pieces()
+        pieces = dict(self.parsed.pieces)
         if beside := [piece for piece in pieces.get("input", []) if piece.part == "disturbance"]:
             pieces["input"] = [piece for piece in pieces["input"] if piece.part != "disturbance"]
             if len(pieces) > 1:
@@ -194,7 +166,7 @@ class _Assembly:
         """The start and end on the grid, and the seconds by which the disturbance is moved later."""
         options, step = self.options, self.step
         spans = {role: (each.first, each.last) for role, each in series.items()}
-        asked = read_start(options.start, options.date_order, self.zone, step) if options.start else None
+        asked = read_start(str(options.start), options.date_order, self.zone, step) if options.start else None
         shift = 0
         if options.align_disturbance:
             onto = asked or max(first for role, (first, _) in spans.items() if role != "disturbance")

@@ -1,27 +1,31 @@
-"""What the user says about the files."""
+"""What the user says about the input."""
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+from pydantic import PositiveInt
+
+if TYPE_CHECKING:
+    from derdispatch_replay.history.dataframes import PandasTable
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 Duplicates = Literal["first", "last", "mean"]
+Source: TypeAlias = "Path | PandasTable"
 
 
-@dataclass(frozen=True)
-class Options:
-    """The files, and the flags that settle what they leave open. Each field is the flag of its name."""
+@dataclass(frozen=True, kw_only=True)
+class Flags:
+    """Each field is the command line's flag of that name, and the library's argument."""
 
-    files: Sequence[Path] = ()
-    disturbance: Sequence[Path] = ()
-    actual: Sequence[Path] = ()
-    column: Sequence[str] = ()
+    column: str | Sequence[str] = ()
     timezone: str | None = None
-    date: str | None = None
-    start: str | None = None
-    days: int | None = None
+    date: str | dt.date | None = None
+    start: str | dt.datetime | dt.date | None = None
+    days: PositiveInt | None = None
     fill_gaps: bool = False
     despike: bool = False
     align_disturbance: bool = False
@@ -29,3 +33,16 @@ class Options:
     decimal: DecimalMark | None = None
     duplicates: Duplicates | None = None
     market_run: str = "DAM"
+
+    @property
+    def columns(self) -> Sequence[str]:
+        return [self.column] if isinstance(self.column, str) else self.column
+
+
+@dataclass(frozen=True)
+class Options(Flags):
+    """The sources, and the flags that settle what they leave open."""
+
+    files: Sequence[Source] = ()
+    disturbance: Sequence[Source] = ()
+    actual: Sequence[Source] = ()

@@ -54,7 +54,7 @@ class ReadContext:
     def chosen(self, name: str, header: list[str], *, by_part: bool = False) -> int | None:
         """The column that --column names. A bare name serves the first of the roles that has it."""
         self.offered.update(dict.fromkeys(filter(None, header)))
-        for flag in self.options.column:
+        for flag in self.options.columns:
             role, _, wanted = flag.partition("=")
             if role not in ("actual", "disturbance"):
                 role, wanted = "", flag

@@ -245,7 +245,7 @@ def _day_of(columns: Columns, context: ReadContext) -> str:
             f"{columns.place(0)}: {shown(columns.cells[0][0])} has no date; give it with --date YYYY-MM-DD, "
             "or in the file's name, as in 20230901_netdemand.csv"
         )
-    return day
+    return str(day)
 
 
 def _next_midnight(wall: Integers) -> Integers:

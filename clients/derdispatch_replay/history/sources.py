@@ -1,22 +1,91 @@
-"""Reads all the files of one role, and says what was found."""
+"""Reads all the sources, and says what was found."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from derdispatch_client.errors import InputError
+from derdispatch_replay.history.cells import clean, listed
 from derdispatch_replay.history.layouts import read_table
-from derdispatch_replay.history.pieces import Piece, ReadContext
-from derdispatch_replay.history.tables import UnsuitableError, contents, files_in, tables_in
-from derdispatch_replay.history.zones import local
+from derdispatch_replay.history.options import Options, Source
+from derdispatch_replay.history.pieces import Piece, ReadContext, Role
+from derdispatch_replay.history.stamps import read_day
+from derdispatch_replay.history.tables import Table, UnsuitableError, contents, files_in, tables_in
+from derdispatch_replay.history.zones import local, zone_name
 
 MAX_VALUES = 10_000_000
+_MOST_NOTICES = 20
 
 
-def read_pieces(paths: Sequence[Path], context: ReadContext) -> list[Piece]:
+@dataclass(frozen=True, eq=False)
+class Parsed:
+    """What the sources hold, before it is put on any step grid."""
+
+    pieces: dict[Role, list[Piece]]
+    zone: str
+    """In which to show local time."""
+    source: str
+    found: list[str]
+    """How each source was understood, in words."""
+
+
+def parse(options: Options, tell: Callable[[str], None]) -> Parsed:
+    """`tell` is given a notice of each guess, and of whatever is left out."""
+    options, notices = _checked(options), 0
+
+    def notice(text: str) -> None:
+        nonlocal notices
+        notices += 1
+        if notices <= _MOST_NOTICES:
+            tell(text)
+
+    given: dict[Role, Sequence[Source]] = {
+        "input": options.files,
+        "actual": options.actual,
+        "disturbance": options.disturbance,
+    }
+    context = ReadContext(options, "input", notice)
+    pieces = {
+        role: read_pieces(sources, replace(context, role=role, taken=frozenset(context.matched)))
+        for role, sources in given.items()
+        if sources
+    }
+    if notices > _MOST_NOTICES:
+        tell(f"... and {notices - _MOST_NOTICES:,} more notices")
+    if unmatched := [flag for flag in options.columns if flag not in context.matched]:
+        raise InputError(
+            f"--column {listed(unmatched)} is in none of the files; "
+            f"the choices are {listed(list(context.offered)) or 'none'}"
+        )
+    zone = options.timezone or next(iter(pieces.values()))[0].timezone
+    found = [
+        f"{'INPUT' if role == 'input' else '--' + role} {line}"
+        for role, each in pieces.items()
+        for line in describe(each, zone)
+    ]
+    every = (each for sources in given.values() for each in sources)
+    names = [clean(each.resolve().name) if isinstance(each, Path) else each.name for each in every]
+    return Parsed(pieces, zone, few(names), found)
+
+
+def _checked(options: Options) -> Options:
+    if not options.files and (options.actual or not options.disturbance):
+        raise InputError("INPUT is missing; name a file or folder of net demand")
+    if options.align_disturbance and not (options.files and options.disturbance):
+        raise InputError("--align-disturbance moves --disturbance FILE onto INPUT; give both")
+    return replace(
+        options,
+        timezone=options.timezone and zone_name(options.timezone),
+        date=options.date and read_day(str(options.date), "--date", options.date_order).isoformat(),
+    )
+
+
+def read_pieces(paths: Sequence[Source], context: ReadContext) -> list[Piece]:
     """Each path must give something. The rest of a folder, archive or workbook is left out with a notice."""
-    files = {path: files_in(path) for path in paths}
+    files: dict[Source, Sequence[Source]] = {
+        path: files_in(path) if isinstance(path, Path) else [path] for path in paths
+    }
     context = replace(context, alone=sum(map(len, files.values())) == 1)
     pieces: list[Piece] = []
     count = 0
@@ -37,7 +106,11 @@ def read_pieces(paths: Sequence[Path], context: ReadContext) -> list[Piece]:
     return pieces
 
 
-def _pieces_of(file: Path, context: ReadContext, unsuitable: list[UnsuitableError]) -> Iterator[Piece]:
+def _pieces_of(file: Source, context: ReadContext, unsuitable: list[UnsuitableError]) -> Iterator[Piece]:
+    if not isinstance(file, Path):
+        for piece in read_table(Table(file.name, file.rows()), context):
+            yield replace(piece, timezone=file.timezone or piece.timezone)
+        return
     try:
         for table in tables_in(str(file), contents(file)):
             try:

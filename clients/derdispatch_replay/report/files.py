@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from derdispatch_client.wire.performance import Swings
 from derdispatch_replay.report import figures, page, tables
+from derdispatch_replay.report.steps import step_table
 from derdispatch_replay.report.summary import Summary
 from derdispatch_replay.run import Run
 
@@ -58,13 +58,10 @@ def write_report(folder: Path, run: Run, summary: Summary) -> Path:
 def write_sweep(folder: Path, names: list[str], runs: tables.Sweep) -> Path:
     """Returns the path of the page."""
     first, swept = next(iter(runs.values())), ", ".join(names)
-    fields = ["cost", "clairvoyant_cost", "class_mileage_mw", "limit_violations", "synthetic"]
     with (folder / "sweep.csv").open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([*names, *(f"generation_{each}" for each in Swings.model_fields), *fields])
-        for values, summary in runs.items():
-            swings = summary.generation.model_dump().values()
-            writer.writerow([*values, *swings, *(getattr(summary, each) for each in fields)])
+        writer.writerow([*names, *tables.sweep_row(first)])
+        writer.writerows([*values, *tables.sweep_row(summary).values()] for values, summary in runs.items())
     figure = figures.sweep_figure(names, runs)
     (folder / "sweep.png").write_bytes(png := figures.png(figure))
     html = page.page(
@@ -84,17 +81,9 @@ def _write_page(path: Path, html: str) -> Path:
 
 
 def _write_steps(path: Path, run: Run) -> None:
-    """A row for each step, in local time. SoC is that at the step's start."""
+    """Times are local."""
     scenario = run.scenario
-    grid = {
-        "net_demand_mw": scenario.net_demand_mw,
-        "disturbance_mw": scenario.disturbance_mw,
-        "generation_mw": run.generation_mw,
-    }
-    per_class = {"power_mw": run.power_mw, "soc_mwh": run.soc_mwh}
-    if run.imperfections.any:
-        per_class["setpoint_mw"] = run.setpoints_mw
-    names = [*grid, *(f"{each.id}_{name}" for name in per_class for each in scenario.area.classes)]
+    names, arrays = step_table(run)
     synthetic, zone = scenario.history.synthetic, scenario.history.tzinfo
     line = "%s" + ",%.9g" * len(names) + ",synthetic" * synthetic + "\n"
     rows = max(_CELLS_AT_ONCE // len(names), 1)
@@ -102,6 +91,6 @@ def _write_steps(path: Path, run: Run) -> None:
         file.write(",".join(["time", *names, *["data"] * synthetic]) + "\n")
         for first in range(0, scenario.steps, rows):
             end = min(first + rows, scenario.steps)
-            block = np.column_stack([each[first:end] for each in (*grid.values(), *per_class.values())])
+            block = np.column_stack([each[first:end] for each in arrays])
             for step, values in enumerate((block + 0.0).tolist(), first):
                 file.write(line % (scenario.time(step).astimezone(zone).isoformat(), *values))

@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import BaseModel
 
 from derdispatch.model.costs import Outcome, paper_terms, total
-from derdispatch.model.limits import Array
+from derdispatch.model.limits import Array, compact
 from derdispatch.model.swings import mileage, swings
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.performance import Swings
 from derdispatch_replay.fleet import ratings
-from derdispatch_replay.run import Run
+from derdispatch_replay.run import CUSTOM, Run
 
 # Solvers meet a limit to within their tolerance; past this share of it, it counts as broken.
 _SLACK = 1e-5
@@ -86,15 +86,20 @@ def cost(off_reference_mw: Array, soc_mwh: Array, weights: Area) -> float:
 
 
 def outside_limits(run: Run) -> Array:
-    """For each class, the steps in which its power or the SoC at their end was past its rating."""
-    area = run.scenario.area
+    """For each class, the steps in which its power or the SoC at their end was past a limit.
+
+    A limit is the rating, or what was declared for that step if that is tighter.
+    """
+    area, limits, soc = run.scenario.area, run.scenario.limits, run.soc_mwh[1:]
     capacity, supply, absorb = (
         ratings(area, name) for name in ("capacity_mwh", "max_supply_mw", "max_absorb_mw")
     )
     # A class with no capacity still has rounding errors, of the size of the power that it is asked for.
     slack = _SLACK * np.where(capacity > 0, capacity, np.maximum(supply, absorb) * area.step_seconds / 3600)
-    outside = np.abs(run.soc_mwh[1:]) > capacity + slack
-    outside |= (run.power_mw > supply * (1 + _SLACK)) | (run.power_mw < -absorb * (1 + _SLACK))
+    outside = soc > compact(limits.max_soc_mwh) + slack
+    outside |= soc < compact(limits.min_soc_mwh) - slack
+    outside |= run.power_mw > compact(limits.max_supply_mw) + _SLACK * supply
+    outside |= run.power_mw < -compact(limits.max_absorb_mw) - _SLACK * absorb
     steps: Array = outside.sum(axis=0)
     return steps
 
@@ -112,6 +117,13 @@ def _caveats(run: Run) -> list[str]:
         notes.append(
             "A class with no model_error_mwh has its noisy readings taken as exact, as in the paper."
         )
+    if declared := len(run.scenario.availability):
+        notes.append(
+            f"Availability was declared for {declared:,} of the {len(area.classes):,} classes. Steps outside "
+            "a limit are counted against it; the figures draw the ratings."
+        )
+    if CUSTOM in run.solvers:
+        notes.append("The setpoints came from the user's own controller.")
     if run.scenario.causal:
         notes.append("The controller knew only the past of the disturbance.")
     if run.scenario.rolling_reference:

@@ -104,14 +104,14 @@ def sweep_table(names: list[str], runs: Sweep) -> Table:
         "Outside limits",
     ]
     first = next(iter(runs.values()))
-    rows = [["no fleet", f"{first.cost_without_fleet:.4e}", "", *_three(first.net_demand), "", ""]]
+    rows = [["no fleet", f"{first.cost_without_fleet:.4e}", "", *_peak_and_ramps(first.net_demand), "", ""]]
     for values, each in runs.items():
         rows.append(
             [
                 ", ".join(values),
                 f"{each.cost:.4e}",
                 _share(each.cost_above_clairvoyant),
-                *_three(each.generation),
+                *_peak_and_ramps(each.generation),
                 number(each.class_mileage_mw),
                 f"{each.limit_violations:,}",
             ]
@@ -119,7 +119,14 @@ def sweep_table(names: list[str], runs: Sweep) -> Table:
     return Table([", ".join(names), *header], rows)
 
 
-def _three(swings: Swings) -> list[str]:
+def sweep_row(summary: Summary) -> dict[str, float | None]:
+    """A run's figures in sweep.csv."""
+    swings = {f"generation_{name}": value for name, value in summary.generation.model_dump().items()}
+    fields = ["cost", "clairvoyant_cost", "class_mileage_mw", "limit_violations", "synthetic"]
+    return swings | {name: getattr(summary, name) for name in fields}
+
+
+def _peak_and_ramps(swings: Swings) -> list[str]:
     return [number(swings.peak_mw), number(swings.max_ramp_5min_mw), number(swings.max_ramp_3h_mw)]
 
 

@@ -5,9 +5,8 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
-from dataclasses import replace
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,16 +16,11 @@ from derdispatch.cli.inputs import Inputs, with_inputs
 from derdispatch.cli.study import Study, Synthetic, with_study
 from derdispatch.cli.terminal import conclude, progress, show, tell
 from derdispatch_client.errors import DerdispatchError
-from derdispatch_client.wire.area import Area
 
 if TYPE_CHECKING:
-    from derdispatch_replay.fleet import Imperfections
+    from derdispatch.study.job import Job
+    from derdispatch.study.setup import Setup
     from derdispatch_replay.report.summary import Summary
-    from derdispatch_replay.run import Run
-    from derdispatch_replay.scenario import Scenario
-
-_BOUND_DAYS = 14
-_BOUND_CLASS_STEPS = 100_000
 
 
 @with_inputs
@@ -46,116 +40,61 @@ def command(
         bool | None,
         Option(
             "--bound/--no-bound",
-            help=f"Solve for the clairvoyant bound. By default, up to {_BOUND_DAYS} days of a small fleet.",
+            help="Solve for the clairvoyant bound. By default, up to two weeks of a small fleet.",
         ),
     ] = None,
     synthetic: Synthetic = False,
 ) -> None:
     """Run history through the service's decision path, in this process, and write the report."""
-    area, weights = study.areas(inputs)
+    from derdispatch.study.job import Job
+
+    setup = study.setup(inputs, bound=bound, synthetic=synthetic)
     if sweep:
-        _sweep(inputs, study, area, weights, sweep, bound=bound, synthetic=synthetic)
+        _sweep(setup, sweep, study)
         return
-    scenario = study.scenario(inputs, area, synthetic=synthetic)
-    bound = _is_small(scenario) if bound is None else bound
-    with progress("Dispatches", len(scenario.periods)) as advance:
-        result, summary = _backtest(scenario, study.imperfections(), weights, bound, advance)
-    conclude(result, summary, study.out, json=study.json)
+    job = Job.of(setup)
+    with progress("Dispatches", len(job.scenario.periods)) as advance:
+        outcome = job.run(advance)
+    conclude(outcome.run, outcome.summary, study.out, json=study.json)
 
 
-def _is_small(scenario: "Scenario") -> bool:
-    days = scenario.steps * scenario.area.step_seconds / 86_400
-    if days <= _BOUND_DAYS and scenario.steps * len(scenario.area.classes) <= _BOUND_CLASS_STEPS:
-        return True
-    tell("The clairvoyant bound is left out, since its one solve would be large; --bound asks for it.")
-    return False
-
-
-def _backtest(
-    scenario: "Scenario",
-    imperfections: "Imperfections",
-    weights: Area,
-    bound: bool,
-    advance: Callable[[], None] = lambda: None,
-) -> tuple["Run", "Summary"]:
-    from derdispatch.solvers import Unsolved
-    from derdispatch.study.area import MemoryArea
-    from derdispatch.study.bound import clairvoyant_cost
-    from derdispatch_replay.report.summary import summarize
-    from derdispatch_replay.run import run
-
-    result, least = run(scenario, MemoryArea(scenario.area), imperfections, advance), None
-    try:
-        least = clairvoyant_cost(scenario, weights) if bound else None
-    except Unsolved as cause:
-        tell(f"The clairvoyant bound was not found. {cause}")
-    return result, summarize(result, weights, least)
-
-
-def _sweep(
-    inputs: Inputs,
-    study: Study,
-    area: Area,
-    weights: Area,
-    sweeps: list[str],
-    *,
-    bound: bool | None,
-    synthetic: bool,
-) -> None:
-    from derdispatch.study.sweep import variants
+def _sweep(setup: "Setup", flags: list[str], study: Study) -> None:
+    from derdispatch.study.sweep import jobs_for, run_all
+    from derdispatch.study.variants import comparison, settings_in, summary_of_sweep, variants
     from derdispatch_replay.report.files import write_sweep
     from derdispatch_replay.report.tables import sweep_table
 
-    names, every = variants(area, weights, sweeps)
-    # The data is read once for each length of step, and all runs cover the days that each of them can.
-    read = {}
-    for each in sorted((each.area for each in every), key=lambda area: -area.horizon_steps):
-        if each.step_seconds not in read:
-            read[each.step_seconds] = study.scenario(inputs, each, synthetic=synthetic)
-    seconds = min(step * each.steps for step, each in read.items())
-    bound = all(map(_is_small, read.values())) if bound is None else bound
-    jobs = [
-        (
-            replace(read[each.area.step_seconds], area=each.area, steps=seconds // each.area.step_seconds),
-            study.imperfections(),
-            each.weights,
-            bound,
-            study.out / ",".join(f"{name}={value}" for name, value in zip(names, each.values, strict=True)),
-        )
-        for each in every
-    ]
-    pool = ProcessPoolExecutor(
-        min(len(jobs), _cores()), multiprocessing.get_context("spawn"), _end_with_parent
-    )
+    every = variants(setup.area, setup.weights, settings_in(flags))
+    jobs = jobs_for(setup, every)
+    tasks = [partial(_reported, job, study.out / each.name) for job, each in zip(jobs, every, strict=True)]
+    spawn = multiprocessing.get_context("spawn")
     try:
-        with progress("Runs", len(jobs)) as advance:
-            futures = [pool.submit(_reported, *job) for job in jobs]
-            for future in as_completed(futures):
-                future.result()
-                advance()
+        with (
+            ProcessPoolExecutor(min(len(jobs), _cores()), spawn, _end_with_parent) as pool,
+            progress("Runs", len(jobs)) as advance,
+        ):
+            summaries = run_all(tasks, pool, advance)
     except BrokenExecutor:
         raise DerdispatchError(
             "a run's process was killed, perhaps for want of memory; try fewer --days, or --no-bound"
         ) from None
-    finally:
-        pool.shutdown(cancel_futures=True)
-    runs = {each.values: future.result() for each, future in zip(every, futures, strict=True)}
+    names, runs = comparison(every, summaries)
     if study.json:
-        listed = [{"settings": each.settings} | runs[each.values].model_dump(mode="json") for each in every]
-        print(json.dumps({"runs": listed}))
+        print(json.dumps(summary_of_sweep(every, summaries)))
     else:
-        show(futures[0].result(), sweep_table(names, runs))
+        show(summaries[0], sweep_table(names, runs))
     tell(f"The comparison is {write_sweep(study.out, names, runs)}")
 
 
-def _reported(
-    scenario: "Scenario", imperfections: "Imperfections", weights: Area, bound: bool, folder: Path
-) -> "Summary":
+def _reported(job: "Job", folder: Path) -> "Summary":
+    """The worker draws the report, which takes longer than the run, and sends back only the summary."""
     from derdispatch_replay.report.files import write_report
 
-    result, summary = _backtest(scenario, imperfections, weights, bound)
-    write_report(folder, result, summary)
-    return summary
+    outcome = job.run()
+    for trouble in outcome.troubles:
+        tell(trouble)
+    write_report(folder, outcome.run, outcome.summary)
+    return outcome.summary
 
 
 def _end_with_parent() -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from derdispatch.cli.inputs import Inputs, with_inputs
+from derdispatch.cli.terminal import tell
 from derdispatch_client.errors import InputError
 
 _ROWS_AT_ONCE = 50_000
@@ -21,9 +22,13 @@ def command(
     """Print the tidy CSV that a replay would use: time in UTC, then MW."""
     import numpy as np
 
-    if 86_400 % step_seconds:
-        raise InputError(f"--step-seconds must divide 86,400, as 300 does; {step_seconds} does not")
-    history = inputs.read(step_seconds)
+    from derdispatch.study.arguments import InputArguments, values_of
+    from derdispatch.study.data import Input
+
+    if not (inputs.files or inputs.disturbance):
+        raise InputError("INPUT is missing; name a file or folder of net demand")
+    arguments = values_of(InputArguments, InputArguments(**inputs.arguments()))
+    history = Input.of(arguments, tell, found=tell).history(step_seconds, 0, tell)
     both = {"net_demand_mw": history.net_demand_mw, "disturbance_mw": history.disturbance_mw}
     columns = {name: series for name, series in both.items() if series is not None}
     print(",".join(["time", *columns]))

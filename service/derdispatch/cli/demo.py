@@ -41,14 +41,11 @@ def command(
     from derdispatch_replay.report.summary import summarize
     from derdispatch_replay.run import run
 
-    fleet, weights = study.areas(inputs)
-    scenario, imperfections = (
-        study.scenario(inputs, fleet, synthetic=True, most_days=_MOST_DAYS),
-        study.imperfections(),
-    )
+    setup = study.setup(inputs, synthetic=True)
+    scenario, imperfections = setup.scenario(most_days=_MOST_DAYS), setup.arguments.imperfections
     area = default_id(scenario, "demo")
     if watch and speed is None:
-        speed = fleet.shift_steps * fleet.step_seconds / _WATCHED_SECONDS
+        speed = setup.area.shift_steps * setup.area.step_seconds / _WATCHED_SECONDS
     # So that the service and its database do not outlive a demo that is told to end.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     with ExitStack() as stack:
@@ -72,7 +69,7 @@ def command(
             lines = service.log.read_text(errors="replace").splitlines()
             said = "".join(f"\n{line}" for line in lines if '"level":"info"' not in line)[-1_000:]
             raise UnreachableError(f"the demo's service has gone away; run the demo again{said}") from None
-        conclude(result, summarize(result, weights), study.out, json=study.json)
+        conclude(result, summarize(result, setup.weights), study.out, json=study.json)
         if watch:
             remote.stand_by()
             with suppress(KeyboardInterrupt):

@@ -2,22 +2,18 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
 from derdispatch.cli.groups import option_group
-from derdispatch.cli.terminal import tell
-
-if TYPE_CHECKING:
-    from derdispatch_replay.history import History
 
 
 def _flag(name: str, text: str, metavar: str | None = None, **more: Any) -> Any:
     return typer.Option(name, help=text, metavar=metavar, rich_help_panel="Input", **more)
 
 
-def _settles(name: str, text: str, metavar: str | None = None) -> Any:
+def _ambiguity_flag(name: str, text: str, metavar: str | None = None) -> Any:
     return typer.Option(name, help=text, metavar=metavar, rich_help_panel="When a file is ambiguous")
 
 
@@ -49,7 +45,7 @@ class Inputs:
     ] = False
     column: Annotated[
         list[str] | None,
-        _settles(
+        _ambiguity_flag(
             "--column",
             "The column of values. disturbance=NAME and actual=NAME choose it for those files alone.",
             "NAME",
@@ -57,35 +53,33 @@ class Inputs:
     ] = None
     timezone: Annotated[
         str | None,
-        _settles("--timezone", "The zone of times without one: America/Los_Angeles, UTC or -08:00.", "ZONE"),
+        _ambiguity_flag(
+            "--timezone", "The zone of times without one: America/Los_Angeles, UTC or -08:00.", "ZONE"
+        ),
     ] = None
     date: Annotated[
-        str | None, _settles("--date", "The day of a file that gives only times of day.", "YYYY-MM-DD")
+        str | None, _ambiguity_flag("--date", "The day of a file that gives only times of day.", "YYYY-MM-DD")
     ] = None
     date_order: Annotated[
-        Literal["dmy", "mdy", "ymd"] | None, _settles("--date-order", "How to read a date such as 01/02/23.")
+        Literal["dmy", "mdy", "ymd"] | None,
+        _ambiguity_flag("--date-order", "How to read a date such as 01/02/23."),
     ] = None
     decimal: Annotated[
         Literal["point", "comma"] | None,
-        _settles("--decimal", "The decimal mark, in a number such as 1,234."),
+        _ambiguity_flag("--decimal", "The decimal mark, in a number such as 1,234."),
     ] = None
     duplicates: Annotated[
         Literal["first", "last", "mean"] | None,
-        _settles("--duplicates", "Which to keep of two values for one time."),
+        _ambiguity_flag("--duplicates", "Which to keep of two values for one time."),
     ] = None
     market_run: Annotated[
-        str, _settles("--market-run", "The MARKET_RUN_ID to take from OASIS files.", "ID")
+        str, _ambiguity_flag("--market-run", "The MARKET_RUN_ID to take from OASIS files.", "ID")
     ] = "DAM"
 
-    def read(self, step_seconds: int, extra_steps: int = 0) -> "History":
-        """The history from `--start`: all of it, or `--days` days and up to `extra_steps` steps more.
-
-        What was found, and every note, is printed on standard error.
-        """
-        from derdispatch_replay.history import Options, read_history
-
-        options = Options(**{name: value for name, value in vars(self).items() if value is not None})
-        return read_history(options, step_seconds, extra_steps, tell)
+    def arguments(self) -> dict[str, Any]:
+        """The same, as the library's arguments."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return {"data": given.pop("files", None), **given}
 
 
 with_inputs = option_group("inputs", Inputs)

@@ -11,7 +11,7 @@ from derdispatch_client import OperatorClient, UnreachableError
 from derdispatch_client.poll import HELP
 
 _PATIENCE_SECONDS = 300
-_GO_ON = "The same command goes on from where this one stopped."
+_HOW_TO_RESUME = "The same command goes on from where this one stopped."
 
 
 @with_inputs
@@ -34,14 +34,14 @@ def command(
     from derdispatch_replay.report.summary import summarize
     from derdispatch_replay.run import run
 
-    # A wrong URL is told soon; a service that goes away in the middle of a run is waited for.
+    # One client reports a wrong URL quickly. The other waits for a service that goes away during the run.
     with (
-        OperatorClient(url, patience=10) as hasty,
+        OperatorClient(url, patience=10) as impatient,
         OperatorClient(url, patience=_PATIENCE_SECONDS) as operator,
     ):
-        fleet, weights = study.areas(inputs)
-        scenario, imperfections = study.scenario(inputs, fleet, synthetic=synthetic), study.imperfections()
-        hasty.own_token()
+        setup = study.setup(inputs, synthetic=synthetic)
+        scenario, imperfections = setup.scenario(), setup.arguments.imperfections
+        impatient.own_token()
         area = area or default_id(scenario, "replay")
         remote = RemoteArea(operator, area, scenario, imperfections, speed, tell)
         remote.claim(replace=replace)
@@ -49,6 +49,6 @@ def command(
             with remote.aggregators, progress(f"Dispatches in {area}", len(scenario.periods)) as advance:
                 result = run(scenario, remote, imperfections, advance)
         except (KeyboardInterrupt, UnreachableError):
-            tell(_GO_ON)
+            tell(_HOW_TO_RESUME)
             raise
-    conclude(result, summarize(result, weights), study.out, json=study.json)
+    conclude(result, summarize(result, setup.weights), study.out, json=study.json)

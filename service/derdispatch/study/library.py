@@ -1,0 +1,145 @@
+"""The public functions. `derdispatch/__init__.py` exports them, and `arguments.py` declares their options."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from derdispatch.study.area import dry_run
+from derdispatch.study.arguments import (
+    BacktestArguments,
+    InputArguments,
+    ReadArguments,
+    SweepArguments,
+    taking,
+    values_of,
+)
+from derdispatch.study.data import Data, Input, Tell
+from derdispatch.study.job import Job, Outcome
+from derdispatch.study.requests import FleetLike, area_from, availability_from, timed_from
+from derdispatch.study.results import Backtest, Sweep
+from derdispatch.study.setup import Setup
+from derdispatch.study.sweep import jobs_for, run_all
+from derdispatch.study.variants import variants
+from derdispatch.study.wording import library_errors, log, reworded, warn
+from derdispatch_client.wire.dispatch import Dispatch, Forecast
+from derdispatch_client.wire.telemetry import Availability
+
+__all__ = ["Backtest", "Data", "Sweep", "backtest", "plan", "read", "sweep"]
+
+
+def plan(
+    area: FleetLike,
+    forecast: Forecast | Mapping[str, Any],
+    *,
+    availability: Mapping[str, Availability | Mapping[str, Any]] | None = None,
+    force: bool = False,
+) -> Dispatch:
+    """A dry run's dispatch, with its `plan` over the whole horizon. It needs no server and stores nothing.
+
+    Args:
+        area: An `Area` or its dict, a preset's name, or a fleet file. Classes start at `initial_soc_mwh`.
+        forecast: A `Forecast` or its dict, whose lists may be numpy arrays or pandas Series.
+        availability: Limits for each step, by class id.
+        force: Take a forecast that looks implausible.
+
+    Raises:
+        InputError: The message gives the field, the cause and the remedy.
+    """
+    with library_errors():
+        checked = area_from(area, "`area`", warn)
+        request = timed_from(Forecast, forecast, "`forecast`", checked.step_seconds)
+        return dry_run(checked, request, availability=availability_from(availability, checked), force=force)
+
+
+@taking(ReadArguments)
+def read(arguments: ReadArguments) -> Data:
+    """Reads net demand, and a disturbance if there is one, onto a grid of `step_seconds`.
+
+    Args:
+        data: A file, a folder, a pandas Series or DataFrame, or a list of those.
+        disturbance: The same, of MW that add to net demand.
+        actual: The same, of actual net demand. The disturbance is then this less `data`.
+        synthetic: Use the synthetic week if `data` holds no file.
+
+    The other arguments are the flags of `derdispatch convert`: `--fill-gaps` is `fill_gaps=True`.
+    Each guess, and each change to the data, is a warning of the logger "derdispatch".
+
+    Raises:
+        InputError: The message gives the place, the cause and the remedy.
+    """
+    told: list[str] = []
+    tell = _teller(told)
+    with library_errors():
+        source = Input.of(
+            values_of(InputArguments, arguments), tell, lambda line: told.append(reworded(line))
+        )
+        return Data(source, source.history(arguments.step_seconds, 0, tell), told)
+
+
+@taking(BacktestArguments)
+def backtest(arguments: BacktestArguments) -> Backtest:
+    """Runs history through the controller and a simulated fleet, in this process.
+
+    Args:
+        data: What `read` returns, or anything that it takes. Its other arguments are taken here too.
+        fleet: An `Area` or its dict, a preset's name, or a fleet file.
+        days: How many to dispatch. By default, as many whole days as leave a full horizon of data.
+        availability: Limits for each step, by class id: an `Availability` or its dict.
+        controller: Your own, in place of ours. `controller(forecast, soc_mwh)` returns MW for each
+            [binding step, class], positive to supply the grid. Power past a limit is delivered as it is,
+            and counted in `limit_violations`.
+        bound: Whether to solve for the clairvoyant bound. By default, only for a small run.
+
+    The other arguments are the flags of `derdispatch backtest`: `--meter-noise 0.02` is `meter_noise=0.02`.
+
+    Raises:
+        InputError: The message gives the argument, the cause and the remedy.
+    """
+    with library_errors():
+        setup = _setup(arguments)
+        job = Job.of(setup)
+    return _concluded(setup, job.run())
+
+
+@taking(SweepArguments)
+def sweep(arguments: SweepArguments) -> Sweep:
+    """A backtest for each combination of settings, all costed with the unswept weights.
+
+    Args:
+        data: As for `backtest`, whose other arguments are taken here too.
+        settings: A list of values for each name: a setting of the area ("ramp_weight"), of all classes
+            ("power_weight"), of one class ("buildings.soc_weight"), or "fleet_size".
+        executor: Any `concurrent.futures.Executor`, which is left open. Its workers need derdispatch, but
+            not the files. Without one, the runs are made in turn in this process.
+
+    Raises:
+        InputError: A bad setting is refused before any run begins.
+    """
+    with library_errors():
+        setup = _setup(arguments)
+        every = variants(setup.area, setup.weights, arguments.settings)
+        jobs = jobs_for(setup, every)
+    tasks = [job.run for job in jobs]
+    results = run_all(tasks, arguments.executor) if arguments.executor else [task() for task in tasks]
+    return Sweep(every, [_concluded(setup, each) for each in results])
+
+
+def _setup(arguments: BacktestArguments) -> Setup:
+    told: Sequence[str] = arguments.data.notes if isinstance(arguments.data, Data) else []
+    return Setup.of(arguments, _teller(list(told)), lambda line: log.info(reworded(line)))
+
+
+def _concluded(setup: Setup, outcome: Outcome) -> Backtest:
+    for trouble in outcome.troubles:
+        setup.tell(trouble)
+    return Backtest(outcome.run, outcome.summary)
+
+
+def _teller(told: list[str]) -> Tell:
+    """Logs each notice that is not in `told` yet, and adds it."""
+
+    def tell(notice: str) -> None:
+        if (text := reworded(notice)) not in told:
+            told.append(text)
+            log.warning(text)
+
+    return tell

@@ -1,0 +1,98 @@
+"""From what a user gives (a model, a dict, a preset's name or a fleet file) to checked models."""
+
+from collections.abc import Callable, Mapping
+from datetime import datetime, timedelta
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from derdispatch.engine.presets import PRESETS
+from derdispatch_client.errors import InputError
+from derdispatch_client.wire.area import Area
+from derdispatch_client.wire.dispatch import Forecast
+from derdispatch_client.wire.telemetry import Availability
+from derdispatch_replay.fleet_file import read_fleet
+from derdispatch_replay.history.dataframes import is_pandas
+from derdispatch_replay.history.options import DecimalMark
+
+M = TypeVar("M", bound=BaseModel)
+Timed = TypeVar("Timed", Forecast, Availability)
+
+FleetLike = Area | Mapping[str, Any] | str | PathLike[str]
+
+
+def area_from(
+    given: FleetLike, name: str, tell: Callable[[str], None], decimal: DecimalMark | None = None
+) -> Area:
+    """`name` is the flag or argument that it was given as."""
+    if not isinstance(given, str | PathLike):
+        return _validated(Area, _fields(Area, given, name), name)
+    if isinstance(given, str) and given in PRESETS:
+        return PRESETS[given]
+    if not (path := Path(given).expanduser()).exists():
+        raise InputError(
+            f"{name}: {given} is neither a file nor a preset; the presets are {', '.join(PRESETS)}"
+        )
+    return read_fleet(path, decimal, tell)
+
+
+def timed_from(model: type[Timed], given: object, name: str, step_seconds: int) -> Timed:
+    """A forecast or an availability, whose lists may be numpy arrays or pandas Series."""
+    fields = _fields(model, given, name)
+    request = _validated(model, fields, name)
+    for field, values in fields.items():
+        if is_pandas(values) and isinstance(next(iter(values.index), None), datetime):
+            steps = [request.start + timedelta(seconds=step * step_seconds) for step in range(len(values))]
+            if list(values.index) != steps:
+                raise InputError(
+                    f"{name}: the times of {field} are not steps of {step_seconds} s from `start`; "
+                    "resample the Series, and give its index a zone"
+                )
+    return request
+
+
+def availability_from(given: object, area: Area) -> dict[str, Availability]:
+    """Each class's declaration, refused as the service would refuse it."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise InputError("`availability` is not a dict; give {class id: its availability}")
+    ids, declared = {each.id for each in area.classes}, {}
+    for class_id, each in given.items():
+        name = f"`availability[{class_id!r}]`"
+        if class_id not in ids:
+            raise InputError(f"{name}: the fleet has no such class; check the id")
+        declared[class_id] = timed_from(Availability, each, name, area.step_seconds)
+    return declared
+
+
+def _fields(model: type[BaseModel], given: object, name: str) -> Mapping[str, Any]:
+    """A model's fields are checked again, since `model_copy` and assignment check nothing."""
+    if isinstance(given, model):
+        return given.model_dump(warnings=False)
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"{name} is of type {type(given).__name__}; give a dict, or the model {model.__name__}"
+        )
+    return given
+
+
+def _validated(model: type[M], fields: Mapping[str, Any], name: str) -> M:
+    try:
+        return model.model_validate(_plain(fields))
+    except ValidationError as error:
+        first = error.errors()[0]
+        path = "".join(f"[{each}]" if isinstance(each, int) else f".{each}" for each in first["loc"])
+        cause = first["msg"].removeprefix("Value error, ").replace("Input", "it")
+        raise InputError(": ".join(filter(None, [name, path.lstrip("."), cause]))) from None
+
+
+def _plain(value: Any) -> Any:
+    """With numpy's and pandas's arrays and numbers as Python's own."""
+    if isinstance(value, Mapping):
+        return {name: _plain(each) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return value.tolist() if hasattr(value, "tolist") else value

@@ -1,0 +1,101 @@
+"""From a study's arguments to a scenario. The library and all three commands go this way."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from derdispatch.study.arguments import BacktestArguments, InputArguments, values_of
+from derdispatch.study.data import Input, Tell
+from derdispatch.study.requests import area_from, availability_from
+from derdispatch_client.errors import InputError
+from derdispatch_client.wire.area import Area
+from derdispatch_client.wire.telemetry import Availability
+from derdispatch_replay.fleet import ratings
+from derdispatch_replay.report.tables import number
+from derdispatch_replay.scenario import Scenario, steps_to_dispatch
+
+# The paper's fleet holds two hours of California's peak, and can supply more than all of it.
+_MOST_HOURS_OF_PEAK = 12
+_LEAST_SHARE_OF_PEAK = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    arguments: BacktestArguments
+    area: Area
+    weights: Area  # with the same classes in the same order, and the weights that give the cost
+    availability: dict[str, Availability]
+    input: Input
+    tell: Tell
+
+    @classmethod
+    def of(cls, arguments: BacktestArguments, tell: Tell, found: Tell | None = None) -> "Setup":
+        """`tell` gets notices, and `found` how each source was understood. By default `tell` gets both."""
+        area = area_from(arguments.fleet, "--fleet", tell, arguments.decimal)
+        area = area.model_copy(update={"solver": arguments.solver or area.solver})
+        weights = _weights(arguments, area, tell)
+        availability = availability_from(arguments.availability, area)
+        source = Input.of(values_of(InputArguments, arguments), tell, found or tell)
+        return cls(arguments, area, weights, availability, source, tell)
+
+    def scenario(self, area: Area | None = None, *, most_days: int | None = None) -> Scenario:
+        """For the study's own area, or for a variant of it."""
+        area, arguments, days = area or self.area, self.arguments, self.input.days
+        history = self.input.history(area.step_seconds, area.horizon_steps, self.tell, most_days)
+        scenario = Scenario(
+            history,
+            area,
+            steps_to_dispatch(history, area.horizon_steps, days),
+            causal=arguments.causal,
+            rolling_reference=arguments.rolling_reference,
+            availability=self.availability,
+        )
+        if days is None and not history.synthetic:
+            self._tell_days_left_out(scenario, most_days)
+        self._tell_unlike_scales(scenario)
+        self._check_availability(scenario)
+        return scenario
+
+    def _tell_days_left_out(self, scenario: Scenario, most_days: int | None) -> None:
+        per_day, left = 86_400 // scenario.area.step_seconds, scenario.history.steps - scenario.steps
+        if most_days and scenario.steps == most_days * per_day:
+            self.tell(f"Only the first {most_days} days are dispatched; --days N asks for more.")
+        elif left:
+            self.tell(
+                f"The data's last {24 * left / per_day:.3g} hours serve only as forecast, and are not "
+                f"dispatched; --days {-(-scenario.history.steps // per_day)} dispatches them too."
+            )
+
+    def _tell_unlike_scales(self, scenario: Scenario) -> None:
+        peak = np.abs(scenario.demand_mw).max()
+        capacity = ratings(self.area, "capacity_mwh").sum()
+        power = max(ratings(self.area, name).sum() for name in ("max_supply_mw", "max_absorb_mw"))
+        too_large = capacity > _MOST_HOURS_OF_PEAK * peak and power > peak
+        if too_large or power < _LEAST_SHARE_OF_PEAK * peak:
+            self.tell(
+                f"Warning: the fleet and the demand differ in scale. The fleet has {number(capacity)} MWh and "
+                f"{number(power)} MW, and demand peaks at {number(peak)} MW; name a fleet of this system "
+                "with --fleet, or check the units."
+            )
+
+    def _check_availability(self, scenario: Scenario) -> None:
+        for class_id, each in scenario.availability.items():
+            steps = max(map(len, each.model_dump(exclude={"start"}, exclude_none=True).values()), default=0)
+            first = (each.start - scenario.time(0)).total_seconds() / self.area.step_seconds
+            if first >= scenario.history.steps or first + steps <= 0:
+                self.tell(
+                    f"The availability of {class_id} lies outside the run, which starts at "
+                    f"{scenario.time(0):%Y-%m-%d %H:%M} UTC, and so has no effect; check its start."
+                )
+
+
+def _weights(arguments: BacktestArguments, area: Area, tell: Tell) -> Area:
+    if arguments.cost_weights is None:
+        return area
+    weights = area_from(arguments.cost_weights, "--cost-weights", tell, arguments.decimal)
+    by_id = {each.id: each for each in weights.classes}
+    if lacking := [each.id for each in area.classes if each.id not in by_id]:
+        raise InputError(
+            f"--cost-weights has no class {lacking[0]!r}; name a fleet with every class of --fleet"
+        )
+    return weights.model_copy(update={"classes": [by_id[each.id] for each in area.classes]})

@@ -1,0 +1,186 @@
+"""The areas that a sweep compares."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+
+from derdispatch_client.errors import InputError
+from derdispatch_client.wire.area import Area, DeviceClass
+from derdispatch_client.wire.base import MAX_HORIZON_STEPS
+from derdispatch_client.wire.telemetry import Availability
+from derdispatch_replay.fleet import Imperfections
+from derdispatch_replay.report.summary import Summary
+
+MAX_FLAG_RUNS = 64  # on the command line, which draws a report of each
+FLEET_SIZE = "fleet_size"
+_AREA_SETTINGS = [name for name in Area.model_fields if name not in ("classes", "clock")]
+_CLASS_SETTINGS = [name for name in DeviceClass.model_fields if name not in ("id", "aggregator")]
+_EXTENSIVE = ("capacity_mwh", "max_supply_mw", "max_absorb_mw", "initial_soc_mwh", "model_error_mwh")
+
+Settings = dict[str, Any]
+Value = int | float | str
+
+
+class Variant(NamedTuple):
+    settings: dict[str, Value]  # those that are swept
+    area: Area
+    weights: Area  # for its cost
+
+    @property
+    def values(self) -> tuple[str, ...]:
+        return tuple(map(str, self.settings.values()))
+
+    @property
+    def name(self) -> str:
+        return ",".join(f"{name}={value}" for name, value in self.settings.items())
+
+    def imperfections(self, given: Imperfections, unswept: Area) -> Imperfections:
+        """Drift is a random walk, so a step's share of it grows with the root of the step's length."""
+        return replace(given, drift=given.drift * math.sqrt(self.area.step_seconds / unswept.step_seconds))
+
+    def availability(self, given: Mapping[str, Availability], unswept: Area) -> dict[str, Availability]:
+        """Declared power and energy grow with the size of the fleet."""
+        if given and self.area.step_seconds != unswept.step_seconds:
+            raise InputError(
+                f"`availability` is in steps of {unswept.step_seconds} s, so step_seconds cannot be swept "
+                "with it; make a backtest for each length of step"
+            )
+        size = float(self.settings.get(FLEET_SIZE, 1))
+        return {class_id: _resized_declaration(each, size) for class_id, each in given.items()}
+
+
+def _resized_declaration(declared: Availability, size: float) -> Availability:
+    scaled = {
+        name: [None if value is None else value * size for value in values]
+        for name, values in declared.model_dump(exclude_none=True).items()
+        if name.endswith(("_mw", "_mwh"))
+    }
+    return declared.model_copy(update=scaled)
+
+
+def comparison(
+    every: Sequence[Variant], summaries: Sequence[Summary]
+) -> tuple[list[str], dict[tuple[str, ...], Summary]]:
+    """The swept names, and each run's summary by its values of them, as the reports take these."""
+    return list(every[0].settings), dict(zip((each.values for each in every), summaries, strict=True))
+
+
+def summary_of_sweep(every: Sequence[Variant], summaries: Sequence[Summary]) -> dict[str, Any]:
+    pairs = zip(every, summaries, strict=True)
+    return {"runs": [{"settings": dict(each.settings)} | run.model_dump(mode="json") for each, run in pairs]}
+
+
+def settings_in(flags: Iterable[str]) -> dict[str, list[Value]]:
+    """The settings of the --sweep flags, each written NAME=A,B,C."""
+    swept: dict[str, list[Value]] = {}
+    for flag in flags:
+        name, _, listed = (each.strip() for each in flag.partition("="))
+        if not listed:
+            raise InputError(f"--sweep {flag}: write NAME=A,B,C, as in ramp_weight=0,500")
+        texts = [each.strip() for each in listed.split(",")]
+        try:
+            values: list[Value] = [*texts] if name == "solver" else [*map(float, texts)]
+        except ValueError:
+            raise InputError(
+                f"--sweep {flag}: give numbers with commas between them, as in {name}=1,2"
+            ) from None
+        swept.setdefault(name, []).extend(values)
+    if (runs := math.prod(len(set(each)) for each in swept.values())) > MAX_FLAG_RUNS:
+        raise InputError(f"--sweep: {runs:,} runs are more than {MAX_FLAG_RUNS}; give fewer values")
+    return swept
+
+
+def variants(area: Area, weights: Area, settings: Mapping[str, Iterable[Any]]) -> list[Variant]:
+    """A variant for each combination of the settings' values."""
+    if not isinstance(settings, Mapping) or not settings:
+        raise InputError('--sweep names nothing; give a dict of lists, such as {"fleet_size": [0.5, 2]}')
+    swept: dict[str, list[Value]] = {}
+    for given, values in settings.items():
+        name = _setting(str(given), area)
+        swept[name] = list(dict.fromkeys([*swept.get(name, []), *_values(name, values)]))
+    combinations = (dict(zip(swept, values, strict=True)) for values in itertools.product(*swept.values()))
+    return [_variant(area, weights, each) for each in combinations]
+
+
+def _setting(name: str, area: Area) -> str:
+    """The name with its setting spelled as the field is."""
+    class_id, dot, setting = name.rpartition(".")
+    known = _CLASS_SETTINGS if class_id else [FLEET_SIZE, *_AREA_SETTINGS, *_CLASS_SETTINGS]
+    if (setting := setting.replace("-", "_")) not in known:
+        raise InputError(f"--sweep {name}: there is no such setting; use one of {', '.join(known)}")
+    if class_id and all(each.id != class_id for each in area.classes):
+        raise InputError(f"--sweep {name}: the fleet has no class {class_id!r}; check the id")
+    return class_id + dot + setting
+
+
+def _values(name: str, given: object) -> list[Value]:
+    """As Python's own numbers, and whole where they can be, since they name rows and folders."""
+    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else []
+    if name == "solver" and values:
+        return [*map(str, values)]
+    if not values or not all(isinstance(each, Real) for each in values):
+        example = "['clarabel', 'ecos']" if name == "solver" else "[1, 2]"
+        raise InputError(f"--sweep {name}: give a list of values, such as {example}")
+    return [int(each) if each.is_integer() and abs(each) < 1e15 else each for each in map(float, values)]
+
+
+def _variant(area: Area, weights: Area, values: dict[str, Any]) -> Variant:
+    settings, costing = area.model_dump(), weights.model_dump()
+    named = " ".join(f"{name}={value}" for name, value in values.items())
+    if not values.get(FLEET_SIZE, 1) > 0:
+        raise InputError(f"--sweep {named}: give a size above zero; the table has a row for no fleet")
+    if "step_seconds" in values:
+        if values["step_seconds"] not in range(1, 86_401) or 86_400 % values["step_seconds"]:
+            raise InputError(f"--sweep {named}: give a whole number above zero that divides 86,400")
+        _restep(settings, costing, values["step_seconds"] / area.step_seconds)
+        if settings["horizon_steps"] > MAX_HORIZON_STEPS and "horizon_steps" not in values:
+            raise InputError(
+                f"--sweep {named}: the horizon would be {settings['horizon_steps']:,} steps, and at most "
+                f"{MAX_HORIZON_STEPS:,} are allowed; take longer steps, or add --sweep horizon_steps=N"
+            )
+    for name, value in values.items():
+        class_id, _, setting = name.rpartition(".")
+        if setting in _AREA_SETTINGS:
+            settings[setting] = value
+        elif setting in _CLASS_SETTINGS:
+            for each in settings["classes"]:
+                if class_id in ("", each["id"]):
+                    each[setting] = value
+    if FLEET_SIZE in values:
+        _resize(settings, costing, values[FLEET_SIZE])
+    try:
+        return Variant(values, *map(Area.model_validate, (settings, costing)))
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = "".join(f"{each}: " for each in first["loc"][-1:])
+        raise InputError(f"--sweep {named}: {place}{first['msg'].removeprefix('Value error, ')}") from None
+
+
+def _resize(settings: Settings, costing: Settings, size: float) -> None:
+    """`size` copies of each class, each with the class's own weights.
+
+    Copies share the work equally, so together they are one class that much larger and that much lighter.
+    """
+    for each in settings["classes"]:
+        each.update({name: each[name] * size for name in _EXTENSIVE})
+    for each in (*settings["classes"], *costing["classes"]):
+        each.update({name: each[name] / size for name in ("soc_weight", "power_weight")})
+
+
+def _restep(settings: Settings, costing: Settings, ratio: float) -> None:
+    """Steps `ratio` times as long, with all that is counted in steps meaning the same in hours as before."""
+    for name in ("horizon_steps", "shift_steps"):
+        settings[name] = max(round(settings[name] / ratio), 1)
+    settings["disturbance_persistence"] **= ratio
+    settings["ramp_weight"] /= ratio**2
+    for each in settings["classes"]:
+        each["retention"] **= ratio
+        each["model_error_mwh"] *= math.sqrt(ratio)
+    costing["generation_weight"] *= ratio
+    for each in costing["classes"]:
+        each["soc_weight"] *= ratio
