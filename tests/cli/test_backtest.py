@@ -107,3 +107,34 @@ def test_an_imperfection_must_be_a_share(backtest, value):
     result = backtest("--synthetic", f"--meter-noise={value}")
     assert result.exit_code == 2
     assert "give a share" in result.stderr
+
+
+def hourly(path, days, peak_mw):
+    times = np.datetime64("2023-07-01T00:00") + np.arange(24 * days) * np.timedelta64(1, "h")
+    load = peak_mw * (0.8 + 0.2 * np.sin(np.arange(24 * days) * np.pi / 12))
+    path.write_text("time,load_mw\n" + "".join(f"{t}Z,{mw:.1f}\n" for t, mw in zip(times, load, strict=True)))
+    return path
+
+
+def test_a_months_last_day_is_not_left_out_in_silence(backtest, tmp_path):
+    hours = {"step_seconds": 3600, "horizon_steps": 24}
+    (tmp_path / "fleet.json").write_text(PRESETS["california"].model_copy(update=hours).model_dump_json())
+    args = hourly(tmp_path / "july.csv", 31, 30_000), "--fleet=fleet.json", "--json"
+    result = backtest(*args)
+    assert json.loads(result.stdout)["steps"] == 30 * 24
+    assert "last 24 hours serve only as forecast, and are not dispatched; --days 31 " in result.stderr
+    result = backtest(*args, "--days", 31)
+    assert json.loads(result.stdout)["steps"] == 31 * 24
+    assert "not dispatched" not in result.stderr
+
+
+@pytest.mark.parametrize(("peak_mw", "warned"), [(900, True), (30_000, False)])
+def test_californias_fleet_on_a_small_utilitys_load_gets_a_warning(backtest, tmp_path, peak_mw, warned):
+    said = backtest(hourly(tmp_path / "load.csv", 1, peak_mw)).stderr
+    assert ("the fleet and the demand differ in scale" in said and "--fleet" in said) == warned
+
+
+def test_a_sweep_of_the_step_rescales_drift(tmp_path):
+    args = "--synthetic", "--days=1", "--drift=0.002", "--sweep=step_seconds=1200", "--out", tmp_path
+    (run,) = summary_of("backtest", *args)["runs"]
+    assert run["simulated_fleet"]["drift"] == pytest.approx(0.004)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import derdispatch
 from tests.needs import shared
 from tests.studies import backtest, columns, real_week, rows_of, summary_of
 
@@ -13,10 +14,10 @@ SWINGS = {
 }
 
 
-def test_the_demo_gives_the_reference_over_http_and_a_backtest_gives_the_same(tmp_path):
+def test_the_demo_gives_the_reference_and_a_backtest_and_the_library_give_the_same(tmp_path):
     reference, steps = shared(REFERENCE), tmp_path / "steps.csv"
-    in_process = backtest(real_week("paper-week"))
-    summary = summary_of("demo", shared("data/paper-week.csv"), "--out", tmp_path)
+    week = shared("data/paper-week.csv")
+    summary = summary_of("demo", week, "--out", tmp_path)
 
     assert (summary["dispatches"], summary["limit_violations"], summary["synthetic"]) == (336, 0, False)
     assert summary["reference_mw"] == pytest.approx(19_829.987, abs=0.001)
@@ -25,4 +26,9 @@ def test_the_demo_gives_the_reference_over_http_and_a_backtest_gives_the_same(tm
     assert [row["time"] for row in rows_of(steps)] == [row["time"] for row in rows_of(reference)]
     for suffix in ("_power_mw", "_soc_mwh", "generation_mw"):
         assert np.abs(columns(steps, suffix) - columns(reference, suffix)).max() < 1
-    assert np.abs(columns(steps, "_power_mw") - in_process.setpoints_mw).max() < 0.01
+
+    library = derdispatch.backtest(derdispatch.read(week), fleet="california", days=7)
+    assert np.abs(columns(steps, "_power_mw") - library.power_mw).max() < 0.01
+    assert library.summary["cost"] == pytest.approx(summary["cost"], rel=1e-6)
+    assert summary_of("backtest", week, "--days=7", "--out", tmp_path) == library.summary
+    assert np.abs(columns(steps, "_power_mw") - library.power_mw).max() < 0.001

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from derdispatch.engine.presets import PRESETS
-from derdispatch.study.sweep import variants
+from derdispatch.study.variants import settings_in, variants
 from derdispatch_client.errors import InputError
 from derdispatch_replay.report.summary import summarize
 from tests.studies import backtest, small
@@ -12,7 +12,7 @@ PAPER = PRESETS["california"]
 
 
 def swept(*sweeps, area=PAPER):
-    return variants(area, area, list(sweeps))[1]
+    return variants(area, area, settings_in(sweeps))
 
 
 def test_every_combination_runs_and_is_costed_with_the_same_weights():
