@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 from functools import cached_property
 
 import numpy as np
-from derdispatch.model.declarations import declared_over
 
+from derdispatch.model.declarations import declared_over
 from derdispatch.model.fleet import fleet_of
 from derdispatch.model.limits import Array, Limits
 from derdispatch_client.errors import InputError

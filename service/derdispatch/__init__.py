@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         Dispatch,
         Forecast,
         InputError,
+        Plan,
         WhatIf,
     )
 else:
@@ -44,6 +45,7 @@ __all__ = [
     "Dispatch",
     "Forecast",
     "InputError",
+    "Plan",
     "Sweep",
     "WhatIf",
     "__version__",

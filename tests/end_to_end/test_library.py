@@ -1,6 +1,5 @@
 """The library in a script, in a notebook and on a Dask cluster; and the examples of docs/library.md."""
 
-import os
 import subprocess
 import sys
 

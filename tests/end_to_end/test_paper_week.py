@@ -5,7 +5,7 @@ import pytest
 
 import derdispatch
 from tests.needs import shared
-from tests.studies import backtest, columns, real_week, rows_of, summary_of
+from tests.studies import columns, rows_of, summary_of
 
 REFERENCE = "reference/paper-week-dispatch.csv"
 SWINGS = {

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from derdispatch_client import ApiError, InputError, OperatorClient
+from derdispatch_client import ApiError, Availability, InputError, OperatorClient
 from derdispatch_replay.remote import RemoteArea
 from derdispatch_replay.run import run
 from tests.studies import PERFECT, ROUGH, await_acknowledgements, backtest, small
@@ -157,3 +157,33 @@ def test_a_paced_run_is_never_early(replay):
     began = time.monotonic()
     replay(small(steps=18), speed=3_600)
     assert time.monotonic() - began >= 1
+
+
+@pytest.mark.parametrize(
+    ("imperfections", "released"),
+    [
+        (ROUGH, "601da55904a9e30b"),
+        (replace(PERFECT, delivery=0.5, drift=0), "e0d22118c9fbb221"),
+        (replace(PERFECT, seed=4), "dc937b59892604f5"),
+    ],
+)
+def test_idempotency_keys_are_those_of_the_release_so_that_a_replay_resumes_across_an_upgrade(
+    operator, imperfections, released
+):
+    remote = RemoteArea(operator, "any", small(), imperfections)
+    assert remote._key(small().forecast(0, None)) == f"replay-{released}-968050800"
+
+
+def test_availability_runs_over_http_as_it_does_in_process_and_must_be_the_same_to_resume(replay):
+    def declaring(supply_mw):
+        series = {"max_supply_mw": [None, *[supply_mw] * 30], "retention": [0.9] * 40}
+        declared = Availability(start=small().time(3), **series)
+        return replace(small(), availability={"electric-vehicles": declared})
+
+    with pytest.raises(Interrupted):
+        replay(declaring(5), ROUGH, reports=3)
+    with pytest.raises(InputError, match="other availability"):
+        replay(declaring(6), ROUGH)
+    resumed = replay(declaring(5), ROUGH)
+    assert resumed.setpoints_mw[4:34, -1].max() == pytest.approx(5)
+    assert resumed.setpoints_mw == pytest.approx(backtest(declaring(5), ROUGH).setpoints_mw, abs=1)

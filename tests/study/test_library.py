@@ -33,7 +33,9 @@ def idle(forecast, soc_mwh):
 
 
 def test_every_public_name_is_there_and_results_show_nothing_else():
-    assert all(getattr(derdispatch, name).__doc__ is not None for name in ("plan", "read", "backtest", "sweep"))
+    assert all(
+        getattr(derdispatch, name).__doc__ is not None for name in ("plan", "read", "backtest", "sweep")
+    )
     assert all(hasattr(derdispatch, name) for name in derdispatch.__all__)
     shown = {name for name in dir(backtest()) if not name.startswith("_")}
     assert shown == {"summary", "fleet", "generation_mw", "power_mw", "soc_mwh", "to_frame", "report"}
@@ -86,7 +88,9 @@ def test_the_summary_the_frame_and_the_report_agree(tmp_path, monkeypatch):
     assert run.report(str(tmp_path)) == tmp_path / "report.html"
     assert json.loads((tmp_path / "summary.json").read_text()) == run.summary
     frame = run.to_frame()
-    assert frame.filter(like="_mw").to_numpy() == pytest.approx(columns(tmp_path / "steps.csv", ("_mw", "_mwh")))
+    assert frame.filter(like="_mw").to_numpy() == pytest.approx(
+        columns(tmp_path / "steps.csv", ("_mw", "_mwh"))
+    )
     assert (frame.index[0], str(frame.index.tz), len(frame)) == (START, "America/Los_Angeles", 288)
     frame.iloc[:, :] = 0
     with pytest.raises(ValueError, match="read-only"):
@@ -163,7 +167,9 @@ def test_a_rule_that_repeats_our_setpoints_gets_our_score_and_sees_our_soc():
 
 def test_a_rule_sees_the_meters_and_not_the_truth():
     seen = []
-    run = backtest(controller=lambda *told: seen.append(told[1]) or idle(*told), meter_noise=0.02, dropouts=0.2)
+    run = backtest(
+        controller=lambda *told: seen.append(told[1]) or idle(*told), meter_noise=0.02, dropouts=0.2
+    )
     assert not run.soc_mwh.any()
     assert np.array(seen)[:, VEHICLES].std() == pytest.approx(1000, rel=0.3)
 
@@ -268,7 +274,8 @@ def test_availability_grows_with_the_swept_fleet_and_keeps_its_step():
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, ["fleet_size"], {"fleet_size": 2}, {"fleet_size": []}, {"fleet_size": ["big"]}, {"size": [1]}]
+    "settings",
+    [{}, ["fleet_size"], {"fleet_size": 2}, {"fleet_size": []}, {"fleet_size": ["big"]}, {"size": [1]}],
 )
 def test_bad_settings_are_refused(settings):
     with pytest.raises(InputError, match=r"^`settings`"):

@@ -48,7 +48,8 @@ def test_it_reads_as_its_file_does(tmp_path, given, arguments):
 
 
 @pytest.mark.parametrize(
-    "given", [load(name=None), load(name=0), load().rename_axis(None), load().reset_index(), load().to_frame()]
+    "given",
+    [load(name=None), load(name=0), load().rename_axis(None), load().reset_index(), load().to_frame()],
 )
 def test_values_times_and_zone_come_back_as_they_went_in(given):
     back = derdispatch.read(given).to_frame()["net_demand_mw"]
@@ -92,7 +93,9 @@ def test_a_change_to_the_data_is_logged_once_and_kept_in_the_summary(caplog):
 
 def test_a_forecast_may_be_a_series_only_on_the_areas_grid():
     steps, hours = load(periods=24), load("1h", 24)
-    assert derdispatch.plan("california", {"start": steps.index[0], "net_demand_mw": steps}).status == "optimal"
+    assert (
+        derdispatch.plan("california", {"start": steps.index[0], "net_demand_mw": steps}).status == "optimal"
+    )
     with pytest.raises(InputError, match="not steps of 300 s"):
         derdispatch.plan("california", {"start": hours.index[0], "net_demand_mw": hours})
 

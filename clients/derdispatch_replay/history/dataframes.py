@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from derdispatch_client.errors import InputError
-from derdispatch_replay.history.cells import Stored, clean
+from derdispatch_replay.history.cells import Stored, clean, key
+from derdispatch_replay.history.frames import TIME_NAME
 
 NAMES = ("the Series", "the DataFrame")
 
@@ -38,7 +39,7 @@ class PandasTable:
         if frame.index.name is not None or not pd.api.types.is_numeric_dtype(frame.index):
             names = ["time" if each is None else each for each in frame.index.names]
             frame = frame.reset_index(names=names, allow_duplicates=True)
-        elif is_series:
+        elif all(map(pd.api.types.is_numeric_dtype, frame.dtypes)) and not _names_time(frame):
             raise InputError(f"{name} has no times; give it a DatetimeIndex, as pandas.date_range makes")
         zones = (getattr(getattr(dtype, "tz", None), "key", None) for dtype in frame.dtypes)
         return cls(name, frame, next(filter(None, zones), None))
@@ -50,6 +51,11 @@ class PandasTable:
         for position, (row, blanks) in enumerate(zip(values, self.frame.isna().to_numpy(), strict=True)):
             if not blanks.all():
                 yield position, ["" if blank else _as_text(x) for x, blank in zip(row, blanks, strict=True)]
+
+
+def _names_time(frame: Any) -> bool:
+    """Whether a column of numbers may hold times all the same, such as Unix times."""
+    return any(TIME_NAME.search(key(str(name))) for name in frame)
 
 
 def _as_text(value: object) -> str:

@@ -56,8 +56,8 @@ class Job:
         summary = summarize(result, self.weights, bound)
         if self.rule is not None and summary.limit_violations:
             troubles.append(
-                f"The controller broke a limit in {summary.limit_violations:,} class-steps. Its setpoints were "
-                "not cut back, so its cost cannot be compared with that of one that keeps the limits."
+                f"The controller broke a limit in {summary.limit_violations:,} class-steps. Its setpoints "
+                "were not cut back, so its cost cannot be compared with that of one that keeps the limits."
             )
         summary.notes += troubles
         return Outcome(result, summary, troubles)

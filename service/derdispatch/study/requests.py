@@ -8,7 +8,9 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from derdispatch.engine.availability import read_declaration, refuse_crossed
 from derdispatch.engine.presets import PRESETS
+from derdispatch.engine.refusals import Invalid
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.dispatch import Forecast
@@ -65,6 +67,11 @@ def availability_from(given: object, area: Area) -> dict[str, Availability]:
         if class_id not in ids:
             raise InputError(f"{name}: the fleet has no such class; check the id")
         declared[class_id] = timed_from(Availability, each, name, area.step_seconds)
+        try:
+            first, _, series = read_declaration(declared[class_id], area.step_seconds)
+            refuse_crossed(series, first, area.step_seconds)
+        except Invalid as error:
+            raise InputError(f"{name}: {error}") from None
     return declared
 
 
@@ -81,18 +88,9 @@ def _fields(model: type[BaseModel], given: object, name: str) -> Mapping[str, An
 
 def _validated(model: type[M], fields: Mapping[str, Any], name: str) -> M:
     try:
-        return model.model_validate(_plain(fields))
+        return model.model_validate(dict(fields))
     except ValidationError as error:
         first = error.errors()[0]
         path = "".join(f"[{each}]" if isinstance(each, int) else f".{each}" for each in first["loc"])
         cause = first["msg"].removeprefix("Value error, ").replace("Input", "it")
         raise InputError(": ".join(filter(None, [name, path.lstrip("."), cause]))) from None
-
-
-def _plain(value: Any) -> Any:
-    """With numpy's and pandas's arrays and numbers as Python's own."""
-    if isinstance(value, Mapping):
-        return {name: _plain(each) for name, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    return value.tolist() if hasattr(value, "tolist") else value

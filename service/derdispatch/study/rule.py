@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from derdispatch.model.dynamics import soc_path
+from derdispatch.model.dynamics import Dynamics
 from derdispatch.model.limits import Array
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.base import MAX_MW
@@ -40,7 +40,7 @@ class RuleController:
             raise
         power = self._checked(answer, place)
         retention, hours = self._scenario.limits.retention[first:end], self._scenario.area.step_seconds / 3600
-        self._soc_mwh = soc_path(self._soc_mwh, retention, power[: end - first], hours)[-1]
+        self._soc_mwh = Dynamics(hours, retention).path(self._soc_mwh, power[: end - first])[-1]
         return Order(power, CUSTOM, [])
 
     def report(self, metered: Metered | None) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from derdispatch.engine.availability import read_declaration
 from derdispatch.study.arguments import BacktestArguments, InputArguments, values_of
 from derdispatch.study.data import Input, Tell
 from derdispatch.study.requests import area_from, availability_from
@@ -53,7 +54,7 @@ class Setup:
         if days is None and not history.synthetic:
             self._tell_days_left_out(scenario, most_days)
         self._tell_unlike_scales(scenario)
-        self._check_availability(scenario)
+        self._tell_unused_availability(scenario)
         return scenario
 
     def _tell_days_left_out(self, scenario: Scenario, most_days: int | None) -> None:
@@ -73,14 +74,14 @@ class Setup:
         too_large = capacity > _MOST_HOURS_OF_PEAK * peak and power > peak
         if too_large or power < _LEAST_SHARE_OF_PEAK * peak:
             self.tell(
-                f"Warning: the fleet and the demand differ in scale. The fleet has {number(capacity)} MWh and "
-                f"{number(power)} MW, and demand peaks at {number(peak)} MW; name a fleet of this system "
+                f"Warning: the fleet and the demand differ in scale. The fleet has {number(capacity)} MWh "
+                f"and {number(power)} MW, and demand peaks at {number(peak)} MW; name this system's fleet "
                 "with --fleet, or check the units."
             )
 
-    def _check_availability(self, scenario: Scenario) -> None:
+    def _tell_unused_availability(self, scenario: Scenario) -> None:
         for class_id, each in scenario.availability.items():
-            steps = max(map(len, each.model_dump(exclude={"start"}, exclude_none=True).values()), default=0)
+            _, steps, _ = read_declaration(each, self.area.step_seconds)
             first = (each.start - scenario.time(0)).total_seconds() / self.area.step_seconds
             if first >= scenario.history.steps or first + steps <= 0:
                 self.tell(

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
+from derdispatch.model.attributes import ATTRIBUTE, SERIES, resized, restepped
 from derdispatch_client.errors import InputError
-from derdispatch_client.wire.area import Area, DeviceClass
+from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.base import MAX_HORIZON_STEPS
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.fleet import Imperfections
@@ -19,8 +20,7 @@ from derdispatch_replay.report.summary import Summary
 MAX_FLAG_RUNS = 64  # on the command line, which draws a report of each
 FLEET_SIZE = "fleet_size"
 _AREA_SETTINGS = [name for name in Area.model_fields if name not in ("classes", "clock")]
-_CLASS_SETTINGS = [name for name in DeviceClass.model_fields if name not in ("id", "aggregator")]
-_EXTENSIVE = ("capacity_mwh", "max_supply_mw", "max_absorb_mw", "initial_soc_mwh", "model_error_mwh")
+_CLASS_SETTINGS = list(ATTRIBUTE)
 
 Settings = dict[str, Any]
 Value = int | float | str
@@ -40,7 +40,7 @@ class Variant(NamedTuple):
         return ",".join(f"{name}={value}" for name, value in self.settings.items())
 
     def imperfections(self, given: Imperfections, unswept: Area) -> Imperfections:
-        """Drift is a random walk, so a step's share of it grows with the root of the step's length."""
+        """Drift is a random walk, so it grows with the square root of the step's length."""
         return replace(given, drift=given.drift * math.sqrt(self.area.step_seconds / unswept.step_seconds))
 
     def availability(self, given: Mapping[str, Availability], unswept: Area) -> dict[str, Availability]:
@@ -55,10 +55,11 @@ class Variant(NamedTuple):
 
 
 def _resized_declaration(declared: Availability, size: float) -> Availability:
+    factors = {each.name: size ** ATTRIBUTE[each.rating].size_exponent for each in SERIES}
     scaled = {
-        name: [None if value is None else value * size for value in values]
-        for name, values in declared.model_dump(exclude_none=True).items()
-        if name.endswith(("_mw", "_mwh"))
+        name: [None if value is None else value * factor for value in values]
+        for name, factor in factors.items()
+        if (values := getattr(declared, name))
     }
     return declared.model_copy(update=scaled)
 
@@ -130,9 +131,9 @@ def _values(name: str, given: object) -> list[Value]:
 
 
 def _variant(area: Area, weights: Area, values: dict[str, Any]) -> Variant:
-    settings, costing = area.model_dump(), weights.model_dump()
+    settings, costing = _fields(area), _fields(weights)
     named = " ".join(f"{name}={value}" for name, value in values.items())
-    if not values.get(FLEET_SIZE, 1) > 0:
+    if not 0 < values.get(FLEET_SIZE, 1) < math.inf:
         raise InputError(f"--sweep {named}: give a size above zero; the table has a row for no fleet")
     if "step_seconds" in values:
         if values["step_seconds"] not in range(1, 86_401) or 86_400 % values["step_seconds"]:
@@ -152,7 +153,8 @@ def _variant(area: Area, weights: Area, values: dict[str, Any]) -> Variant:
                 if class_id in ("", each["id"]):
                     each[setting] = value
     if FLEET_SIZE in values:
-        _resize(settings, costing, values[FLEET_SIZE])
+        for fields in (settings, costing):
+            fields["classes"] = [resized(each, values[FLEET_SIZE]) for each in fields["classes"]]
     try:
         return Variant(values, *map(Area.model_validate, (settings, costing)))
     except ValidationError as error:
@@ -161,26 +163,19 @@ def _variant(area: Area, weights: Area, values: dict[str, Any]) -> Variant:
         raise InputError(f"--sweep {named}: {place}{first['msg'].removeprefix('Value error, ')}") from None
 
 
-def _resize(settings: Settings, costing: Settings, size: float) -> None:
-    """`size` copies of each class, each with the class's own weights.
-
-    Copies share the work equally, so together they are one class that much larger and that much lighter.
-    """
-    for each in settings["classes"]:
-        each.update({name: each[name] * size for name in _EXTENSIVE})
-    for each in (*settings["classes"], *costing["classes"]):
-        each.update({name: each[name] / size for name in ("soc_weight", "power_weight")})
+def _fields(area: Area) -> Settings:
+    """Every field, even one that a dump leaves out while it has its default."""
+    return dict(area) | {"classes": [dict(each) for each in area.classes]}
 
 
 def _restep(settings: Settings, costing: Settings, ratio: float) -> None:
-    """Steps `ratio` times as long, with all that is counted in steps meaning the same in hours as before."""
+    """Makes steps `ratio` times as long, and rescales what is counted in steps to mean the same in hours."""
     for name in ("horizon_steps", "shift_steps"):
         settings[name] = max(round(settings[name] / ratio), 1)
     settings["disturbance_persistence"] **= ratio
     settings["ramp_weight"] /= ratio**2
-    for each in settings["classes"]:
-        each["retention"] **= ratio
-        each["model_error_mwh"] *= math.sqrt(ratio)
+    settings["classes"] = [restepped(each, ratio) for each in settings["classes"]]
+    # Cost is a sum over steps, and a longer step stands for more of them.
     costing["generation_weight"] *= ratio
     for each in costing["classes"]:
         each["soc_weight"] *= ratio
