@@ -23,8 +23,9 @@ def command(
     import numpy as np
 
     from derdispatch.study.arguments import InputArguments, values_of
-    from derdispatch.study.data import Input
+    from derdispatch.study.data import Input, check_step
 
+    check_step(step_seconds)
     if not (inputs.files or inputs.disturbance):
         raise InputError("INPUT is missing; name a file or folder of net demand")
     arguments = values_of(InputArguments, InputArguments(**inputs.arguments()))

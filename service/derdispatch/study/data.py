@@ -43,7 +43,7 @@ class Input:
     def of(cls, arguments: dict[str, Any], tell: Tell, found: Tell) -> "Input":
         """From the values of `InputArguments`. `found` is told how each source was understood.
 
-        Where the data has been read already, an argument that is given replaces the one it was read with.
+        Where the data has been read already, an argument off its default replaces the one it was read with.
         """
         given = dict(arguments)
         synthetic = given.pop("synthetic")
@@ -53,14 +53,14 @@ class Input:
         options = replace(earlier.options if earlier else Options(), **changes)
         if earlier is None and not (synthetic or options.files or options.disturbance):
             raise InputError("INPUT is missing; name a file or folder of net demand, or try --synthetic")
-        if (earlier.parsed is None) if earlier else (synthetic and all(map(_is_empty, options.files))):
+        if earlier:
+            synthetic = earlier.parsed is None
+        elif synthetic := synthetic and all(map(_is_empty, options.files)):
+            tell("No file was given, so the data is the synthetic week: made from a seed, and not measured.")
+        if synthetic:
             for name in sorted(changes.keys() - {"files", "days"}):
                 flag = "--" + name.replace("_", "-")
                 raise InputError(f"{flag} does not apply to the synthetic week; name INPUT, or leave it out")
-            if earlier is None:
-                tell(
-                    "No file was given, so the data is the synthetic week: made from a seed, and not measured."
-                )
             return cls(options, None)
         if earlier and changes.keys() <= {"start", "days"}:
             return cls(options, earlier.parsed)
@@ -77,8 +77,6 @@ class Input:
         self, step_seconds: int, extra_steps: int, tell: Tell, most_days: int | None = None
     ) -> History:
         """The days that were asked for, or else `most_days`, and up to `extra_steps` more; or else all."""
-        if 86_400 % step_seconds:
-            raise InputError(f"--step-seconds must divide 86,400, as 300 does; {step_seconds} does not")
         if self.parsed:
             options = replace(self.options, days=self.days or most_days)
             return history_of(self.parsed, options, step_seconds, extra_steps, tell)
@@ -86,6 +84,11 @@ class Input:
         if days > MAX_DAYS:
             raise InputError(f"--days: the synthetic week repeats for at most {MAX_DAYS:,} days")
         return synthetic_history(step_seconds, days * 86_400 // step_seconds + extra_steps)
+
+
+def check_step(step_seconds: int) -> None:
+    if 86_400 % step_seconds:
+        raise InputError(f"--step-seconds must divide 86,400, as 300 does; {step_seconds} does not")
 
 
 def _not_default(options: dict[str, Any]) -> dict[str, Any]:
@@ -118,7 +121,7 @@ def _is_empty(folder: object) -> bool:
 class Data:
     """What `read` returns: net demand and disturbance on a step grid, as `derdispatch convert` prints them.
 
-    A backtest takes it with a fleet of any step, and does not open the files again.
+    A backtest takes it with a fleet of any step, and any `start` and `days`, without opening the files again.
     """
 
     def __init__(self, source: Input, history: History, told: Sequence[str]) -> None:

@@ -12,7 +12,7 @@ from derdispatch.study.arguments import (
     taking,
     values_of,
 )
-from derdispatch.study.data import Data, Input, Tell
+from derdispatch.study.data import Data, Input, Tell, check_step
 from derdispatch.study.job import Job, Outcome
 from derdispatch.study.requests import FleetLike, area_from, availability_from, timed_from
 from derdispatch.study.results import Backtest, Sweep
@@ -69,6 +69,7 @@ def read(arguments: ReadArguments) -> Data:
     told: list[str] = []
     tell = _teller(told)
     with library_errors():
+        check_step(arguments.step_seconds)
         source = Input.of(
             values_of(InputArguments, arguments), tell, lambda line: told.append(reworded(line))
         )
