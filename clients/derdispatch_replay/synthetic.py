@@ -26,8 +26,8 @@ def synthetic_history(step_seconds: int, steps: int) -> History:
     days = max(math.ceil(steps * step_seconds / 86_400), 7) + 1
     wind, errors = np.random.default_rng(_SEED).spawn(2)
     hours = np.arange(0.5, 24 * days, dtype=np.float64)
-    net_demand = _load_less_solar_mw(hours) - 500 * _wandering(wind.standard_normal(len(hours)), 0.95)
-    disturbance = _wandering(errors.standard_normal(288 * days), _PERSISTENCE)
+    net_demand = _load_less_solar_mw(hours) - 500 * _autoregressive(wind.standard_normal(len(hours)), 0.95)
+    disturbance = _autoregressive(errors.standard_normal(288 * days), _PERSISTENCE)
     disturbance *= _DISTURBANCE_MW / disturbance[: 288 * 7].std()
 
     middles = (np.arange(steps) + 0.5) * step_seconds / 3600
@@ -56,7 +56,7 @@ def _load_less_solar_mw(hours: Array) -> Array:
     return net
 
 
-def _wandering(shocks: Array, persistence: float) -> Array:
+def _autoregressive(shocks: Array, persistence: float) -> Array:
     """An AR(1) series with a standard deviation of one."""
     series = shocks * math.sqrt(1 - persistence**2)
     for t in range(1, len(series)):

@@ -103,6 +103,7 @@ def test_the_summary_the_frame_and_the_report_agree(tmp_path, monkeypatch):
     [
         ({"days": 0}, "`days` is 0; it should be greater than 0"),
         ({"days": 1.5}, "`days` is 1.5"),
+        ({"start": 20230901}, "`start` is 20230901"),
         ({"delivery": 90}, "`delivery` is 90"),
         ({"solver": "gurobi"}, "clarabel"),
         ({"controller": "mine"}, "callable"),

@@ -26,6 +26,7 @@ def blanked(series, rows):
         (load("1h", 48), {}),
         (load("1min"), {}),
         (load().tz_localize(None), {"timezone": "America/Chicago"}),
+        (load().tz_localize(None), {"timezone": load().index.tz, "start": load().index[12]}),
         (load().iloc[::-1], {}),
         (load().astype("float32").astype("Float64"), {}),
         (load().round().astype(int), {}),
@@ -77,7 +78,7 @@ def test_a_unit_in_the_name_counts_and_a_disturbance_may_be_a_series():
         (load().reset_index(drop=True), "has no times; give it a DatetimeIndex"),
         (load().to_frame().reset_index(drop=True), "the DataFrame has no times"),
         (load().iloc[:0], "is empty"),
-        (load().to_numpy(), "float64 values, which have no times"),
+        (load().to_numpy(), "of type float64, which is not read"),
     ],
 )
 def test_what_cannot_be_read_gets_a_remedy_in_the_librarys_words(given, said):

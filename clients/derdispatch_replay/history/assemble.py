@@ -13,9 +13,9 @@ from derdispatch_replay.history.faults import Inspection
 from derdispatch_replay.history.options import Options
 from derdispatch_replay.history.pieces import Piece, Role
 from derdispatch_replay.history.series import Series, join
-from derdispatch_replay.history.sources import Parsed, length, parse
+from derdispatch_replay.history.sources import Parsed, duration_text, parse
 from derdispatch_replay.history.stamps import DAY
-from derdispatch_replay.history.zones import counterpart, local, read_start, zone
+from derdispatch_replay.history.zones import local, matching_time, read_start, zone
 
 MAX_STEPS = 6_000_000
 _LABELS: dict[Role, str] = {
@@ -119,7 +119,7 @@ class _Assembly:
         if "actual" in values:
             added = "" if disturbance is None else ", added to the one from --disturbance"
             self.note(f"The disturbance is actual less forecast net demand{added}.")
-            disturbance = _to_the_watt(values["actual"] - values["input"] + values.get("disturbance", 0))
+            disturbance = _rounded_to_watts(values["actual"] - values["input"] + values.get("disturbance", 0))
         return History(
             dt.datetime.fromtimestamp(start, dt.UTC),
             self.step,
@@ -171,7 +171,7 @@ class _Assembly:
         if options.align_disturbance:
             onto = asked or max(first for role, (first, _) in spans.items() if role != "disturbance")
             onto += -onto % step
-            shift = onto - counterpart(onto, *spans["disturbance"], zone(self.zone))
+            shift = onto - matching_time(onto, *spans["disturbance"], zone(self.zone))
             spans["disturbance"] = (spans["disturbance"][0] + shift, spans["disturbance"][1] + shift)
         first, last = max(each[0] for each in spans.values()), min(each[1] for each in spans.values())
         start, end = first + -first % step, last - last % step
@@ -207,10 +207,10 @@ class _Assembly:
         usual = int(np.median(series.ends - series.times))
         if usual != self.step:
             how = "interpolated between mid-intervals" if usual > self.step else "averaged"
-            self.note(f"Values of {_LABELS[role]} come every {length(usual)}, and were {how}.")
-        return _to_the_watt(series.on_grid(start, steps, self.step))
+            self.note(f"Values of {_LABELS[role]} come every {duration_text(usual)}, and were {how}.")
+        return _rounded_to_watts(series.on_grid(start, steps, self.step))
 
 
-def _to_the_watt(values: Floats) -> Floats:
+def _rounded_to_watts(values: Floats) -> Floats:
     """So that the same data gives the same numbers, whatever its unit. Adding zero turns -0 into 0."""
     return np.round(values, 6) + 0.0

@@ -68,7 +68,7 @@ class Inspection:
         inside = (series.ends > self.start) & (series.times < self.end)
         found = np.flatnonzero(spiked & (inside | reaches))
         if len(found):
-            places = _some(
+            places = _first_few(
                 [
                     f"{series.values[i]:,.6g} MW at {local(series.times[i], self.zone)}"
                     for i in found[:_LISTED]
@@ -91,7 +91,7 @@ class Inspection:
         def spans(chosen: NDArray[np.bool_]) -> str:
             found = np.flatnonzero(chosen)
             texts = [f"{local(begins[i], self.zone)} to {local(ends[i], self.zone)}" for i in found[:_LISTED]]
-            return _some(texts, len(found))
+            return _first_few(texts, len(found))
 
         if (inside & long).any():
             if not self.options.fill_gaps:
@@ -107,5 +107,5 @@ class Inspection:
             self.note(f"Gaps of up to an hour in {self.label} were interpolated: {spans(inside & ~long)}.")
 
 
-def _some(texts: list[str], count: int) -> str:
+def _first_few(texts: list[str], count: int) -> str:
     return "; ".join(texts) + (f"; and {count - len(texts):,} more" if count > len(texts) else "")

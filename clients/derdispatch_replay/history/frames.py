@@ -23,6 +23,7 @@ TIME_NAME = re.compile(
     r"time(?!zone)|date|interval|period|^(ts|t|day|hour|he|start|end|epoch|unix|utc)$|^hour(end|beg|start)"
 )
 _SEARCHED_ROWS = 200
+_TIME_NAME_BONUS = 5  # A header that names a time counts as if it had this many more rows under it.
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class Frame:
             row += [""] * (width - len(row))
             if not row[time][:1].isdigit() and not is_time(row[time]):
                 remark = row[0].startswith("#") or not any(row[each] for each in others)
-                if not remark and _meanings(row[:width]) != _meanings(self.header):
+                if not remark and _names_and_units(row[:width]) != _names_and_units(self.header):
                     timeless = timeless or (line, row)
                 continue
             if timeless:
@@ -112,10 +113,10 @@ def find_frame(table: Table) -> Frame:
                 "give a table whose columns are parted by commas, semicolons, tabs, bars or spaces"
             )
         header, at, body = [f"column {n + 1}" for n in range(len(rows[first]))], first, first
-    elif at > 0 and _is_heading(rows[at - 1]) and _qualifies(rows[at], rows[at - 1]):
+    elif at > 0 and _is_heading(rows[at - 1]) and _is_row_of_units(rows[at], rows[at - 1]):
         pairs = zip_longest(rows[at - 1], rows[at], fillvalue="")
         header, at, body = (
-            [f"{name} ({unit})" if _informs(unit) else name for name, unit in pairs],
+            [f"{name} ({unit})" if _is_unit_or_zone(unit) else name for name, unit in pairs],
             at - 1,
             at + 1,
         )
@@ -140,11 +141,11 @@ def _is_heading(row: list[str]) -> bool:
     return not any(map(is_number, row)) or key(row[0]) in ("time", "timestamp", "datetime")
 
 
-def _informs(cell: str) -> bool:
+def _is_unit_or_zone(cell: str) -> bool:
     return key(cell) in (*SCALES, "utc", "gmt")
 
 
-def _meanings(row: list[str]) -> list[tuple[str, set[str]]]:
+def _names_and_units(row: list[str]) -> list[tuple[str, set[str]]]:
     return [(key(cell), units_in(cell)) for cell in row]
 
 
@@ -153,15 +154,15 @@ def _is_record(row: list[str]) -> bool:
 
 
 def _names_time(row: list[str]) -> bool:
-    return any(TIME_NAME.search(key(cell)) and not _informs(cell) for cell in row)
+    return any(TIME_NAME.search(key(cell)) and not _is_unit_or_zone(cell) for cell in row)
 
 
-def _qualifies(row: list[str], above: list[str]) -> bool:
+def _is_row_of_units(row: list[str], above: list[str]) -> bool:
     """Whether a row holds the units, or other remarks, of the names above it."""
     if _names_time(row):
         return False
     return any(key(cell) in SCALES for cell in row) or all(
-        is_blank(cell) or _informs(cell) or cell[0] in "([" for cell in row
+        is_blank(cell) or _is_unit_or_zone(cell) or cell[0] in "([" for cell in row
     )
 
 
@@ -176,8 +177,9 @@ def _header_index(rows: list[list[str]]) -> int | None:
                 current = rows.index(row)
         elif current is not None and any(map(looks_like_data, row)):
             under[current] = under.get(current, 0) + 1
-    best = max(under, key=lambda index: under[index] + 5 * _names_time(rows[index]), default=None)
+    scores = {at: count + (_TIME_NAME_BONUS if _names_time(rows[at]) else 0) for at, count in under.items()}
+    best = max(scores, key=scores.__getitem__, default=None)
     if best is not None and any(_is_record(row) and row[0][:1].isdigit() for row in rows[:best]):
-        # Data stands above it, so an earlier header rules, and this row will be refused in its turn.
+        # There is data above this row, so the header is an earlier one. This row is refused when it is read.
         return max((index for index in under if index < best), key=under.__getitem__, default=None)
     return best

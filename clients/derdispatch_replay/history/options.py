@@ -4,9 +4,9 @@ import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
 
-from pydantic import PositiveInt
+from pydantic import PositiveInt, Strict
 
 if TYPE_CHECKING:
     from derdispatch_replay.history.dataframes import PandasTable
@@ -22,9 +22,10 @@ class Flags:
     """Each field is the command line's flag of that name, and the library's argument."""
 
     column: str | Sequence[str] = ()
-    timezone: str | None = None
-    date: str | dt.date | None = None
-    start: str | dt.datetime | dt.date | None = None
+    timezone: str | dt.tzinfo | None = None
+    # Strict, since pydantic would take the number 20230901 for seconds since 1970.
+    date: str | Annotated[dt.date, Strict()] | None = None
+    start: str | Annotated[dt.datetime, Strict()] | Annotated[dt.date, Strict()] | None = None
     days: PositiveInt | None = None
     fill_gaps: bool = False
     despike: bool = False
@@ -33,6 +34,11 @@ class Flags:
     decimal: DecimalMark | None = None
     duplicates: Duplicates | None = None
     market_run: str = "DAM"
+
+    @property
+    def zone(self) -> str | None:
+        """`timezone` as text."""
+        return str(self.timezone) if self.timezone else None
 
     @property
     def columns(self) -> Sequence[str]:

@@ -115,7 +115,7 @@ def to_utc(
     rows = np.arange(len(times))
     if not len(naive):
         return rows, times, zone or zone_that_fits(stamps), "zone from each time"
-    zone = zone or context.options.timezone
+    zone = zone or context.options.zone
     if zone is None:
         raise InputError(
             f"{columns.place(naive[0])}: {shown(columns.cells[0][naive[0]])} has no zone; "

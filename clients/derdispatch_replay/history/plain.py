@@ -178,7 +178,7 @@ def read_columns(frame: Frame, wanted: list[int], context: ReadContext, layout: 
                 frame.name,
                 f"{layout.name}; {shown(heading)} {in_unit}; {marks}; {how}",
                 layout.zone or zone,
-                utc - (interval or 0) * at_end,
+                utc - interval if at_end and interval else utc,
                 values[rows, i] * (3600 / interval if energy and interval else 1),
                 np.asarray(columns.lines)[rows],
                 interval,
@@ -208,7 +208,9 @@ def _stamps(
         if not at_end and min(hours) > 0 and max(hours) > 23:
             context.tell(f"{columns.name}: hours run from 1 to 24, so hour 1 is read as 00:00 to 01:00")
             at_end = True
-        clocks, at_end = [f"{hour - at_end}:00" if hour >= at_end else "?" for hour in hours], False
+        first_hour = 1 if at_end else 0
+        clocks = [f"{hour - first_hour}:00" if hour >= first_hour else "?" for hour in hours]
+        at_end = False
     if split:
         cells = [
             f"{day.removesuffix(' 00:00:00')} {clock or '?'}"

@@ -58,7 +58,7 @@ def parse(options: Options, tell: Callable[[str], None]) -> Parsed:
             f"--column {listed(unmatched)} is in none of the files; "
             f"the choices are {listed(list(context.offered)) or 'none'}"
         )
-    zone = options.timezone or next(iter(pieces.values()))[0].timezone
+    zone = options.zone or next(iter(pieces.values()))[0].timezone
     found = [
         f"{'INPUT' if role == 'input' else '--' + role} {line}"
         for role, each in pieces.items()
@@ -66,7 +66,7 @@ def parse(options: Options, tell: Callable[[str], None]) -> Parsed:
     ]
     every = (each for sources in given.values() for each in sources)
     names = [clean(each.resolve().name) if isinstance(each, Path) else each.name for each in every]
-    return Parsed(pieces, zone, few(names), found)
+    return Parsed(pieces, zone, names_text(names), found)
 
 
 def _checked(options: Options) -> Options:
@@ -76,7 +76,7 @@ def _checked(options: Options) -> Options:
         raise InputError("--align-disturbance moves --disturbance FILE onto INPUT; give both")
     return replace(
         options,
-        timezone=options.timezone and zone_name(options.timezone),
+        timezone=options.zone and zone_name(options.zone),
         date=options.date and read_day(str(options.date), "--date", options.date_order).isoformat(),
     )
 
@@ -129,15 +129,15 @@ def describe(pieces: list[Piece], zone: str) -> Iterator[str]:
     for (found, interval), group in groups.items():
         first = min(int(piece.times.min()) for piece in group)
         last = max(int(piece.times.max()) for piece in group) + (interval or 0)
-        every = f"every {length(interval)}" if interval else "one time"
-        names = few([piece.name for piece in group])
+        every = f"every {duration_text(interval)}" if interval else "one time"
+        names = names_text([piece.name for piece in group])
         yield f"{names}: {found}; {every}, {local(first, zone)} to {local(last, zone)}"
 
 
-def length(seconds: int) -> str:
+def duration_text(seconds: int) -> str:
     return f"{seconds} s" if seconds % 60 else f"{seconds // 60} min"
 
 
-def few(names: list[str]) -> str:
+def names_text(names: list[str]) -> str:
     names = list(dict.fromkeys(names))
     return ", ".join(names) if len(names) <= 3 else f"{names[0]} and {len(names) - 1:,} more"

@@ -207,7 +207,7 @@ def _rows(name: str, data: bytes, separator: str) -> Iterator[Row]:
     try:
         for row in reader:
             cells = [cell.strip() if cell.isascii() and cell.isprintable() else clean(cell) for cell in row]
-            if reader.line_num > line and _swallowed(row, separator):
+            if reader.line_num > line and _runs_into_next_row(row, separator):
                 raise csv.Error("a quotation mark is never closed")
             if any(cells):
                 yield line, cells
@@ -216,7 +216,7 @@ def _rows(name: str, data: bytes, separator: str) -> Iterator[Row]:
         raise InputError(f"{name}, line {line}: {error}; check that line's quotation marks") from None
 
 
-def _swallowed(row: list[str], separator: str) -> bool:
+def _runs_into_next_row(row: list[str], separator: str) -> bool:
     """Whether a quoted cell runs over a line end into what looks like the next row."""
     later = (line for cell in row for line in cell.splitlines()[1:] if separator in line)
     return any(looks_like_data(part) for line in later for part in line.split(separator))

@@ -137,7 +137,7 @@ def read_start(text: str, order: DateOrder | None, name: str, step_seconds: int)
     return start
 
 
-def counterpart(time: int, first: int, last: int, tzinfo: dt.tzinfo) -> int:
+def matching_time(time: int, first: int, last: int, tzinfo: dt.tzinfo) -> int:
     """The time in [first, last) to pair with `time`.
 
     That is the same date and time of day if there is one, else the first such time of day, else `first`.

@@ -61,21 +61,21 @@ def sweep_figure(names: list[str], runs: Sweep) -> Figure:
     summaries = list(runs.values())
     figure = _figure(summaries[0], f"The trade-off over {', '.join(names)}", 4.6)
     if names == ["fleet_size"]:
-        effort, label = np.array([float(size) for (size,) in runs]), "Size, in copies of the fleet"
+        across, label = np.array([float(size) for (size,) in runs]), "Size, in copies of the fleet"
     else:
         mileage = np.array([each.class_mileage_mw for each in summaries])
         scale, unit = _unit(mileage.max(), "W")
-        effort, label = mileage / scale, f"Classes' mileage, {unit}"
-    worth = {
+        across, label = mileage / scale, f"Classes' mileage, {unit}"
+    measures = {
         "Largest 5-minute ramp of generation": [each.generation.max_ramp_5min_mw for each in summaries],
         "Largest 3-hour ramp of generation": [each.generation.max_ramp_3h_mw for each in summaries],
         "Cost, against no fleet": [each.cost / (each.cost_without_fleet or np.nan) for each in summaries],
     }
     colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(runs)))
-    for axes, (name, listed) in zip(figure.subplots(1, 3), worth.items(), strict=True):
+    for axes, (name, listed) in zip(figure.subplots(1, 3), measures.items(), strict=True):
         values = np.array(listed, dtype=float)
         scale, unit = (0.01, "%") if name.startswith("Cost") else _unit(np.nan_to_num(values).max(), "W")
-        points = np.column_stack([effort, values / scale])
+        points = np.column_stack([across, values / scale])
         if len(names) == 1:
             axes.plot(*points.T, color="#bbbbbb", linewidth=1)
         for values_swept, point, colour, marker in zip(runs, points, colours, cycle("osD^vP"), strict=False):
@@ -114,14 +114,15 @@ def _class_figure(
     """A panel for each class. Of many: their total, their spread, and the busiest."""
     many = summary.classes > _MOST_PANELS
     columns = busiest(run, _PANELS_BESIDE_TOTAL if many else _MOST_PANELS)
-    figure, panels = _panels(run, summary, title, [1.7] * 2 * many + [1.3] * len(columns))
+    overview_heights = [1.7, 1.7] if many else []
+    figure, panels = _panels(run, summary, title, overview_heights + [1.3] * len(columns))
     if many:
         total = values.sum(axis=1)
         _panel(
             panels[0], run, f"All {summary.classes:,} classes together", total, (low.sum(), high.sum()), base
         )
         _spread(panels[1], run, values, low, high)
-    for rank, (axes, column) in enumerate(zip(panels[2 * many :], columns, strict=True), 1):
+    for rank, (axes, column) in enumerate(zip(panels[len(overview_heights) :], columns, strict=True), 1):
         name = run.scenario.area.classes[column].id + (f" (number {rank} by energy moved)" if many else "")
         _panel(axes, run, name, values[:, column], (low[column], high[column]), base)
     return figure

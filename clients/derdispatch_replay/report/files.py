@@ -38,7 +38,7 @@ def write_report(folder: Path, run: Run, summary: Summary) -> Path:
     area, zone = run.scenario.area, run.scenario.history.tzinfo
     settings = area.model_dump(exclude={"classes", "clock"})
     html = page.page(
-        "Dispatch report" + " (synthetic data)" * summary.synthetic,
+        _title("Dispatch report", summary),
         page.paragraph(tables.provenance(summary), synthetic=summary.synthetic),
         page.paragraph(
             " to ".join(f"{each.astimezone(zone):%d %b %Y %H:%M %Z}" for each in (summary.start, summary.end))
@@ -65,7 +65,7 @@ def write_sweep(folder: Path, names: list[str], runs: tables.Sweep) -> Path:
     figure = figures.sweep_figure(names, runs)
     (folder / "sweep.png").write_bytes(png := figures.png(figure))
     html = page.page(
-        f"Sweep of {swept}" + " (synthetic data)" * first.synthetic,
+        _title(f"Sweep of {swept}", first),
         page.paragraph(tables.provenance(first), synthetic=first.synthetic),
         page.bullets(note for note in first.notes if all(note in each.notes for each in runs.values())),
         page.tables(tables.sweep_table(names, runs)),
@@ -73,6 +73,10 @@ def write_sweep(folder: Path, names: list[str], runs: tables.Sweep) -> Path:
         page.paragraph(f"Peak and ramps are those of generation. {_TERMS} All runs are costed alike."),
     )
     return _write_page(folder / "sweep.html", html)
+
+
+def _title(text: str, summary: Summary) -> str:
+    return f"{text} (synthetic data)" if summary.synthetic else text
 
 
 def _write_page(path: Path, html: str) -> Path:
@@ -84,11 +88,14 @@ def _write_steps(path: Path, run: Run) -> None:
     """Times are local."""
     scenario = run.scenario
     names, arrays = step_table(run)
-    synthetic, zone = scenario.history.synthetic, scenario.history.tzinfo
-    line = "%s" + ",%.9g" * len(names) + ",synthetic" * synthetic + "\n"
+    header, formats, zone = ["time", *names], ["%s", *["%.9g"] * len(names)], scenario.history.tzinfo
+    if scenario.history.synthetic:
+        header.append("data")
+        formats.append("synthetic")
+    line = ",".join(formats) + "\n"
     rows = max(_CELLS_AT_ONCE // len(names), 1)
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(["time", *names, *["data"] * synthetic]) + "\n")
+        file.write(",".join(header) + "\n")
         for first in range(0, scenario.steps, rows):
             end = min(first + rows, scenario.steps)
             block = np.column_stack([each[first:end] for each in arrays])

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from io import IOBase
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
@@ -103,10 +104,10 @@ def _sources(name: str, given: Any) -> list[Path | PandasTable]:
         return [Path(given).expanduser()]
     if is_pandas(given):
         return [PandasTable.of(given)]
-    if isinstance(given, Iterable) and not isinstance(given, dict):
+    if isinstance(given, Iterable) and not isinstance(given, dict | bytes | IOBase):
         return [source for each in given for source in _sources(name, each)]
     raise InputError(
-        f"`{name}` holds {type(given).__name__} values, which have no times; "
+        f"`{name}` holds a value of type {type(given).__name__}, which is not read; "
         "give a path, a pandas Series or DataFrame with times, or a list of those"
     )
 
@@ -124,8 +125,16 @@ class Data:
     A backtest takes it with a fleet of any step, and any `start` and `days`, without opening the files again.
     """
 
-    def __init__(self, source: Input, history: History, told: Sequence[str]) -> None:
-        self._input, self._history, self._told = source, history, told
+    _input: Input
+    _history: History
+    _told: Sequence[str]
+
+    @classmethod
+    def _of(cls, source: Input, history: History, told: Sequence[str]) -> "Data":
+        """In place of a constructor, which would be public."""
+        data = cls()
+        data._input, data._history, data._told = source, history, told
+        return data
 
     @property
     def start(self) -> datetime:

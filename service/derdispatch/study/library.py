@@ -12,14 +12,14 @@ from derdispatch.study.arguments import (
     taking,
     values_of,
 )
-from derdispatch.study.data import Data, Input, Tell, check_step
+from derdispatch.study.data import Data, Input, check_step
 from derdispatch.study.job import Job, Outcome
 from derdispatch.study.requests import FleetLike, area_from, availability_from, timed_from
 from derdispatch.study.results import Backtest, Sweep
 from derdispatch.study.setup import Setup
 from derdispatch.study.sweep import jobs_for, run_all
 from derdispatch.study.variants import variants
-from derdispatch.study.wording import library_errors, log, reworded, warn
+from derdispatch.study.wording import library_errors, log, notifier, reworded
 from derdispatch_client.wire.dispatch import Dispatch, Forecast
 from derdispatch_client.wire.telemetry import Availability
 
@@ -45,7 +45,7 @@ def plan(
         InputError: The message gives the field, the cause and the remedy.
     """
     with library_errors():
-        checked = area_from(area, "`area`", warn)
+        checked = area_from(area, "`area`", notifier([]))
         request = timed_from(Forecast, forecast, "`forecast`", checked.step_seconds)
         return dry_run(checked, request, availability=availability_from(availability, checked), force=force)
 
@@ -67,13 +67,13 @@ def read(arguments: ReadArguments) -> Data:
         InputError: The message gives the place, the cause and the remedy.
     """
     told: list[str] = []
-    tell = _teller(told)
+    tell = notifier(told)
     with library_errors():
         check_step(arguments.step_seconds)
         source = Input.of(
             values_of(InputArguments, arguments), tell, lambda line: told.append(reworded(line))
         )
-        return Data(source, source.history(arguments.step_seconds, 0, tell), told)
+        return Data._of(source, source.history(arguments.step_seconds, 0, tell), told)
 
 
 @taking(BacktestArguments)
@@ -121,26 +121,15 @@ def sweep(arguments: SweepArguments) -> Sweep:
         jobs = jobs_for(setup, every)
     tasks = [job.run for job in jobs]
     results = run_all(tasks, arguments.executor) if arguments.executor else [task() for task in tasks]
-    return Sweep(every, [_concluded(setup, each) for each in results])
+    return Sweep._of(every, [_concluded(setup, each) for each in results])
 
 
 def _setup(arguments: BacktestArguments) -> Setup:
     told: Sequence[str] = arguments.data.notes if isinstance(arguments.data, Data) else []
-    return Setup.of(arguments, _teller(list(told)), lambda line: log.info(reworded(line)))
+    return Setup.of(arguments, notifier(list(told)), lambda line: log.info(reworded(line)))
 
 
 def _concluded(setup: Setup, outcome: Outcome) -> Backtest:
     for trouble in outcome.troubles:
         setup.tell(trouble)
-    return Backtest(outcome.run, outcome.summary)
-
-
-def _teller(told: list[str]) -> Tell:
-    """Logs each notice that is not in `told` yet, and adds it."""
-
-    def tell(notice: str) -> None:
-        if (text := reworded(notice)) not in told:
-            told.append(text)
-            log.warning(text)
-
-    return tell
+    return Backtest._of(outcome.run, outcome.summary)

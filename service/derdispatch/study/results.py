@@ -23,8 +23,15 @@ if TYPE_CHECKING:
 class Backtest:
     """What happened in one run. Arrays are read-only, and their columns follow `fleet.classes`."""
 
-    def __init__(self, run: Run, summary: Summary) -> None:
-        self._run, self._summary = run, summary
+    _run: Run
+    _summary: Summary
+
+    @classmethod
+    def _of(cls, run: Run, summary: Summary) -> "Backtest":
+        """In place of a constructor, which would be public."""
+        backtest = cls()
+        backtest._run, backtest._summary = run, summary
+        return backtest
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -73,9 +80,18 @@ class Backtest:
 class Sweep:
     """A run for each combination of settings. The last setting varies fastest."""
 
-    def __init__(self, variants: Sequence[Variant], runs: Sequence[Backtest]) -> None:
-        self._variants, self._runs = variants, runs
-        self._summaries = [each._summary for each in runs]
+    _variants: Sequence[Variant]
+    _runs: Sequence[Backtest]
+
+    @classmethod
+    def _of(cls, variants: Sequence[Variant], runs: Sequence[Backtest]) -> "Sweep":
+        sweep = cls()
+        sweep._variants, sweep._runs = variants, runs
+        return sweep
+
+    @property
+    def _summaries(self) -> list[Summary]:
+        return [each._summary for each in self._runs]
 
     @property
     def runs(self) -> list[Backtest]:

@@ -1,9 +1,8 @@
 """A user's own controller, in the place of ours."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from derdispatch.model.dynamics import Dynamics
 from derdispatch.model.limits import Array
@@ -15,7 +14,7 @@ from derdispatch_replay.fleet import Metered, ratings
 from derdispatch_replay.run import CUSTOM, Order
 from derdispatch_replay.scenario import Scenario
 
-Rule = Callable[[Forecast, Array], ArrayLike]
+Rule = Callable[[Forecast, Array], Array | Sequence[Sequence[float]]]
 """From a forecast and each class's SoC to power, [binding step, class]."""
 
 
@@ -48,7 +47,7 @@ class RuleController:
         if metered is not None:
             self._soc_mwh = np.where(np.isnan(metered.soc_mwh), self._soc_mwh, metered.soc_mwh)
 
-    def _checked(self, answer: ArrayLike | None, place: str) -> Array:
+    def _checked(self, answer: object, place: str) -> Array:
         area = self._scenario.area
         shape = area.shift_steps, len(area.classes)
         remedy = (

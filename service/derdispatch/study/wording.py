@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Literal, get_args, get_origin, get_type_hints
 
@@ -44,8 +44,15 @@ def _as_argument(match: re.Match[str]) -> str:
     return f"`{name}`{rest}"
 
 
-def warn(notice: str) -> None:
-    log.warning(reworded(notice))
+def notifier(told: list[str]) -> Callable[[str], None]:
+    """A function that logs each notice that is not in `told` yet, and adds it."""
+
+    def tell(notice: str) -> None:
+        if (text := reworded(notice)) not in told:
+            told.append(text)
+            log.warning(text)
+
+    return tell
 
 
 @contextmanager
