@@ -17,28 +17,34 @@ from derdispatch.solvers.sizes import swing_mw
 
 Mask = NDArray[np.bool_]  # [class]
 
-DOMINANCE = 1e3  # A cost dominates another if it is this many times as large.
+DOMINANCE = 1e6  # Solvers cope with a class that costs up to this many times what generation might.
+ALONGSIDE = 1e-3  # A class with this share of the largest cost comes out right in the same solve.
 
 
 def solve_in_turns(problem: Problem, solve: Callable[[Problem], Answer]) -> Answer:
     """One solve, unless some classes dominate."""
     first = solve(problem)
     held = dominant_classes(problem, first.power_mw, first.soc_mwh)
-    if not held.any():
+    if held.all() or not held.any():
         return first
     rest = solve_in_turns(_without(problem, held, first.power_mw), solve)
+
+    def joined(of_all: Array, of_rest: Array) -> Array:
+        of_all[:, ~held] = of_rest
+        return of_all
+
     return rest._replace(
-        power_mw=np.where(held, first.power_mw, rest.power_mw),
-        soc_mwh=np.where(held, first.soc_mwh, rest.soc_mwh),
-        soc_price=np.where(held, first.soc_price, rest.soc_price),
+        power_mw=joined(first.power_mw, rest.power_mw),
+        soc_mwh=joined(first.soc_mwh, rest.soc_mwh),
+        soc_price=joined(first.soc_price, rest.soc_price),
     )
 
 
 def dominant_classes(problem: Problem, power_mw: Array, soc_mwh: Array) -> Mask:
-    """Those whose cost dominates generation's for the whole swing, and is not dominated by another's."""
+    """Those whose cost dominates generation's for the whole swing, and is among the largest."""
     cost = (problem.soc_weight * soc_mwh**2 + problem.power_weight * power_mw**2).mean(axis=0)
     of_generation = problem.generation_weight * swing_mw(problem) ** 2
-    dominant: Mask = (cost > DOMINANCE * of_generation) & (DOMINANCE * cost > cost.max())
+    dominant: Mask = (cost > DOMINANCE * of_generation) & (cost > ALONGSIDE * cost.max())
     return dominant
 
 
@@ -54,16 +60,13 @@ def unavoidable_step_cost(problem: Problem) -> float:
 
 
 def _without(problem: Problem, held: Mask, power_mw: Array) -> Problem:
-    """The held classes' power comes off the demand, and they are left with no size and no cost."""
-
-    def emptied(array: Array) -> Array:
-        return np.where(held, 0.0, array)
-
+    """The problem of the other classes, with the held ones' power taken off the demand."""
+    limits = {each.name: getattr(problem.limits, each.name)[:, ~held] for each in fields(Limits)}
     return replace(
         problem,
         demand_mw=problem.demand_mw - power_mw[:, held].sum(axis=1),
-        soc_weight=emptied(problem.soc_weight),
-        power_weight=emptied(problem.power_weight),
-        initial_soc_mwh=emptied(problem.initial_soc_mwh),
-        limits=Limits(**{each.name: emptied(getattr(problem.limits, each.name)) for each in fields(Limits)}),
+        soc_weight=problem.soc_weight[~held],
+        power_weight=problem.power_weight[~held],
+        initial_soc_mwh=problem.initial_soc_mwh[~held],
+        limits=Limits(**limits),
     )

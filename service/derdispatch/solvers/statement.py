@@ -13,7 +13,7 @@ from derdispatch.model.problem import Problem
 from derdispatch.model.reach import fit
 from derdispatch.solvers.answer import Answer
 from derdispatch.solvers.check import TOLERANCE
-from derdispatch.solvers.dominant import dominant_classes, solve_in_turns, unavoidable_step_cost
+from derdispatch.solvers.dominant import DOMINANCE, dominant_classes, solve_in_turns, unavoidable_step_cost
 from derdispatch.solvers.sizes import sizes
 
 # Two classes can trade a megawatt for a step at almost no cost, so setpoints need tight tolerances.
@@ -37,7 +37,7 @@ def _solve_once(problem: Problem, solver: str, settings: dict[str, Any]) -> Answ
     # Each variable is in a unit of its own size, and so is the objective.
     size = sizes(problem)
     swing, p_unit, x_unit = size.swing_mw, size.power_mw, size.soc_mwh
-    cost_unit = max(problem.generation_weight * swing**2, unavoidable_step_cost(problem))
+    cost_unit = max(problem.generation_weight * swing**2, unavoidable_step_cost(problem) / DOMINANCE)
 
     def each(array: Array) -> Array:
         """For each step and class in turn."""
