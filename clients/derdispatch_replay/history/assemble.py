@@ -22,6 +22,7 @@ _LABELS: dict[Role, str] = {
     "input": "net demand",
     "actual": "actual net demand",
     "disturbance": "the disturbance",
+    "prices": "the price",
 }
 
 
@@ -39,6 +40,14 @@ class History:
     notes: tuple[str, ...] = ()
     """What was done to the data. A report must show these."""
     synthetic: bool = False
+    price_per_mwh: Floats | None = None
+    """Each price is held over its own interval. A step that spans several has their mean."""
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        """The series that are present, by the names that `convert` gives them."""
+        every = {name: getattr(self, name) for name in ("net_demand_mw", "disturbance_mw", "price_per_mwh")}
+        return {name: values for name, values in every.items() if values is not None}
 
     @property
     def tzinfo(self) -> dt.tzinfo:
@@ -46,8 +55,7 @@ class History:
 
     @property
     def steps(self) -> int:
-        series = self.disturbance_mw if self.net_demand_mw is None else self.net_demand_mw
-        return 0 if series is None else len(series)
+        return max(map(len, self.columns.values()), default=0)
 
 
 def read_history(
@@ -109,9 +117,10 @@ class _Assembly:
         }
         # Every spike is named before a gap can end the run.
         for role, inspection in inspections.items():
-            series[role] = inspection.spikes(series[role], around_zero=role == "disturbance")
+            if role != "prices":
+                series[role] = inspection.spikes(series[role], around_zero=role == "disturbance")
         for role, inspection in inspections.items():
-            inspection.gaps(series[role])
+            inspection.gaps(series[role], held=role == "prices")
         values = {
             role: self._on_grid(role, each, start - shifts[role], steps) for role, each in series.items()
         }
@@ -128,6 +137,7 @@ class _Assembly:
             self.zone,
             self.parsed.source,
             tuple(self.notes),
+            price_per_mwh=values.get("prices"),
         )
 
     def _series(self) -> dict[Role, Series]:
@@ -140,6 +150,12 @@ class _Assembly:
                 self.note("INPUT's disturbance column is blank throughout, and is left out.")
             else:
                 pieces["disturbance"] = beside
+        if beside := [piece for piece in pieces.get("input", []) if piece.part == "prices"]:
+            pieces["input"] = [piece for piece in pieces["input"] if piece.part != "prices"]
+            if all(np.isnan(piece.values).all() for piece in beside):
+                self.note("INPUT's price column is blank throughout, and is left out.")
+            else:
+                pieces["prices"] = beside
         series = {}
         for role, each in pieces.items():
             if terms := [piece for piece in each if oasis.is_term(piece)]:
@@ -205,10 +221,11 @@ class _Assembly:
 
     def _on_grid(self, role: Role, series: Series, start: int, steps: int) -> Floats:
         usual = int(np.median(series.ends - series.times))
-        if usual != self.step:
+        held = role == "prices"
+        if usual != self.step and not (held and usual > self.step):
             how = "interpolated between mid-intervals" if usual > self.step else "averaged"
             self.note(f"Values of {_LABELS[role]} come every {duration_text(usual)}, and were {how}.")
-        return _rounded_to_watts(series.on_grid(start, steps, self.step))
+        return _rounded_to_watts(series.on_grid(start, steps, self.step, held=held))
 
 
 def _rounded_to_watts(values: Floats) -> Floats:

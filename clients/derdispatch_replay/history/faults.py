@@ -83,7 +83,8 @@ class Inspection:
             return series
         return replace(series, values=np.interp(middles, middles[~spiked], series.values[~spiked]))
 
-    def gaps(self, series: Series) -> None:
+    def gaps(self, series: Series, *, held: bool) -> None:
+        how = "by holding the last value" if held else "by a straight line"
         begins, ends = series.ends[:-1], series.times[1:]
         inside = (ends > begins) & (ends > self.start) & (begins < self.end)
         long = ends - begins > LONGEST_SHORT_GAP
@@ -97,14 +98,12 @@ class Inspection:
             if not self.options.fill_gaps:
                 raise InputError(
                     f"{self.label} has no values for over an hour: {spans(inside & long)}; add the data, "
-                    "avoid it with --start and --days, or bridge it by a straight line with --fill-gaps"
+                    f"avoid it with --start and --days, or bridge it {how} with --fill-gaps"
                 )
-            self.note(
-                f"Gaps of over an hour in {self.label} were filled by a straight line: "
-                f"{spans(inside & long)}."
-            )
+            self.note(f"Gaps of over an hour in {self.label} were filled {how}: {spans(inside & long)}.")
         if (inside & ~long).any():
-            self.note(f"Gaps of up to an hour in {self.label} were interpolated: {spans(inside & ~long)}.")
+            done = f"filled {how}" if held else "interpolated"
+            self.note(f"Gaps of up to an hour in {self.label} were {done}: {spans(inside & ~long)}.")
 
 
 def _first_few(texts: list[str], count: int) -> str:

@@ -25,7 +25,9 @@ from derdispatch_replay.history.options import Options
 from derdispatch_replay.history.stamps import Stamps, distinct
 from derdispatch_replay.history.zones import offsets_in, second_pass, zone_that_fits
 
-Role = Literal["input", "actual", "disturbance"]
+Role = Literal["input", "actual", "disturbance", "prices"]
+
+PRICE = key("price_per_mwh")
 
 # Prices, shares, apparent power and multiples, which would otherwise pass for MW or MWh.
 _OTHER_UNIT = re.compile(
@@ -150,6 +152,10 @@ def read_values(
     frame: Frame, heading: str, columns: Columns, at: int, context: ReadContext
 ) -> tuple[Floats, str]:
     """A column in MW, or in MWh if its unit is one of energy, and that unit: empty if none is stated."""
+    if key(heading) == PRICE:
+        return numbers(
+            columns.cells[at], columns.place, context.options.decimal, frame.separator, context.tell
+        ), "price"
     if other := _OTHER_UNIT.search(heading):
         raise InputError(
             f"{frame.name}: {shown(other[0].strip())} in {shown(heading)} is not a unit that is read; "

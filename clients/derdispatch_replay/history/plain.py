@@ -11,6 +11,7 @@ from derdispatch_client.errors import InputError
 from derdispatch_replay.history.cells import Integers, is_number, is_time, listed, shown
 from derdispatch_replay.history.frames import TIME_NAME, Columns, Frame
 from derdispatch_replay.history.pieces import (
+    PRICE,
     Piece,
     ReadContext,
     read_values,
@@ -49,6 +50,8 @@ def read_plain(frame: Frame, context: ReadContext, layout: Layout) -> list[Piece
     parts = {"": own}
     if context.role == "input" and "disturbance" in keys and keys[own] != "disturbance":
         parts["disturbance"] = _only(frame, [i for i, each in enumerate(keys) if each == "disturbance"])
+    if context.role == "input" and PRICE in keys and keys[own] != PRICE:
+        parts["prices"] = _only(frame, [i for i, each in enumerate(keys) if each == PRICE])
     pieces = read_columns(frame, list(parts.values()), context, layout)
     return [replace(piece, part=part) for piece, part in zip(pieces, parts, strict=True)]
 
@@ -64,7 +67,7 @@ def _default_column(frame: Frame, times: list[int], context: ReadContext) -> int
         for i, each in enumerate(keys)
         if i not in times
         and each not in names[1]
-        and each not in ("id", "index", "row", "no")
+        and each not in ("id", "index", "row", "no", PRICE)
         and (each or i > 0)
         and (any(map(is_number, frame.sampled(i))) or (each and not frame.sampled(i)))
     ]
@@ -172,6 +175,7 @@ def read_columns(frame: Frame, wanted: list[int], context: ReadContext, layout: 
         in_unit = f"in {unit_name(unit or 'mw')}" + (
             " an interval" if energy else "" if unit or layout.zone else " (assumed)"
         )
+        in_unit = "per MWh" if unit == "price" else in_unit
         marks = f"{shown(time_heading)} as each interval's {'end' if at_end else 'start'}"
         pieces.append(
             Piece(

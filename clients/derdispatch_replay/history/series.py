@@ -33,16 +33,20 @@ class Series:
     def middles(self) -> Floats:
         return (self.times + self.ends) / 2
 
-    def on_grid(self, start: int, steps: int, step_seconds: int) -> Floats:
-        """Each step's mean. Coarser data, and gaps, are linear between the middles of intervals."""
+    def on_grid(self, start: int, steps: int, step_seconds: int, *, held: bool = False) -> Floats:
+        """Each step's mean. Coarser data, and gaps, are linear between the middles of intervals.
+
+        A value that is `held`, as a price is, stands until the next one begins.
+        """
         grid = start + step_seconds * np.arange(steps + 1)
         bounds = np.concatenate([self.times, self.ends])
         cuts = distinct(np.append(grid, bounds[(bounds > grid[0]) & (bounds < grid[-1])]))
         owner = np.searchsorted(self.times, cuts[:-1], side="right") - 1
-        held = (cuts[:-1] < self.ends[owner]) & ((self.ends - self.times)[owner] <= step_seconds)
-        values = np.where(
-            held, self.values[owner], np.interp((cuts[:-1] + cuts[1:]) / 2, self.middles, self.values)
-        )
+        values = self.values[owner]
+        if not held:
+            is_fine = (cuts[:-1] < self.ends[owner]) & ((self.ends - self.times)[owner] <= step_seconds)
+            between = np.interp((cuts[:-1] + cuts[1:]) / 2, self.middles, self.values)
+            values = np.where(is_fine, values, between)
         return np.add.reduceat(values * (np.diff(cuts) / step_seconds), np.searchsorted(cuts, grid[:-1]))
 
 

@@ -19,7 +19,7 @@ def command(
         int, typer.Option(min=1, help="The length of a step: a divisor of 86,400.")
     ] = 300,
 ) -> None:
-    """Print the tidy CSV that a replay would use: time in UTC, then MW."""
+    """Print the tidy CSV that a replay would use: time in UTC, then MW, and any price per MWh."""
     import numpy as np
 
     from derdispatch.study.arguments import InputArguments, values_of
@@ -30,8 +30,7 @@ def command(
         raise InputError("INPUT is missing; name a file or folder of net demand")
     arguments = values_of(InputArguments, InputArguments(**inputs.arguments()))
     history = Input.of(arguments, tell, found=tell).history(step_seconds, 0, tell)
-    both = {"net_demand_mw": history.net_demand_mw, "disturbance_mw": history.disturbance_mw}
-    columns = {name: series for name, series in both.items() if series is not None}
+    columns = history.columns
     print(",".join(["time", *columns]))
     for first in range(0, history.steps, _ROWS_AT_ONCE):
         steps = np.arange(first, min(first + _ROWS_AT_ONCE, history.steps))

@@ -120,7 +120,7 @@ def _is_empty(folder: object) -> bool:
 
 
 class Data:
-    """What `read` returns: net demand and disturbance on a step grid, as `derdispatch convert` prints them.
+    """What `read` returns: the series on a step grid, as `derdispatch convert` prints them.
 
     A backtest takes it with a fleet of any step, and any `start` and `days`, without opening the files again.
     """
@@ -158,14 +158,19 @@ class Data:
         return None if values is None else read_only(values)
 
     @property
+    def price_per_mwh(self) -> Array | None:
+        """Each step's price. None if the data has no prices."""
+        values = self._history.price_per_mwh
+        return None if values is None else read_only(values)
+
+    @property
     def notes(self) -> list[str]:
         """How the data was understood, and what was done to it."""
         return list(self._told)
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each step, indexed by its start in local time. Needs pandas."""
-        both = {"net_demand_mw": self.net_demand_mw, "disturbance_mw": self.disturbance_mw}
-        columns = {name: values for name, values in both.items() if values is not None}
+        columns = self._history.columns
         return frame_of(self._history, list(columns), np.column_stack(list(columns.values())))
 
     def __repr__(self) -> str:
