@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import fields
 from functools import cache
 from pathlib import Path
 
@@ -86,7 +85,7 @@ def problem_of(area: dict, demand_mw: Array, reference_mw: float | None = None) 
 
 def changed(limits: Limits, change: Callable[[Array], Array]) -> Limits:
     """With the same change made to every field."""
-    return Limits(**{each.name: change(getattr(limits, each.name)) for each in fields(Limits)})
+    return Limits(**{name: change(rows) for name, rows in limits.series.items()})
 
 
 def unlike_problem(classes: int, seed: int = 0) -> Problem:

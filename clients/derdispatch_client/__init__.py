@@ -6,6 +6,7 @@ from derdispatch_client.operator_client import OperatorClient
 from derdispatch_client.schedule import Schedule
 from derdispatch_client.wire.area import Area, DeviceClass
 from derdispatch_client.wire.dispatch import ClassWhatIf, Dispatch, Forecast, Plan, Setpoints, WhatIf
+from derdispatch_client.wire.portfolio import CalendarRule, Group, GroupForecast, GroupWhatIf
 from derdispatch_client.wire.sizing import AmbientForecast, SizingRequest
 from derdispatch_client.wire.telemetry import Availability, Reading
 
@@ -15,11 +16,15 @@ __all__ = [
     "ApiError",
     "Area",
     "Availability",
+    "CalendarRule",
     "ClassWhatIf",
     "DerdispatchError",
     "DeviceClass",
     "Dispatch",
     "Forecast",
+    "Group",
+    "GroupForecast",
+    "GroupWhatIf",
     "InputError",
     "OperatorClient",
     "Plan",

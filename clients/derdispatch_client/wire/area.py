@@ -18,10 +18,24 @@ from derdispatch_client.wire.base import (
     Id,
     Number,
     Open,
+    Power,
     PowerLimit,
     Time,
     Weight,
+    added,
     example,
+)
+from derdispatch_client.wire.portfolio import (
+    MAX_GROUPS,
+    MAX_RULES,
+    CalendarRule,
+    Cost,
+    Currency,
+    Efficiency,
+    Goal,
+    Group,
+    Zone,
+    check_groups,
 )
 
 Clock = Literal["live", "replay"]
@@ -48,6 +62,18 @@ class DeviceClass(Document):
     power_weight: Weight = 0.0
     initial_soc_mwh: Energy = Field(0.0, description="At its first dispatch, unless a reading came first.")
     model_error_mwh: EnergySize = Field(0.0, description="The standard deviation of one step's drift.")
+    charge_efficiency: Efficiency = added(1.0, description="The share of absorbed energy that is stored.")
+    discharge_efficiency: Efficiency = added(
+        1.0, description="The share of energy from store that is supplied."
+    )
+    supply_cost_per_mwh: Cost = added(
+        0.0, description="Wear, or a strike price: what the aggregator is paid."
+    )
+    absorb_cost_per_mwh: Cost = added(0.0)
+    discomfort_cost_per_hour: Cost = added(0.0, description="The cost of an hour at a SoC limit.")
+    daily_supply_mwh: EnergySize | None = added(None, description="The most that it supplies in a local day.")
+    calendar: list[CalendarRule] = added([], max_length=MAX_RULES, fail_fast=True)
+    group: Id | None = added(None, description="The innermost group that it lies in.")
 
     @property
     def owner(self) -> str:
@@ -87,6 +113,16 @@ class Area(Document):
     clock: Open[Clock | None] = Field(
         None, description="Left out, it is kept, or settled by the first dispatch."
     )
+    goal: Open[Goal] = added(
+        "flatten", description="`cost` minimises money, and uses no weight or reference."
+    )
+    timezone: Open[Zone] = added("UTC", description="An IANA name, for calendars, days and months.")
+    currency: Currency = added("USD", description="A label.")
+    peak_charge_per_mw: Cost = added(0.0, description="On the highest step of each calendar month.")
+    price_slope: Cost = added(0.0, description="How far the price moves for each MW of the fleet's power.")
+    min_generation_mw: Power | None = added(None)
+    max_generation_mw: Power | None = added(None)
+    groups: list[Group] = added([], max_length=MAX_GROUPS, fail_fast=True)
     classes: list[DeviceClass] = Field(min_length=1, max_length=MAX_CLASSES, fail_fast=True)
 
     @model_validator(mode="after")
@@ -104,7 +140,22 @@ class Area(Document):
         name, count = Counter(each.id for each in self.classes).most_common(1)[0]
         if count > 1:
             raise ValueError(f"classes has the id {name!r} {count} times; give each class its own")
+        check_generation_limits(self)
+        check_groups(self.groups)
+        known = {None, *(each.id for each in self.groups)}
+        for each in self.classes:
+            if each.group not in known:
+                raise ValueError(
+                    f"the class {each.id} is in the group {each.group!r}, which is not in groups; "
+                    "add it there, or leave the class's group out"
+                )
         return self
+
+
+def check_generation_limits(area: Area) -> None:
+    low, high = area.min_generation_mw, area.max_generation_mw
+    if low is not None and high is not None and low > high:
+        raise ValueError(f"min_generation_mw ({low:g}) is above max_generation_mw ({high:g}); change either")
 
 
 class AreaStatus(Answer):

@@ -3,9 +3,9 @@
 Power is positive when a class supplies the grid, which is to say consumes less than normal.
 """
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from derdispatch_client.wire.area import GenerationWeight, SocMargin
 from derdispatch_client.wire.base import (
@@ -21,7 +21,19 @@ from derdispatch_client.wire.base import (
     Series,
     Time,
     Weight,
+    added,
     example,
+)
+from derdispatch_client.wire.portfolio import (
+    MAX_GROUPS,
+    Cost,
+    GenerationLimits,
+    Goal,
+    GroupForecast,
+    GroupPlan,
+    GroupWhatIf,
+    Price,
+    Savings,
 )
 from derdispatch_client.wire.telemetry import ClassState
 
@@ -34,6 +46,9 @@ class ClassWhatIf(Request):
     out: bool = Field(False, strict=True, description="Hold the class at zero power.")
     soc_weight: Weight | None = None
     power_weight: Weight | None = None
+    supply_cost_per_mwh: Cost | None = added(None)
+    absorb_cost_per_mwh: Cost | None = added(None)
+    discomfort_cost_per_hour: Cost | None = added(None)
 
 
 class WhatIf(Request):
@@ -43,6 +58,12 @@ class WhatIf(Request):
     ramp_weight: Weight | None = None
     disturbance_persistence: Fraction | None = None
     soc_margin: SocMargin | None = None
+    goal: Goal | None = added(None)
+    peak_charge_per_mw: Cost | None = added(None)
+    price_slope: Cost | None = added(None)
+    min_generation_mw: Power | None = added(None)
+    max_generation_mw: Power | None = added(None)
+    groups: list[GroupWhatIf] = added([], max_length=MAX_GROUPS, fail_fast=True)
     classes: list[ClassWhatIf] = Field([], max_length=MAX_CLASSES, fail_fast=True)
 
 
@@ -64,6 +85,26 @@ class Forecast(Request):
     reference_mw: Power | None = Field(None, description="The level that generation should keep to.")
     previous_generation_mw: Power | None = Field(None, description="In the step before `start`.")
     what_if: WhatIf | None = Field(None, description="Only with `?dry_run=true`.")
+    price_per_mwh: Series[Price] | None = added(
+        None, description="Left out, it comes from earlier forecasts."
+    )
+    resolution_seconds: Count | None = added(
+        None,
+        ge=1,
+        le=86_400,
+        description="The spacing of the lists, other than the disturbance: a multiple of the step. "
+        "Demand is interpolated, and prices and limits are held.",
+    )
+    peak_so_far_mw: Power | None = added(
+        None, description="This month's, or the peak that it will reach anyway. By default, from the history."
+    )
+    groups: list[GroupForecast] = added([], max_length=MAX_GROUPS, fail_fast=True)
+
+    @model_validator(mode="after")
+    def _each_group_once(self) -> Self:
+        if len({each.id for each in self.groups}) < len(self.groups):
+            raise ValueError("groups names a group twice; give all of its lists in one entry")
+        return self
 
 
 class Stop(Request):
@@ -75,7 +116,9 @@ class Stop(Request):
 class SolverReport(Answer):
     name: str = Field(description="`none` for a stop or a fallback.")
     seconds: float
-    gap: float | None = Field(None, description="The proven bound on the relative excess cost.")
+    gap: float | None = Field(
+        None, description="The proven bound on excess cost, as a share of the cost at stake."
+    )
 
 
 class DispatchWarning(Answer):
@@ -120,6 +163,10 @@ class ClassPlan(Trajectory):
     shortfall_mwh: list[float] = Field(description="How far each step must end outside its SoC limits.")
     soc_weight: float
     power_weight: float
+    supply_cost_per_mwh: float = added(0.0)
+    absorb_cost_per_mwh: float = added(0.0)
+    discomfort_cost_per_hour: float = added(0.0)
+    allowance_mwh: float | None = added(None, description="What is left of its daily limit at the start.")
     binding: list[BindingLimit]
     state: ClassState = Field(description="Where the first SoC came from.")
 
@@ -145,6 +192,13 @@ class Plan(Answer):
     )
     fleet: Trajectory
     classes: list[ClassPlan]
+    goal: Open[Goal] = added("flatten")
+    currency: str | None = added(None, description="Where there are prices.")
+    price_per_mwh: list[float | None] | None = added(None)
+    peak_so_far_mw: float | None = added(None)
+    savings: Savings | None = added(None, description="Over the steps up to the first with no price.")
+    groups: list[GroupPlan] = added([])
+    generation_limits: GenerationLimits | None = added(None)
 
 
 class Dispatch(Answer):

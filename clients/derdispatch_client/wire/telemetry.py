@@ -20,8 +20,10 @@ from derdispatch_client.wire.base import (
     Request,
     Series,
     Time,
+    added,
     example,
 )
+from derdispatch_client.wire.portfolio import Share
 
 Source = Literal["initial", "measured", "estimated"]
 
@@ -34,11 +36,20 @@ class Reading(Request):
     power_mw: Power | None = Field(
         None, description="The mean over the step that ends then. Positive supplies the grid."
     )
+    soc_fraction: Share | None = added(None, description="In place of `soc_mwh`: 0 is empty, and 1 is full.")
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
-        if self.soc_mwh is None and (self.power_mw is None or self.soc_error_mwh):
-            raise ValueError("give soc_mwh, power_mw or both; soc_error_mwh goes with soc_mwh")
+        if self.soc_mwh is not None and self.soc_fraction is not None:
+            raise ValueError("soc_mwh and soc_fraction say the same thing; give one of them")
+        if (
+            self.soc_mwh is None
+            and self.soc_fraction is None
+            and (self.power_mw is None or self.soc_error_mwh)
+        ):
+            raise ValueError(
+                "give soc_mwh (or soc_fraction), power_mw or both; soc_error_mwh goes with a SoC"
+            )
         return self
 
 

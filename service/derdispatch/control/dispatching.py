@@ -18,7 +18,8 @@ from derdispatch.control.refusals import Conflict, Unavailable
 from derdispatch.engine.decide import decide
 from derdispatch.engine.decision import Decision
 from derdispatch.engine.documents import DispatchRecord, PlanRecord, dry_run_records
-from derdispatch.engine.forecast import refuse_implausible, remembered
+from derdispatch.engine.forecast import remembered
+from derdispatch.engine.plausibility import refuse_implausible
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.situation import Situation, situation_at
 from derdispatch.engine.stop import wind_down
@@ -33,7 +34,7 @@ from derdispatch.store import areas, checkpoints, dispatches, plans
 from derdispatch.store.checkpoints import Checkpoint
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.area import Clock
-from derdispatch_client.wire.dispatch import Forecast, Stop
+from derdispatch_client.wire.dispatch import Forecast, Stop, WhatIf
 
 # Past its deadline an attempt is a fallback, which takes no time to make. If even those keep losing
 # the race to commit, something else is changing the area without pause.
@@ -88,8 +89,8 @@ def dry_run(
     arrived, deadline = context.clock(), time.monotonic() + context.solve_seconds
     with context.queue.turn((area_id, "dry run")):
         with context.reading(area_id) as area:
-            snapshot = _snapshot(context, area, *_start_and_clock(area, forecast, arrived))
-        situation = with_what_if(snapshot.situation, forecast.what_if)
+            snapshot = _snapshot(context, area, *_start_and_clock(area, forecast, arrived), forecast.what_if)
+        situation = snapshot.situation
         decision = _decide(context, situation, snapshot.clock, forecast, force, deadline)
     return dry_run_records(area_id, situation, decision, context.clock())
 
@@ -172,6 +173,12 @@ class _StoredPast:
     def planned_generation_mw(self, time: int) -> float | None:
         return self._history.planned_generation_mw(time)
 
+    def supplied_mwh(self, start: int, end: int) -> Array:
+        return self._history.supplied_mwh(start, end)
+
+    def peak_mw(self, start: int, end: int) -> float | None:
+        return self._history.peak_mw(start, end)
+
     def planned_power_mw(self, start: int, steps: int) -> Array:
         with self._context.reading(self._area.row.id) as again:
             if again.row == self._area.row:
@@ -180,9 +187,11 @@ class _StoredPast:
         return np.zeros((steps, len(self._area.setup.columns)))
 
 
-def _snapshot(context: Context, area: AreaView, start: int, clock: Clock) -> _Snapshot:
+def _snapshot(
+    context: Context, area: AreaView, start: int, clock: Clock, what_if: WhatIf | None = None
+) -> _Snapshot:
     past = _StoredPast(context, area)
-    situation = situation_at(start, area.setup.area, area.setup.fleet, past)
+    situation = situation_at(start, *with_what_if(area.setup.area, area.setup.fleet, what_if), past)
     return _Snapshot(situation, area.row, clock, past.passed, checkpoints.last_arrival(area.db, area.row.key))
 
 

@@ -1,7 +1,7 @@
 """Walking an area's facts through time: what was in force, what held, what was measured, and so the SoC."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from derdispatch.engine.times import EARLIEST, ceil_to, floor_to
 from derdispatch.model.dispatch import FOREVER, Header
 from derdispatch.model.estimate import Estimate, PowerSchedule, Readings, advance
 from derdispatch.model.limits import Array, Declared, Limits
+from derdispatch.model.outlook import PRICE
 from derdispatch.model.plan import Steps
 from derdispatch.store import availability, checkpoints, dispatches, plans, readings
 from derdispatch.store.checkpoints import Checkpoint
@@ -98,6 +99,20 @@ class AreaHistory:
             np.vstack([each.grid_mw for each in parts]), np.vstack([each.power_mw for each in parts])
         )
 
+    def supplied_mwh(self, start: int, end: int) -> Array:
+        """What each of the current classes delivered in the steps in which it supplied."""
+        supplied = np.zeros(len(self._area.setup.columns))
+        for segment in self.segments(start, end, self._area.setup):
+            supplied += np.maximum(segment.schedule.delivered_mw(segment.readings), 0).sum(axis=0)
+        return supplied * self._step / 3600
+
+    def peak_mw(self, start: int, end: int) -> float | None:
+        """The highest generation, as it happened."""
+        peak = np.nan
+        for segment in self.segments(start, end, None):
+            peak = np.fmax.reduce(segment.grid_mw()[:, 2], initial=peak)
+        return None if np.isnan(peak) else float(peak)
+
     def planned_generation_mw(self, time: int) -> float | None:
         header = self._in_force(time)
         index = (time - header.start) // self._step if header else 0
@@ -126,8 +141,11 @@ class AreaHistory:
                 steps = self._steps(header, first + covered)[first : first + covered]
                 planned.grid_mw[:covered] = steps.grid_mw
                 planned.power_mw[:covered] = setup.carried(own, steps.power_mw, 0.0)
+                if PRICE in steps.more:
+                    prices = np.pad(steps.more[PRICE], (0, count - covered), constant_values=np.nan)
+                    planned = replace(planned, more={PRICE: prices})
         declared = self.declared(start, count, setup)
-        limits = fleet.ratings(count).within(declared)
+        limits = fleet.limits(start, count, step, declared)
         schedule = PowerSchedule.of(fleet, limits, start, step, planned.power_mw)
         taken = readings.between(self._db, self._key, start, min(end, until), setup.columns)
         is_idle = covered <= 0 and declared is None and not len(taken.time)

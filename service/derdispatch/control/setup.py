@@ -67,7 +67,9 @@ class Setup:
             name: self.carried(other, getattr(other.fleet, name), getattr(self.undispatched, name))
             for name in PHYSICS
         }
-        return replace(self.fleet, **then)  # type: ignore[arg-type]
+        rules, source = other.fleet.calendars.rules, _sources(self, other).tolist()
+        kept = {column: rules[was] for column, was in enumerate(source) if was in rules} if rules else {}
+        return replace(self.fleet, calendars=replace(other.fleet.calendars, rules=kept), **then)  # type: ignore[arg-type]
 
 
 def setup_of(db: Connection, revision_key: int) -> Setup:

@@ -48,7 +48,7 @@ def replan_needed(area: AreaView) -> bool:
         return False
     history, steps, fleet = AreaHistory(area), (end - start) // step, setup.fleet
     power = setup.carried(then, plan.steps.power_mw[-steps:], 0.0)
-    limits = fleet.ratings(steps).within(history.declared(start, steps, setup))
+    limits = fleet.limits(start, steps, step, history.declared(start, steps, setup))
     power_excess = np.maximum(power - limits.max_supply_mw, -power - limits.max_absorb_mw)
     if (power_excess > _TOLERANCE * np.maximum(fleet.max_supply_mw, fleet.max_absorb_mw)).any():
         return True
@@ -97,7 +97,7 @@ def _timeline(area: AreaView, start: int, end: int) -> Timeline:
         grids.append(segment.grid_mw())
         powers.append(segment.schedule.delivered_mw(segment.readings))
         held.append(segment.limits.series)
-    limits = Limits(**{name: np.vstack([each[name] for each in held]) for name in SERIES_NAMES})
+    limits = Limits(**{name: np.vstack([each[name] for each in held]) for name in SERIES_NAMES}, losses=None)
     soc = np.vstack(socs)
     soc = np.where(np.isnan(soc), initial, soc)
     return Timeline(start, sequence, np.vstack(grids), np.vstack(powers), soc, limits)

@@ -42,11 +42,12 @@ def accept(area: AreaView, caller: Token, batch: Sequence[Reading], *, force: bo
         _check_time(area, reading, f"readings[{index}].time")
         if not force:
             _check_size(fleet, column, reading, f"readings[{index}]")
-        error = None if reading.soc_mwh is None else reading.soc_error_mwh
+        soc = reading.soc_mwh
+        if reading.soc_fraction is not None:
+            soc = (2 * reading.soc_fraction - 1) * float(fleet.capacity_mwh[column])
+        error = None if soc is None else reading.soc_error_mwh
         key = area.setup.revision.class_keys[column]
-        rows.append(
-            readings.ReadingRow(key, reading.time.timestamp(), reading.soc_mwh, error, reading.power_mw)
-        )
+        rows.append(readings.ReadingRow(key, reading.time.timestamp(), soc, error, reading.power_mw))
     if not rows:
         return
     earliest = min(each.time for each in rows)

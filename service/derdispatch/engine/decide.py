@@ -2,16 +2,22 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
+from derdispatch.engine import warnings as told
 from derdispatch.engine.decision import Decision
-from derdispatch.engine.forecast import complete, implausibility, reference_for
-from derdispatch.engine.limits import limits_to_solve, shortfall_details
+from derdispatch.engine.forecast import complete, over_horizon, reference_for
+from derdispatch.engine.limits import class_limits, daily_limits
+from derdispatch.engine.plausibility import implausibility
 from derdispatch.engine.situation import Situation
-from derdispatch.model.plan import Plan, Steps
+from derdispatch.model.fallback import fallback_power
+from derdispatch.model.groups import shared_limits
+from derdispatch.model.money import Money
+from derdispatch.model.outlook import PRICE
+from derdispatch.model.plan import Plan, Portfolio, Steps
 from derdispatch.model.problem import Problem
-from derdispatch.model.reach import fit
 from derdispatch.solvers import Solution, Unsolved
-from derdispatch_client.wire.dispatch import DispatchWarning, Forecast, SolverReport, Status
+from derdispatch_client.wire.dispatch import DispatchWarning, Forecast, SolverReport
 
 Solve = Callable[[Problem, str], Solution]
 
@@ -23,55 +29,88 @@ def decide(situation: Situation, forecast: Forecast, solve: Solve) -> Decision:
     def warn(code: str, detail: str) -> None:
         warnings.append(DispatchWarning(code=code, detail=detail))
 
+    # What is to come
     posted = complete(situation, forecast)
     if found := implausibility(situation, forecast, posted):
         warn("implausible_forecast", found.doubt)
-    values = posted.values_mw[: area.horizon_steps]
-    if len(values) < area.horizon_steps:
-        warn(
-            "short_forecast", f"the forecast covers {len(values)} of the horizon's {area.horizon_steps} steps"
-        )
-    reference = forecast.reference_mw
-    if reference is None:
-        reference = reference_for(situation, values[:, 0], warn)
-    previous_generation = forecast.previous_generation_mw
-    if previous_generation is None:
-        previous_generation = situation.previous_generation_mw
+    ahead = over_horizon(situation, posted)
+    demand, steps = ahead.values_mw.sum(axis=1), len(ahead.values_mw)
+    if steps < area.horizon_steps:
+        covers = "the prices cover" if steps < len(posted.values_mw) else "the forecast covers"
+        warn("short_forecast", f"{covers} {steps} of the horizon's {area.horizon_steps} steps")
+    reference = forecast.reference_mw if area.goal == "flatten" else None
+    if reference is None and area.goal == "flatten":
+        reference = reference_for(situation, ahead.values_mw[:, 0], warn)
+    previous_generation = _first(forecast.previous_generation_mw, situation.previous_generation_mw)
+    peak_so_far = _first(forecast.peak_so_far_mw, situation.peak_so_far_mw)
 
+    # The problem
     estimate = situation.estimate.begun(fleet.initial_soc_mwh)
-    limits, shortfall = limits_to_solve(situation, estimate, len(values))
+    shared, daily = shared_limits(area, demand, ahead.series), daily_limits(situation, steps)
+    is_shared = shared is not None and shared.has_limits
+    own = class_limits(situation, estimate, steps, coupled=is_shared or daily is not None)
     problem = Problem(
         step_hours=situation.step_hours,
-        demand_mw=values.sum(axis=1),
-        reference_mw=reference,
+        demand_mw=demand,
+        reference_mw=float(demand.mean()) if reference is None else reference,
         previous_generation_mw=previous_generation,
         generation_weight=area.generation_weight,
         ramp_weight=area.ramp_weight,
         soc_weight=fleet.soc_weight,
         power_weight=fleet.power_weight,
         initial_soc_mwh=estimate.soc_mwh,
-        limits=limits,
+        limits=own.solved,
+        daily=daily,
+        shared=shared if is_shared else None,
+        soc_order=own.order,
     )
-    status: Status = "optimal"
-    began = time.perf_counter()
+    if area.goal == "cost":
+        money = Money.of(area, fleet, situation.start, ahead.series[PRICE], peak_so_far or 0.0)
+        problem = replace(problem, money=money)
+
+    # Its answer
+    solution, began = None, time.perf_counter()
     try:
         solution = solve(problem, area.solver)
     except Unsolved as cause:
-        status, price = "fallback", None
         report = SolverReport(name="none", seconds=time.perf_counter() - began, gap=None)
-        power = fit(
-            limits, estimate.soc_mwh, problem.step_hours, situation.standing_power_mw()[: len(values)]
-        )
+        power = fallback_power(problem, situation.standing_power_mw()[:steps])
         warn("fallback", f"the last plan goes on, made to fit the limits: {cause}")
     else:
-        power, price = solution.power_mw, solution.price
+        power = solution.power_mw
         report = SolverReport(name=solution.solver, seconds=solution.seconds, gap=solution.gap)
         for rejection in solution.rejected:
             warn("solver_rejected", rejection)
-    for detail in shortfall_details(situation, shortfall):
-        warn("soc_shortfall", detail)
 
-    steps = Steps.balanced(values, power)
-    plan = Plan(steps, limits, shortfall, situation.estimate, estimate.soc_mwh, previous_generation, price)
-    soc = problem.soc_path(power[: area.shift_steps])
-    return Decision(situation.start, status, plan, soc, reference, report, warnings, posted)
+    # What it misses
+    soc = problem.soc_path(power if own.order else power[: area.shift_steps])
+    limits, shortfall = own.met_by(soc[1:])
+    warnings += told.overloads(
+        situation, shared, power, "even at full effort" if solution else "in this fallback"
+    )
+    warnings += told.soc_shortfalls(situation, shortfall, own.shortfall_mwh)
+
+    plan = Plan(
+        steps=Steps.of(ahead, power),
+        limits=limits,
+        shortfall_mwh=shortfall,
+        estimate=situation.estimate,
+        initial_soc_mwh=estimate.soc_mwh,
+        previous_generation_mw=previous_generation,
+        price=solution.price if solution else None,
+        portfolio=Portfolio.of(shared, solution.shadow_price if solution else None, daily, peak_so_far),
+    )
+    return Decision(
+        start=situation.start,
+        status="optimal" if solution else "fallback",
+        plan=plan,
+        soc_mwh=soc[: area.shift_steps + 1],
+        reference_mw=reference,
+        solver=report,
+        warnings=warnings,
+        forecast=posted,
+    )
+
+
+def _first(posted: float | None, known: float | None) -> float | None:
+    return known if posted is None else posted

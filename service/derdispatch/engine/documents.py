@@ -7,16 +7,16 @@ import numpy as np
 import orjson
 
 from derdispatch.engine.decision import Decision
+from derdispatch.engine.portfolio_documents import groups_of, money_of
 from derdispatch.engine.situation import Situation
 from derdispatch.engine.times import iso, iso_or_none
 from derdispatch.model.attributes import PREFERENCES, SERIES
 from derdispatch.model.dispatch import Dispatch, Header
-from derdispatch.model.dynamics import Dynamics
 from derdispatch.model.estimate import Estimate
 from derdispatch.model.fleet import Fleet
 from derdispatch.model.limits import Array, Limits
 from derdispatch.model.plan import Plan
-from derdispatch_client.wire.area import Area
+from derdispatch_client.wire.area import Area, DeviceClass
 
 Json = dict[str, Any]
 
@@ -89,15 +89,18 @@ def plan(record: PlanRecord, columns: Sequence[int] | None = None) -> Json:
     columns = range(len(record.fleet.ids)) if columns is None else columns
     planned, fleet, header, settings = record.plan, record.fleet, record.header, record.settings
     limits, power = planned.limits, planned.steps.power_mw
-    soc = Dynamics(settings.step_seconds / 3600, limits.retention).path(planned.initial_soc_mwh, power)
+    soc = limits.dynamics(settings.step_seconds / 3600).path(planned.initial_soc_mwh, power)
     trajectories = trajectories_of(power, soc, limits)
     classes = chosen_classes(
         fleet, columns, trajectories | limits.series | {"shortfall_mwh": planned.shortfall_mwh}
     )
     states = class_states(fleet, planned.estimate, planned.initial_soc_mwh, header.start)
+    figures = {name: getattr(fleet, name) for name in PREFERENCES if _is_in_use(fleet, name)}
+    if planned.portfolio.allowance_mwh is not None:
+        figures["allowance_mwh"] = planned.portfolio.allowance_mwh
     for each, column in zip(classes, columns, strict=True):
         each["aggregator"] = fleet.owners[column]
-        each.update({name: getattr(fleet, name)[column] for name in PREFERENCES})
+        each.update({name: values[column] for name, values in figures.items()})
         each["binding"] = _binding(each, fleet, column)
         each["state"] = states[column]
     return {
@@ -115,6 +118,8 @@ def plan(record: PlanRecord, columns: Sequence[int] | None = None) -> Json:
         "price": planned.price,
         "fleet": {name: values.sum(axis=1) for name, values in trajectories.items()},
         "classes": classes,
+        **money_of(settings, fleet, header.start, planned, soc),
+        **groups_of(settings, planned),
     }
 
 
@@ -162,6 +167,12 @@ def trajectories_of(power_mw: Array, soc_mwh: Array, limits: Limits) -> dict[str
     """The series that can be added up over classes."""
     bounds = {name: getattr(limits, name) for name, _, kind in SERIES if kind != "value"}
     return {"power_mw": power_mw, "soc_mwh": soc_mwh, **bounds}
+
+
+def _is_in_use(fleet: Fleet, name: str) -> bool:
+    """A figure that was added after the first release is shown only where some class has set it."""
+    field = DeviceClass.model_fields[name]
+    return field.exclude_if is None or bool((getattr(fleet, name) != field.default).any())
 
 
 def _binding(planned: Json, fleet: Fleet, column: int) -> list[Json]:

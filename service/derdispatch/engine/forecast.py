@@ -1,44 +1,69 @@
-"""From a posted forecast to the series that is solved, and the guard against implausible ones."""
+"""From a posted forecast to the series that are solved."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.situation import Situation
 from derdispatch.engine.times import DAY, iso
+from derdispatch.model.groups import series_name
 from derdispatch.model.limits import Array
-from derdispatch.model.outlook import Outlook, persisted
+from derdispatch.model.outlook import PRICE, Outlook, interpolated, known_steps, persisted
+from derdispatch_client.wire.area import Area
+from derdispatch_client.wire.base import MAX_CLASS_STEPS, MAX_SERIES
 from derdispatch_client.wire.dispatch import Forecast
 
 
 def complete(situation: Situation, forecast: Forecast) -> Outlook:
-    """The forecast, with what it leaves out taken from earlier ones."""
-    area, step, stored = situation.area, situation.first_step, situation.outlook
+    """The forecast on the area's steps. Net demand that it leaves out is taken from earlier ones."""
+    area, step = situation.area, situation.first_step
+    steps_each = _steps_each(forecast, area.step_seconds)
     if forecast.net_demand_mw is None:
-        values = stored.unbroken_from(step).copy()
+        values = situation.outlook.unbroken_from(step).copy()
         if len(values) < area.shift_steps:
             raise Invalid(
                 "no_forecast",
-                f"earlier forecasts cover {len(values)} steps from {iso(step * area.step_seconds)}, "
+                f"earlier forecasts cover {len(values)} steps from {iso(situation.start)}, "
                 f"and a dispatch needs {area.shift_steps}; give net_demand_mw",
                 field="net_demand_mw",
             )
     else:
-        values = np.zeros((len(forecast.net_demand_mw), 2))
-        values[:, 0] = forecast.net_demand_mw
+        net_demand = _on_steps(forecast.net_demand_mw, steps_each, is_demand=True)
+        values = np.column_stack([net_demand, np.zeros(len(net_demand))])
         if len(values) < area.shift_steps:
             raise Invalid(
                 "forecast_too_short",
-                f"{len(values)} values do not cover the {area.shift_steps} binding steps; "
-                f"give at least that many, and {area.horizon_steps} for a whole horizon",
+                f"{len(forecast.net_demand_mw)} values do not cover the {area.shift_steps} binding steps; "
+                f"cover at least those, and {area.horizon_steps} steps for a whole horizon",
                 field="net_demand_mw",
             )
     if forecast.disturbance_mw is not None:
         given = np.array(forecast.disturbance_mw, dtype=float)
         values[:, 1] = persisted(given, len(values), area.disturbance_persistence)
-    return Outlook(step, values)
+    series = _of_groups(forecast, area, steps_each)
+    if forecast.price_per_mwh:
+        series[PRICE] = _on_steps(forecast.price_per_mwh, steps_each, is_demand=False)
+    return Outlook(step, values, series)
+
+
+def over_horizon(situation: Situation, posted: Outlook) -> Outlook:
+    """All that is known of the steps to solve. Under the goal `cost`, they end where the prices do."""
+    area, first = situation.area, situation.first_step
+    steps = min(len(posted.values_mw), area.horizon_steps)
+    known = situation.outlook.updated(posted, first) if situation.outlook.series else posted
+    if area.goal == "cost":
+        priced = known_steps(known.series.get(PRICE, np.empty(0)))
+        if priced < area.shift_steps:
+            raise Invalid(
+                "no_price",
+                f"the goal `cost` needs a price for each of the {area.shift_steps} binding steps from "
+                f"{iso(situation.start)}, and {priced} have one; "
+                "give price_per_mwh, or use the goal `flatten`",
+                field="price_per_mwh",
+            )
+        steps = min(steps, priced)
+    return Outlook(first, posted.values_mw[:steps], known.series_window(first, first + steps))
 
 
 def remembered(situation: Situation, posted: Outlook, settled_step: int) -> Outlook:
@@ -68,64 +93,36 @@ def reference_for(situation: Situation, net_demand_mw: Array, warn: Callable[[st
     return reference
 
 
-class Implausibility(NamedTuple):
-    field: str
-    doubt: str
-
-
-def refuse_implausible(situation: Situation, forecast: Forecast, remedy: str) -> None:
-    if found := implausibility(situation, forecast, complete(situation, forecast)):
-        raise Invalid("implausible_forecast", f"{found.doubt}. {remedy}", field=found.field)
-
-
-def implausibility(situation: Situation, forecast: Forecast, posted: Outlook) -> Implausibility | None:
-    """What looks like a mistake, and why. What comes from earlier forecasts was judged then."""
-    stored, step_seconds = situation.outlook, situation.area.step_seconds
-    if forecast.net_demand_mw and (doubt := _odd_net_demand(posted, stored, step_seconds)):
-        return Implausibility("net_demand_mw", doubt)
-    if forecast.disturbance_mw and (doubt := _odd_disturbance(posted, step_seconds)):
-        return Implausibility("disturbance_mw", doubt)
-    return None
-
-
-def _odd_disturbance(posted: Outlook, step_seconds: int) -> str | None:
-    """A net demand of zero throughout, as in a study of regulation alone, gives nothing to judge by."""
-    net, disturbance = np.abs(posted.values_mw).T
-    peak, index = net.max(), int(disturbance.argmax())
-    if not 0 < peak < disturbance[index]:
-        return None
-    return (
-        f"a disturbance of {_value(posted, index, 1, step_seconds)} is larger than the peak of net demand, "
-        f"{peak:,.6g} MW; check that it is in MW, and is only the difference from net demand"
-    )
-
-
-def _value(posted: Outlook, index: int, column: int, step_seconds: int) -> str:
-    time = iso((posted.first_step + index) * step_seconds)
-    return f"{posted.values_mw[index, column]:,.6g} MW at {time} (value {index})"
-
-
-def _odd_net_demand(posted: Outlook, stored: Outlook, step_seconds: int) -> str | None:
-    net = posted.values_mw[:, 0]
-    around = stored.window(posted.first_step - 1, posted.end_step)[:, 0]
-    own_peak = np.abs(net).max()
-    to_come = stored.values_mw[max(posted.first_step - 1 - stored.first_step, 0) :, 0]
-    peak = own_peak if np.isnan(around).all() else max(own_peak, np.nanmax(np.abs(to_come)))
-
-    def at(index: int) -> str:
-        return _value(posted, index, 0, step_seconds)
-
-    def far_from(other: Array, name: str) -> str | None:
-        far = np.flatnonzero(np.abs(net - other) > peak / 2)
-        if not len(far):
-            return None
-        return (
-            f"{at(int(far[0]))} differs from {name}, {other[far[0]]:,.6g} MW, by more than half of the peak; "
-            "check that the values are MW and that none is a spike or a gap filled with zero"
+def _steps_each(forecast: Forecast, step_seconds: int) -> int:
+    """How many steps each posted value spans."""
+    steps, rest = divmod(forecast.resolution_seconds or step_seconds, step_seconds)
+    if rest:
+        raise Invalid(
+            "invalid_resolution",
+            f"{forecast.resolution_seconds} is no multiple of the area's step, {step_seconds} seconds; "
+            "average the values to a spacing that is",
+            field="resolution_seconds",
         )
+    return steps
 
-    last = int(np.flatnonzero(net)[-1]) if own_peak else len(net) - 1
-    if last < len(net) - 1 and abs(net[last]) > own_peak / 10:
-        return f"only zeros follow {at(last)}; leave out the steps that are not known"
-    step_before = np.concatenate([around[:1], net[:-1]])
-    return far_from(around[1:], "the stored forecast") or far_from(step_before, "the step before")
+
+def _on_steps(values: Sequence[float], steps_each: int, *, is_demand: bool, most: int = MAX_SERIES) -> Array:
+    """Demand is interpolated, and prices and limits are held. What lies past `most` steps is not kept."""
+    needed = np.array(values[: most // steps_each + 2], dtype=float)
+    return (interpolated(needed, steps_each) if is_demand else np.repeat(needed, steps_each))[:most]
+
+
+def _of_groups(forecast: Forecast, area: Area, steps_each: int) -> dict[str, Array]:
+    known, series = {each.id for each in area.groups}, {}
+    # A thousand groups' lists must still be few enough to keep.
+    most = min(max(area.horizon_steps, MAX_CLASS_STEPS // (3 * len(known) + 1)), MAX_SERIES)
+    for index, group in enumerate(forecast.groups):
+        if group.id not in known:
+            detail = f"the area has no group {group.id!r}; add it to the area's groups first"
+            raise Invalid("unknown_group", detail, field=f"groups[{index}].id")
+        for field, values in group.model_dump(exclude={"id"}, exclude_none=True).items():
+            is_demand = field == "net_demand_mw"
+            series[series_name(group.id, field)] = _on_steps(
+                values, steps_each, is_demand=is_demand, most=most
+            )
+    return series

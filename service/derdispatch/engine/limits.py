@@ -1,50 +1,87 @@
-"""The limits that a dispatch is solved with, and what it says of those that it cannot meet."""
+"""The limits that a dispatch is solved with, and how far they have to give."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from derdispatch.engine.situation import Situation
-from derdispatch.engine.times import iso
-from derdispatch.model.dynamics import Dynamics
+from derdispatch.model.contracts import DailyLimits
 from derdispatch.model.estimate import Estimate
 from derdispatch.model.limits import Array, Limits
-from derdispatch.model.reach import reachable, with_margin
+from derdispatch.model.local_time import day_numbers
+from derdispatch.model.problem import SocOrder
+from derdispatch.model.reach import firm_limits, reachable, viable, with_margin
 
-# Shortfalls past this many classes are counted in one last warning; the plan holds them all.
-_NAMED_SHORTFALLS = 20
 _ROUNDING = 1e-6  # A shortfall under this share of capacity is none.
 
 
-def limits_to_solve(situation: Situation, estimate: Estimate, steps: int) -> tuple[Limits, Array]:
-    """The limits, and how far the SoC limits had to give. Giving up margin is no shortfall."""
-    area, fleet, hours = situation.area, situation.fleet, situation.step_hours
+@dataclass(frozen=True)
+class ClassLimits:
+    """Each class's own limits over the steps to solve."""
+
+    solved: Limits  # with the margin, and moved to where each class can meet them by itself
+    order: SocOrder | None  # how they give way to daily and shared limits, if there are any
+    shortfall_mwh: Array  # how far the SoC limits have had to move; giving up margin does not count
+    asked_min_mwh: Array
+    asked_max_mwh: Array
+    rounding_mwh: Array
+
+    def met_by(self, soc_mwh: Array) -> tuple[Limits, Array]:
+        """The limits and the shortfall as they turned out, given the SoC at each step's end."""
+        if self.order is None:
+            return self.solved, self.shortfall_mwh
+        low, high, slack = self.solved.min_soc_mwh, self.solved.max_soc_mwh, 10 * self.rounding_mwh
+        limits = replace(
+            self.solved,
+            min_soc_mwh=np.where(soc_mwh < low - slack, soc_mwh, low),
+            max_soc_mwh=np.where(soc_mwh > high + slack, soc_mwh, high),
+        )
+        missed = np.maximum(self.asked_min_mwh - soc_mwh, soc_mwh - self.asked_max_mwh)
+        return limits, np.where(missed > slack, missed, 0.0)
+
+
+def class_limits(situation: Situation, estimate: Estimate, steps: int, *, coupled: bool) -> ClassLimits:
+    """`coupled` says that there are daily or shared limits, so that a class is not feasible by itself."""
+    area, fleet, hours, soc = situation.area, situation.fleet, situation.step_hours, estimate.soc_mwh
     declared = {name: rows[:steps] for name, rows in (situation.declared or {}).items()}
     limits = asked = fleet.ratings(steps).within(declared)
+    order = None
+    if coupled or fleet.calendars.rules:
+        firm = firm_limits(asked, fleet.capacity_mwh, soc, hours)
+        # No target is worth passing a maximum for.
+        limits = replace(asked, min_soc_mwh=np.minimum(asked.min_soc_mwh, viable(firm, hours)[1]))
+        if coupled:
+            targets = reachable(limits, soc, hours)
+            order = SocOrder(firm.min_soc_mwh, firm.max_soc_mwh, targets.min_soc_mwh, targets.max_soc_mwh)
     if area.soc_margin:
-        dynamics, variance = Dynamics(hours, limits.retention), estimate.variance
+        dynamics, variance = limits.dynamics(hours), estimate.variance
         for t in range(area.shift_steps):
             variance = dynamics.variance_after(t, variance, fleet.model_error_mwh**2)
         limits = with_margin(limits, area.soc_margin * np.sqrt(variance), hours)
-    solved = reachable(limits, estimate.soc_mwh, hours)
-    if solved is limits and not declared:
-        return solved, np.broadcast_to(np.zeros(len(fleet.ids)), solved.shape)
-    # A target beyond capacity falls short too.
-    low = np.fmax(asked.min_soc_mwh, declared.get("min_soc_mwh", np.nan))
-    high = np.fmin(asked.max_soc_mwh, declared.get("max_soc_mwh", np.nan))
-    shortfall = np.maximum(low - solved.min_soc_mwh, solved.max_soc_mwh - high)
-    return solved, np.where(shortfall > _ROUNDING * fleet.capacity_mwh, shortfall, 0.0)
+    solved = reachable(limits, soc, hours)
 
-
-def shortfall_details(situation: Situation, shortfall_mwh: Array) -> list[str]:
-    short = np.flatnonzero(shortfall_mwh.any(axis=0))
-    details = []
-    for column in short[:_NAMED_SHORTFALLS]:
-        ends = situation.start + (np.flatnonzero(shortfall_mwh[:, column]) + 1) * situation.area.step_seconds
-        first, last = iso(int(ends[0])), iso(int(ends[-1]))
-        when = f"at {first}" if first == last else f"from {first} to {last}"
-        details.append(
-            f"{situation.fleet.ids[column]} misses its SoC limits by up to "
-            f"{shortfall_mwh[:, column].max():,.6g} MWh {when}, even at full effort"
+    low, high = asked.min_soc_mwh, asked.max_soc_mwh
+    # A class with no capacity has rounding errors too, of the size of the energy that it moves.
+    size = np.where(
+        fleet.capacity_mwh > 0,
+        fleet.capacity_mwh,
+        hours * np.maximum(fleet.max_supply_mw, fleet.max_absorb_mw),
+    )
+    shortfall = np.broadcast_to(np.zeros(len(fleet.ids)), solved.shape)
+    if declared:  # A target beyond capacity falls short too.
+        low, high = (
+            np.fmax(low, declared.get("min_soc_mwh", np.nan)),
+            np.fmin(high, declared.get("max_soc_mwh", np.nan)),
         )
-    if len(short) > _NAMED_SHORTFALLS:
-        details.append(f"{len(short) - _NAMED_SHORTFALLS} more classes miss their SoC limits; see the plan")
-    return details
+    if declared or solved is not limits:
+        moved = np.maximum(low - solved.min_soc_mwh, solved.max_soc_mwh - high)
+        shortfall = np.where(moved > _ROUNDING * fleet.capacity_mwh, moved, 0.0)
+    return ClassLimits(solved, order, shortfall, low, high, _ROUNDING * size)
+
+
+def daily_limits(situation: Situation, steps: int) -> DailyLimits | None:
+    area, supplied = situation.area, situation.supplied_today_mwh
+    if supplied is None:
+        return None
+    day = day_numbers(situation.start, steps, area.step_seconds, area.timezone)
+    return DailyLimits.of(situation.fleet.daily_supply_mwh, day, supplied)

@@ -8,6 +8,7 @@ from typing import Protocol
 from derdispatch.model.estimate import Estimate
 from derdispatch.model.fleet import Fleet
 from derdispatch.model.limits import Array, Declared
+from derdispatch.model.local_time import start_of_day, start_of_month
 from derdispatch.model.outlook import Outlook
 from derdispatch_client.wire.area import Area
 
@@ -30,6 +31,12 @@ class Past(Protocol):
     def planned_power_mw(self, start: int, steps: int) -> Array:
         """What the classes follow if nothing newer comes. It is asked for later, and only for a fallback."""
 
+    def supplied_mwh(self, start: int, end: int) -> Array:
+        """What each class delivered in the steps of [start, end) in which it supplied."""
+
+    def peak_mw(self, start: int, end: int) -> float | None:
+        """The highest generation in [start, end), if any is known."""
+
 
 @dataclass(frozen=True)
 class Situation:
@@ -38,10 +45,12 @@ class Situation:
     start: int
     estimate: Estimate  # at `start`
     outlook: Outlook
-    declared: Declared | None  # over a whole horizon from `start`
+    declared: Declared | None  # with the calendars, over a whole horizon from `start`
     previous_reference_mw: float | None
     previous_generation_mw: float | None  # as planned for the step before `start`
     standing_power_mw: Callable[[], Array]  # what the classes would follow over that horizon as things stand
+    supplied_today_mwh: Array | None  # only where there are daily limits
+    peak_so_far_mw: float | None  # this month's, and only where there is a peak charge
 
     @property
     def first_step(self) -> int:
@@ -53,14 +62,23 @@ class Situation:
 
 
 def situation_at(start: int, area: Area, fleet: Fleet, past: Past) -> Situation:
+    step, horizon, supplied, peak = area.step_seconds, area.horizon_steps, None, None
+    if fleet.has_daily_limits:
+        supplied = past.supplied_mwh(start_of_day(start, step, area.timezone), start)
+    if area.peak_charge_per_mw:
+        peak = past.peak_mw(start_of_month(start, step, area.timezone), start)
     return Situation(
         area=area,
         fleet=fleet,
         start=start,
         estimate=past.estimate(start),
         outlook=past.outlook(),
-        declared=past.declared(start, area.horizon_steps),
+        declared=fleet.calendars.tighten(
+            past.declared(start, horizon), start, (horizon, len(fleet.ids)), step
+        ),
         previous_reference_mw=past.latest_reference_mw(),
-        previous_generation_mw=past.planned_generation_mw(start - area.step_seconds),
-        standing_power_mw=partial(past.planned_power_mw, start, area.horizon_steps),
+        previous_generation_mw=past.planned_generation_mw(start - step),
+        standing_power_mw=partial(past.planned_power_mw, start, horizon),
+        supplied_today_mwh=supplied,
+        peak_so_far_mw=peak,
     )

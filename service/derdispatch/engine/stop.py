@@ -3,10 +3,13 @@
 import numpy as np
 
 from derdispatch.engine.decision import Decision
+from derdispatch.engine.limits import daily_limits
 from derdispatch.engine.situation import Situation
-from derdispatch.model.dynamics import Dynamics
+from derdispatch.engine.warnings import overloads
+from derdispatch.model.groups import shared_limits
 from derdispatch.model.limits import Array
-from derdispatch.model.plan import Plan, Steps
+from derdispatch.model.outlook import Outlook
+from derdispatch.model.plan import Plan, Portfolio, Steps
 from derdispatch_client.wire.dispatch import SolverReport
 
 
@@ -18,22 +21,35 @@ def wind_down(situation: Situation, power_mw: Array, ramp_steps: int) -> Decisio
     area, steps = situation.area, situation.area.horizon_steps
     initial = situation.estimate.begun(situation.fleet.initial_soc_mwh).soc_mwh
     limits = situation.fleet.ratings(steps).within(situation.declared)
-    dynamics, power, soc = Dynamics(situation.step_hours, limits.retention), np.zeros(limits.shape), initial
+    dynamics, power, soc = limits.dynamics(situation.step_hours), np.zeros(limits.shape), initial
+    daily = daily_limits(situation, steps)
+    used_mwh = np.zeros(daily.allowance_mwh.shape if daily else 0)
     for t in range(ramp_steps):
         most = np.clip(dynamics.power_between(t, soc, limits.min_soc_mwh[t]), 0, limits.max_supply_mw[t])
         least = np.clip(dynamics.power_between(t, soc, limits.max_soc_mwh[t]), -limits.max_absorb_mw[t], 0)
+        if daily:
+            most = np.minimum(most, daily.most_supply_mw(t, used_mwh, situation.step_hours))
         power[t] = np.clip(power_mw * (ramp_steps - t) / (ramp_steps + 1), least, most) + 0.0
+        if daily:
+            used_mwh[daily.day[t]] += situation.step_hours * np.maximum(power[t], 0.0)
         soc = dynamics.after(t, soc, power[t])
     path, first = dynamics.path(initial, power), situation.first_step
+    outlook = situation.outlook
+    ahead = Outlook(first, outlook.window(first, first + steps), outlook.series_window(first, first + steps))
+    shared = shared_limits(area, ahead.values_mw.sum(axis=1), ahead.series)
     plan = Plan(
-        steps=Steps.balanced(situation.outlook.window(first, first + steps), power),
+        steps=Steps.of(ahead, power),
         limits=limits,
         shortfall_mwh=limits.soc_excess(path[1:]),
         estimate=situation.estimate,
         initial_soc_mwh=initial,
         previous_generation_mw=situation.previous_generation_mw,
         price=None,
+        portfolio=Portfolio.of(shared, None, daily, situation.peak_so_far_mw),
     )
     report = SolverReport(name="none", seconds=0.0, gap=None)
     binding_soc = path[: area.shift_steps + 1]
-    return Decision(situation.start, "stopped", plan, binding_soc, situation.previous_reference_mw, report)
+    warnings = list(overloads(situation, shared, power, "since a stop goes to zero power whatever it needs"))
+    return Decision(
+        situation.start, "stopped", plan, binding_soc, situation.previous_reference_mw, report, warnings
+    )

@@ -9,13 +9,14 @@ from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 from derdispatch_client.wire.area import DeviceClass
+from derdispatch_client.wire.portfolio import RULE_LIMITS
 
 
 class Attribute(NamedTuple):
     """One number for each class."""
 
     name: str
-    unit: Literal["MW", "MWh", "share", "weight"]
+    unit: Literal["MW", "MWh", "share", "weight", "money per MWh", "money per hour"]
     role: Literal["dynamics", "rating", "preference", "start"]
     """`dynamics` says how SoC moves, and a `rating` how far it or power may go. Those two are the physics.
     A `preference` only steers the solve: plans show it, and a what-if may change it."""
@@ -34,9 +35,15 @@ ATTRIBUTES = (
     Attribute("power_weight", "weight", "preference", size_exponent=-1),
     Attribute("initial_soc_mwh", "MWh", "start", size_exponent=1),
     Attribute("model_error_mwh", "MWh", "dynamics", size_exponent=1, over_steps="adds in squares"),
+    Attribute("charge_efficiency", "share", "dynamics"),
+    Attribute("discharge_efficiency", "share", "dynamics"),
+    Attribute("supply_cost_per_mwh", "money per MWh", "preference"),
+    Attribute("absorb_cost_per_mwh", "money per MWh", "preference"),
+    Attribute("discomfort_cost_per_hour", "money per hour", "preference", size_exponent=1),
+    Attribute("daily_supply_mwh", "MWh", "rating", size_exponent=1),
 )
 # The fields of a class that are no numbers.
-LABELS = ("id", "aggregator")
+LABELS = ("id", "aggregator", "group", "calendar")
 
 
 class Series(NamedTuple):
@@ -80,6 +87,11 @@ def resized(values: Mapping[str, Any], size: float) -> dict[str, Any]:
     for each in ATTRIBUTES:
         if each.size_exponent and values.get(each.name) is not None:
             scaled[each.name] = values[each.name] * size**each.size_exponent
+    if rules := values.get("calendar"):
+        scaled["calendar"] = [
+            rule | {name: rule[name] * size for name in RULE_LIMITS if rule.get(name) is not None}
+            for rule in (dict(each) for each in rules)
+        ]
     return scaled
 
 

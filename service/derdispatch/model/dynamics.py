@@ -1,28 +1,46 @@
 """How power moves a class's SoC, and how sure one can be of it:
 
-    x_{t+1} = α_t x_t − β p_t        v_{t+1} = α_t² v_t + q²
+    x_{t+1} = α_t x_t − β (p⁺_t / discharge efficiency − charge efficiency · p⁻_t)
+    v_{t+1} = α_t² v_t + q²
 
+p⁺ and p⁻ are the supplying and absorbing parts of a class's power, and v is the variance of its SoC.
 Only the solvers, the check and the simulated fleet restate this, each on purpose.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from derdispatch.model.limits import Array
+Array = NDArray[np.float64]
+
+
+class Losses(NamedTuple):
+    """For each class."""
+
+    charge_efficiency: Array
+    discharge_efficiency: Array
 
 
 @dataclass(frozen=True)
 class Dynamics:
     step_hours: float  # β
     retention: Array  # α, [step, class]
+    losses: Losses | None = None
 
     def drawn_mwh(self, power_mw: Array) -> Array:
         """What a step at this power takes out of store."""
-        return self.step_hours * power_mw
+        if self.losses is None:
+            return self.step_hours * power_mw
+        charge, discharge = self.losses
+        return self.step_hours * np.where(power_mw > 0, power_mw / discharge, power_mw * charge)
 
     def power_to_draw(self, drawn_mwh: Array) -> Array:
-        return drawn_mwh / self.step_hours
+        if self.losses is None:
+            return drawn_mwh / self.step_hours
+        charge, discharge = self.losses
+        return np.where(drawn_mwh > 0, drawn_mwh * discharge, drawn_mwh / charge) / self.step_hours
 
     def after(self, t: int, soc_mwh: Array, power_mw: Array) -> Array:
         """The SoC at the end of step t."""

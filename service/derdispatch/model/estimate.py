@@ -61,7 +61,7 @@ class PowerSchedule:
 
     @classmethod
     def of(cls, fleet: Fleet, limits: Limits, start: int, step_seconds: int, planned_mw: Array) -> Self:
-        dynamics = Dynamics(step_seconds / 3600, limits.retention)
+        dynamics = limits.dynamics(step_seconds / 3600)
         return cls(start, step_seconds, dynamics, limits.clip(planned_mw), fleet.model_error_mwh)
 
     def measured_mw(self, readings: Readings) -> Array:

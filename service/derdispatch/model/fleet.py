@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derdispatch.model.attributes import ATTRIBUTE, SERIES
-from derdispatch.model.limits import Array, Limits
+from derdispatch.model.contracts import Calendars
+from derdispatch.model.dynamics import Losses
+from derdispatch.model.limits import Array, Declared, Limits
 from derdispatch_client.wire.area import Area
 
 Indices = NDArray[np.intp]
@@ -30,6 +32,22 @@ class Fleet:
     power_weight: Array
     initial_soc_mwh: Array
     model_error_mwh: Array
+    charge_efficiency: Array
+    discharge_efficiency: Array
+    supply_cost_per_mwh: Array
+    absorb_cost_per_mwh: Array
+    discomfort_cost_per_hour: Array
+    daily_supply_mwh: Array  # NaN where there is no limit
+    calendars: Calendars
+
+    @cached_property
+    def losses(self) -> Losses | None:
+        losses = Losses(self.charge_efficiency, self.discharge_efficiency)
+        return losses if any((each < 1).any() for each in losses) else None
+
+    @cached_property
+    def has_daily_limits(self) -> bool:
+        return not np.isnan(self.daily_supply_mwh).all()
 
     @cached_property
     def column(self) -> dict[str, int]:
@@ -48,12 +66,21 @@ class Fleet:
         rated = {
             name: getattr(self, rating) * (-1 if kind == "floor" else 1) for name, rating, kind in SERIES
         }
-        return Limits.over(steps, **rated)
+        return Limits.over(steps, self.losses, **rated)
+
+    def limits(self, start: int, steps: int, step_seconds: int, declared: Declared | None) -> Limits:
+        """The tightest of the ratings, the calendars and what was declared, over the steps from a time."""
+        return self.ratings(steps).within(
+            self.calendars.tighten(declared, start, (steps, len(self.ids)), step_seconds)
+        )
 
 
 def fleet_of(area: Area) -> Fleet:
     return Fleet(
         ids=tuple(each.id for each in area.classes),
         owners=tuple(each.owner for each in area.classes),
+        calendars=Calendars(
+            area.timezone, {i: each.calendar for i, each in enumerate(area.classes) if each.calendar}
+        ),
         **{name: np.array([getattr(each, name) for each in area.classes], dtype=float) for name in ATTRIBUTE},
     )

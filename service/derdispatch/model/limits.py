@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derdispatch.model.attributes import SERIES, SERIES_NAMES
+from derdispatch.model.dynamics import Dynamics, Losses
 
 Array = NDArray[np.float64]
 # The series that aggregators have declared, by name. Each is [step, class], and NaN where nothing is said.
@@ -27,6 +28,7 @@ class Limits:
     max_soc_mwh: Array
     max_supply_mw: Array
     max_absorb_mw: Array
+    losses: Losses | None = None  # None if no class has any
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -38,15 +40,18 @@ class Limits:
         return {name: getattr(self, name) for name in SERIES_NAMES}
 
     @classmethod
-    def over(cls, steps: int, *in_order: Array, **series: Array) -> "Limits":
+    def over(cls, steps: int, losses: Losses | None = None, **series: Array) -> "Limits":
         """Each series is a row that holds throughout, or a row for each step."""
-        series |= dict(zip(SERIES_NAMES, in_order, strict=False))
-        return cls(**{name: np.broadcast_to(rows, (steps, rows.shape[-1])) for name, rows in series.items()})
+        spread = {name: np.broadcast_to(rows, (steps, rows.shape[-1])) for name, rows in series.items()}
+        return cls(**spread, losses=losses)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickle would write a broadcast out in full.
         compacted = {name: compact(rows) for name, rows in self.series.items()}
-        return partial(Limits.over, self.shape[0], **compacted), ()
+        return partial(Limits.over, self.shape[0], self.losses, **compacted), ()
+
+    def dynamics(self, step_hours: float) -> Dynamics:
+        return Dynamics(step_hours, self.retention, self.losses)
 
     def within(self, declared: Declared | None) -> "Limits":
         """With what was declared. Where a SoC's minimum ends above its maximum, the maximum holds."""
@@ -64,7 +69,7 @@ class Limits:
             high = np.maximum(changed.get("max_soc_mwh", self.max_soc_mwh), self.min_soc_mwh)
             low = np.minimum(changed.get("min_soc_mwh", self.min_soc_mwh), high)
             changed |= {"min_soc_mwh": low, "max_soc_mwh": high}
-        return replace(self, **changed)
+        return Limits(**(self.series | changed), losses=self.losses)
 
     def drawn_in(self, margin_mwh: Array) -> "Limits":
         """With each class's SoC limits moved inwards by its margin, and never past each other."""

@@ -1,11 +1,15 @@
 """What a dispatch plans over its whole horizon, and what that was planned from."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from derdispatch.model.contracts import DailyLimits
 from derdispatch.model.estimate import Estimate
+from derdispatch.model.groups import SharedLimits, Tree
 from derdispatch.model.limits import Array, Limits
+from derdispatch.model.outlook import PRICE, Outlook
 
 
 @dataclass(frozen=True)
@@ -14,22 +18,70 @@ class Steps:
 
     grid_mw: Array  # [step, (net demand, disturbance, generation)]
     power_mw: Array  # [step, class]
+    # What only some areas have, such as prices: [step] or [step, class]. It is kept for good, as power is.
+    more: Mapping[str, Array] = field(default_factory=dict)
 
     @classmethod
-    def balanced(cls, forecast_mw: Array, power_mw: Array) -> "Steps":
-        """From [step, (net demand, disturbance)]; generation covers what the classes do not."""
-        generation = forecast_mw.sum(axis=1) - power_mw.sum(axis=1)
-        return cls(np.column_stack([forecast_mw, generation]), power_mw)
+    def of(cls, ahead: Outlook, power_mw: Array) -> "Steps":
+        """Generation covers what the classes do not."""
+        generation = ahead.values_mw.sum(axis=1) - power_mw.sum(axis=1)
+        prices = {PRICE: ahead.series[PRICE]} if PRICE in ahead.series else {}
+        return cls(np.column_stack([ahead.values_mw, generation]), power_mw, prices)
+
+    @property
+    def demand_mw(self) -> Array:
+        """Net demand with the disturbance."""
+        return self.grid_mw[:, 0] + self.grid_mw[:, 1]
 
     @property
     def generation_mw(self) -> Array:
         return self.grid_mw[:, 2]
 
+    @property
+    def price_per_mwh(self) -> Array:
+        """NaN where it is not known."""
+        return self.more[PRICE] if PRICE in self.more else np.full(len(self), np.nan)
+
     def __len__(self) -> int:
         return len(self.power_mw)
 
     def __getitem__(self, rows: slice) -> "Steps":
-        return Steps(self.grid_mw[rows], self.power_mw[rows])
+        more = {name: values[rows] for name, values in self.more.items()}
+        return Steps(self.grid_mw[rows], self.power_mw[rows], more)
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    """The inputs and results that only some plans have. Each is None where it is not in use."""
+
+    group_demand_mw: Array | None = None  # [step, group], as in `SharedLimits`
+    min_flow_mw: Array | None = None
+    max_flow_mw: Array | None = None
+    shadow_price: Array | None = None
+    allowance_mwh: Array | None = None  # [class]: what is left of the daily limit at the start
+    peak_so_far_mw: Array | None = None  # one number
+
+    @classmethod
+    def of(
+        cls,
+        shared: SharedLimits | None,
+        shadow_price: Array | None,
+        daily: DailyLimits | None,
+        peak_so_far_mw: float | None,
+    ) -> "Portfolio":
+        return cls(
+            group_demand_mw=shared.demand_mw if shared else None,
+            min_flow_mw=shared.min_flow_mw if shared else None,
+            max_flow_mw=shared.max_flow_mw if shared else None,
+            shadow_price=shadow_price,
+            allowance_mwh=daily.allowance_mwh[0] if daily else None,
+            peak_so_far_mw=None if peak_so_far_mw is None else np.array(peak_so_far_mw),
+        )
+
+    def shared(self, tree: Tree) -> SharedLimits | None:
+        if self.group_demand_mw is None or self.min_flow_mw is None or self.max_flow_mw is None:
+            return None
+        return SharedLimits(tree, self.group_demand_mw, self.min_flow_mw, self.max_flow_mw)
 
 
 @dataclass(frozen=True)
@@ -41,3 +93,4 @@ class Plan:
     initial_soc_mwh: Array
     previous_generation_mw: float | None
     price: Array | None  # only a solver gives one
+    portfolio: Portfolio

@@ -7,18 +7,40 @@
                x and p within their limits
 
 Power p is positive when a class supplies the grid, which is to say consumes less than normal.
+
+A real portfolio may have another objective (`money.py`), losses (`dynamics.py`), daily limits
+(`contracts.py`) and shared limits (`groups.py`).
 """
 
 from dataclasses import dataclass
 
+from derdispatch.model.contracts import DailyLimits
 from derdispatch.model.costs import Outcome, Term, paper_terms, smoothing_terms, total
 from derdispatch.model.dynamics import Dynamics
+from derdispatch.model.groups import SharedLimits
 from derdispatch.model.limits import Array, Limits
+from derdispatch.model.money import Money
+
+
+@dataclass(frozen=True)
+class SocOrder:
+    """How far SoC limits may give way, [step, class]. When limits conflict, each gives way to those above it:
+
+    1. Power limits, daily limits and the firm SoC limits. Zero power meets them all.
+    2. Shared limits.
+    3. Targets: the SoC limits without the margin, as far as each class can meet them by itself.
+    4. The margin: the problem's own SoC limits.
+    """
+
+    firm_min_mwh: Array
+    firm_max_mwh: Array
+    target_min_mwh: Array
+    target_max_mwh: Array
 
 
 @dataclass(frozen=True)
 class Problem:
-    """In MW and MWh. Solvers expect limits that can be met, as `reach.reachable` makes them."""
+    """In MW and MWh. Solvers expect limits that each class can meet, as `reach.reachable` makes them."""
 
     step_hours: float  # β
     demand_mw: Array  # ℓ: net demand with the disturbance, [step]
@@ -30,10 +52,16 @@ class Problem:
     power_weight: Array  # u, [class]
     initial_soc_mwh: Array  # x_0, [class]
     limits: Limits
+    money: Money | None = (
+        None  # the objective under the goal `cost`, in place of the weights and the reference
+    )
+    daily: DailyLimits | None = None
+    shared: SharedLimits | None = None
+    soc_order: SocOrder | None = None  # given with `daily` and with `shared`
 
     @property
     def dynamics(self) -> Dynamics:
-        return Dynamics(self.step_hours, self.limits.retention)
+        return self.limits.dynamics(self.step_hours)
 
     @property
     def terms(self) -> list[Term]:
@@ -49,5 +77,7 @@ class Problem:
     def cost(self, power_mw: Array) -> float:
         """The objective, if the classes deliver this power."""
         generation, soc = self.demand_mw - power_mw.sum(axis=1), self.soc_path(power_mw)[1:]
+        if self.money:
+            return sum(self.money.costs(self.demand_mw, power_mw, soc).values())
         outcome = Outcome(generation, self.reference_mw, power_mw, soc, self.previous_generation_mw)
         return total(self.terms, outcome)

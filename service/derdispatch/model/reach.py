@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from derdispatch.model.dynamics import Dynamics
 from derdispatch.model.limits import Array, Limits, compact
 
 
@@ -13,7 +12,7 @@ def reachable(limits: Limits, initial_soc_mwh: Array, step_hours: float) -> Limi
 
     Returns `limits` itself when none has to move.
     """
-    floor, ceiling, dynamics = limits.min_soc_mwh, limits.max_soc_mwh, Dynamics(step_hours, limits.retention)
+    floor, ceiling, dynamics = limits.min_soc_mwh, limits.max_soc_mwh, limits.dynamics(step_hours)
     # A class at rest decays towards zero. So once it can reach a band around zero that lies within
     # all of its limits, it can meet them from then on, and the walk may end early.
     safe_low, safe_high = compact(floor).max(axis=0), compact(ceiling).min(axis=0)
@@ -37,12 +36,25 @@ def reachable(limits: Limits, initial_soc_mwh: Array, step_hours: float) -> Limi
 def viable(limits: Limits, step_hours: float) -> tuple[Array, Array]:
     """The least and the most SoC at each step's end from which all later limits can still be met."""
     low, high = limits.min_soc_mwh.copy(), limits.max_soc_mwh.copy()
-    dynamics = Dynamics(step_hours, limits.retention)
+    dynamics = limits.dynamics(step_hours)
     for t in range(len(low) - 1, 0, -1):
         own = limits.min_soc_mwh[t - 1], limits.max_soc_mwh[t - 1]
         low[t - 1] = np.clip(dynamics.before(t, low[t], -limits.max_absorb_mw[t], -np.inf), *own)
         high[t - 1] = np.clip(dynamics.before(t, high[t], limits.max_supply_mw[t], np.inf), *own)
     return low, high
+
+
+def firm_limits(limits: Limits, capacity_mwh: Array, initial_soc_mwh: Array, step_hours: float) -> Limits:
+    """The SoC limits that never give way, and that zero power always meets.
+
+    No class goes further past its capacity, or above a declared maximum, than it would if left alone.
+    """
+    alone = limits.dynamics(step_hours).path(initial_soc_mwh, np.zeros(limits.shape))[1:]
+    return replace(
+        limits,
+        min_soc_mwh=np.minimum(-capacity_mwh, alone),
+        max_soc_mwh=np.maximum(limits.max_soc_mwh, alone),
+    )
 
 
 def with_margin(limits: Limits, margin_mwh: Array, step_hours: float) -> Limits:
@@ -58,7 +70,7 @@ def with_margin(limits: Limits, margin_mwh: Array, step_hours: float) -> Limits:
 def fit(limits: Limits, initial_soc_mwh: Array, hours: float, wanted_mw: Array) -> Array:
     """Follow the wanted power at each step as closely as the limits, present and to come, allow."""
     low, high = viable(limits, hours)
-    power, soc, dynamics = np.empty_like(wanted_mw), initial_soc_mwh, Dynamics(hours, limits.retention)
+    power, soc, dynamics = np.empty_like(wanted_mw), initial_soc_mwh, limits.dynamics(hours)
     for t in range(len(wanted_mw)):
         least, most = dynamics.power_between(t, soc, high[t]), dynamics.power_between(t, soc, low[t])
         power[t] = np.clip(

@@ -21,6 +21,8 @@ class Solution:
     seconds: float  # from the problem to the checked answer
     gap: float | None  # how far it may exceed the optimum, as a share of the cost at stake
     rejected: tuple[str, ...]  # a sentence for each solver that was tried before, in vain
+    # [step, group]: what one more MW of room to import would take off the objective; below zero for export
+    shadow_price: Array | None = None
 
 
 class Unsolved(Exception):

@@ -5,7 +5,7 @@ of that, only that class comes out right. So its power is then held fixed, and t
 """
 
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,12 +61,12 @@ def unavoidable_step_cost(problem: Problem) -> float:
 
 def _without(problem: Problem, held: Mask, power_mw: Array) -> Problem:
     """The problem of the other classes, with the held ones' power taken off the demand."""
-    limits = {each.name: getattr(problem.limits, each.name)[:, ~held] for each in fields(Limits)}
+    limits = {name: rows[:, ~held] for name, rows in problem.limits.series.items()}
     return replace(
         problem,
         demand_mw=problem.demand_mw - power_mw[:, held].sum(axis=1),
         soc_weight=problem.soc_weight[~held],
         power_weight=problem.power_weight[~held],
         initial_soc_mwh=problem.initial_soc_mwh[~held],
-        limits=Limits(**limits),
+        limits=Limits(**limits, losses=None),
     )

@@ -89,11 +89,13 @@ def revision(db: Connection, key: int) -> Revision:
 
 def outlook(db: Connection, area_key: int) -> Outlook:
     row = db.execute(_OUTLOOK, {"area": area_key}).first()
-    return Outlook(row.first_step, unpack(row.values_mw, -1, len(format_1.FORECAST))) if row else NO_OUTLOOK
+    if row is None:
+        return NO_OUTLOOK
+    return Outlook(row.first_step, unpack(row.values_mw, -1, len(format_1.FORECAST)), unpack_named(row.more))
 
 
 def set_outlook(db: Connection, area_key: int, new: Outlook) -> None:
-    values = {"first_step": new.first_step, "values_mw": pack(new.values_mw)}
+    values = {"first_step": new.first_step, "values_mw": pack(new.values_mw), "more": pack_named(new.series)}
     if not db.execute(_SET_OUTLOOK, {"area": area_key, **values}).rowcount:
         db.execute(insert(outlooks), {"area_key": area_key, **values})
 

@@ -1,16 +1,18 @@
 """Dispatches, and which is in force when."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sqlalchemy import Connection, Row, bindparam, insert, select, update
 
 from derdispatch.model.dispatch import Dispatch, Header
+from derdispatch.model.limits import Array
 from derdispatch.model.plan import Steps
 from derdispatch.store import format_1
-from derdispatch.store.arrays import pack, unpack
+from derdispatch.store.arrays import pack, pack_named, unpack, unpack_named
 from derdispatch.store.tables import dispatches
 
+_OF_STEPS = "steps."
 _FIRST_BATCH, _LARGEST_BATCH = 64, 4096
 
 
@@ -38,14 +40,13 @@ def add(db: Connection, area_key: int, new: Dispatch) -> None:
     db.execute(
         _SUPERSEDE, {"area": area_key, "since": superseded.start if superseded else start, "time": start}
     )
-    arrays = {"grid_mw": new.steps.grid_mw, "power_mw": new.steps.power_mw, "soc_mwh": new.soc_mwh}
     values = {"area_key": area_key, "solver": new.solver, "warnings": new.warnings, **new.header._asdict()}
-    db.execute(insert(dispatches), values | {name: pack(array) for name, array in arrays.items()})
+    db.execute(insert(dispatches), values | packed(new.steps) | {"soc_mwh": pack(new.soc_mwh)})
 
 
 def keep_steps(db: Connection, area_key: int, sequence: int, steps: Steps) -> None:
     one = update(dispatches).where(_c.area_key == area_key, _c.sequence == sequence)
-    db.execute(one.values(grid_mw=pack(steps.grid_mw), power_mw=pack(steps.power_mw)))
+    db.execute(one.values(packed(steps)))
 
 
 def header(db: Connection, area_key: int, sequence: int) -> Header:
@@ -59,9 +60,21 @@ def get(db: Connection, area_key: int, sequence: int) -> Dispatch:
     return Dispatch(fields, row.solver, row.warnings, steps_of(row), soc)
 
 
+def packed(steps: Steps, beside: Mapping[str, Array] = {}) -> dict[str, bytes | None]:
+    """The columns that hold steps. `beside` are other arrays that share the column `more`."""
+    more = {_OF_STEPS + name: values for name, values in steps.more.items()}
+    return {
+        "grid_mw": pack(steps.grid_mw),
+        "power_mw": pack(steps.power_mw),
+        "more": pack_named({**more, **beside}),
+    }
+
+
 def steps_of(row: Row[*tuple[Any, ...]]) -> Steps:
     grid = unpack(row.grid_mw, -1, len(format_1.GRID))
-    return Steps(grid, unpack(row.power_mw, len(grid), -1))
+    named = unpack_named(row.more).items()
+    more = {name.removeprefix(_OF_STEPS): values for name, values in named if name.startswith(_OF_STEPS)}
+    return Steps(grid, unpack(row.power_mw, len(grid), -1), more)
 
 
 def in_force(db: Connection, area_key: int, time: float) -> Header | None:

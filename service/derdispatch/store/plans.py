@@ -1,6 +1,7 @@
 """Whole-horizon plans, each aggregator's part of them, and their pruning."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import fields
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,9 @@ from derdispatch.model.dispatch import Header
 from derdispatch.model.estimate import Estimate
 from derdispatch.model.fleet import Fleet
 from derdispatch.model.limits import Array, Limits, compact
-from derdispatch.model.plan import Plan, Steps
+from derdispatch.model.plan import Plan, Portfolio, Steps
 from derdispatch.store import dispatches, format_1
-from derdispatch.store.arrays import pack, pack_named, pack_rows, unpack, unpack_named, unpack_rows
+from derdispatch.store.arrays import pack, pack_rows, unpack, unpack_named, unpack_rows
 from derdispatch.store.tables import parts, plans
 
 _PRUNED_AT_ONCE = 4  # so that lowering the number to keep slows no single request much
@@ -28,7 +29,7 @@ class Part(NamedTuple):
 _ONE_PLAN = (plans.c.area_key == bindparam("area")) & (plans.c.sequence == bindparam("sequence"))
 _ITS_PARTS = (parts.c.area_key == bindparam("area")) & (parts.c.sequence == bindparam("sequence"))
 _EXISTS = select(plans.c.sequence).where(_ONE_PLAN)
-_STEPS = select(plans.c.grid_mw, plans.c.power_mw).where(_ONE_PLAN)
+_STEPS = select(plans.c.grid_mw, plans.c.power_mw, plans.c.more).where(_ONE_PLAN)
 _PARTS = select(parts).where(_ITS_PARTS, parts.c.aggregator.in_(bindparam("aggregators", expanding=True)))
 _OLDEST = (
     select(plans.c.sequence)
@@ -43,18 +44,17 @@ def add(
     db: Connection, area_key: int, sequence: int, plan: Plan, soc_mwh: Array, owned: Mapping[str, list[int]]
 ) -> None:
     which = {"area_key": area_key, "sequence": sequence}
-    arrays = {"grid_mw": plan.steps.grid_mw, "power_mw": plan.steps.power_mw}
+    arrays = {name: values for name, values in vars(plan.portfolio).items() if values is not None}
     for name, series in (plan.limits.series | {"shortfall_mwh": plan.shortfall_mwh}).items():
         arrays |= _sparse(name, series)
-    fixed = ("grid_mw", "power_mw", "shortfall_mwh", *format_1.PLAN_LIMITS)
+    fixed = {name: pack(arrays.pop(name)) for name in ("shortfall_mwh", *format_1.PLAN_LIMITS)}
     start = plan.estimate._asdict() | {"initial_soc_mwh": plan.initial_soc_mwh}
     others = {
         "start_state": pack_rows(start, format_1.START_STATE),
         "previous_generation_mw": plan.previous_generation_mw,
         "price": None if plan.price is None else pack(plan.price),
-        "more": pack_named(arrays, but=fixed),
     }
-    db.execute(insert(plans), which | others | {name: pack(arrays[name]) for name in fixed})
+    db.execute(insert(plans), which | others | fixed | dispatches.packed(plan.steps, arrays))
     # A part's blobs hold a row for each class, so that each is one slice of these.
     order = [column for columns in owned.values() for column in columns]
     power, soc = plan.steps.power_mw.T[order], soc_mwh.T[order]
@@ -84,12 +84,13 @@ def get(db: Connection, area_key: int, sequence: int, fleet: Fleet) -> Plan | No
     start = unpack_rows(row.start_state, format_1.START_STATE)
     return Plan(
         steps=steps,
-        limits=Limits(**series),
+        limits=Limits(**series, losses=fleet.losses),
         shortfall_mwh=_dense("shortfall_mwh", arrays, len(steps)),
         estimate=Estimate(**{name: start[name] for name in format_1.ESTIMATE}),
         initial_soc_mwh=start["initial_soc_mwh"],
         previous_generation_mw=row.previous_generation_mw,
         price=None if row.price is None else unpack(row.price, -1),
+        portfolio=Portfolio(**{each.name: arrays.get(each.name) for each in fields(Portfolio)}),
     )
 
 

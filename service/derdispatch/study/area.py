@@ -9,7 +9,8 @@ from derdispatch.engine import documents
 from derdispatch.engine.availability import read_declaration, refuse_crossed
 from derdispatch.engine.decide import Solve, decide
 from derdispatch.engine.decision import Decision
-from derdispatch.engine.forecast import refuse_implausible, remembered
+from derdispatch.engine.forecast import remembered
+from derdispatch.engine.plausibility import refuse_implausible
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.situation import Situation, situation_at
 from derdispatch.engine.times import on_grid
@@ -36,6 +37,9 @@ class MemoryArea:
         self._readings = NO_READINGS
         self._declarations: list[tuple[int, int, Declared]] = []  # a column, a first step and the series
         self._latest: Decision | None = None
+        # Up to the latest dispatch's start: what was supplied that day, and that month's peak.
+        self._supplied_mwh: Array | None = None
+        self._peak_mw: float | None = None
 
     def declare(self, class_id: str, availability: Availability) -> None:
         if class_id not in self._fleet.column:
@@ -48,10 +52,11 @@ class MemoryArea:
 
     def situation(self, forecast: Forecast) -> Situation:
         start = on_grid(forecast.start, self._area.step_seconds, "start")
-        return situation_at(start, self._area, self._fleet, self)
+        return situation_at(start, *with_what_if(self._area, self._fleet, forecast.what_if), self)
 
     def dispatch(self, forecast: Forecast) -> Order:
         situation = self.situation(forecast)
+        self._supplied_mwh, self._peak_mw = situation.supplied_today_mwh, situation.peak_so_far_mw
         self._latest = decision = decide(situation, forecast, self._solve)
         assert decision.forecast is not None
         self._outlook = remembered(situation, decision.forecast, situation.first_step)
@@ -74,13 +79,36 @@ class MemoryArea:
     # What the engine asks of an area's past
 
     def estimate(self, at: int) -> Estimate:
-        latest, fleet, step = self._latest, self._fleet, self._area.step_seconds
-        if latest is None:
-            return Estimate.unknown(len(fleet.ids))
-        steps = (at - latest.start) // step
-        limits = fleet.ratings(steps).within(self.declared(latest.start, steps))
-        schedule = PowerSchedule.of(fleet, limits, latest.start, step, latest.plan.steps.power_mw[:steps])
-        return advance(latest.plan.estimate.begun(fleet.initial_soc_mwh), schedule, self._readings)[0]
+        if self._latest is None:
+            return Estimate.unknown(len(self._fleet.ids))
+        begun = self._latest.plan.estimate.begun(self._fleet.initial_soc_mwh)
+        return advance(begun, self._followed(self._latest, at), self._readings)[0]
+
+    def supplied_mwh(self, start: int, end: int) -> Array:
+        if self._latest is None or self._supplied_mwh is None:
+            return np.zeros(len(self._fleet.ids))
+        delivered, since = self._delivered_mw(self._latest, start, end)
+        supplied: Array = np.maximum(delivered[since], 0).sum(axis=0) * self._area.step_seconds / 3600
+        return supplied + self._supplied_mwh if start <= self._latest.start else supplied
+
+    def peak_mw(self, start: int, end: int) -> float | None:
+        if self._latest is None:
+            return None
+        delivered, since = self._delivered_mw(self._latest, start, end)
+        generation = self._latest.plan.steps.demand_mw[: len(delivered)] - delivered.sum(axis=1)
+        earlier = [self._peak_mw] if self._peak_mw is not None and start <= self._latest.start else []
+        return max([*earlier, *generation[since].tolist()], default=None)
+
+    def _delivered_mw(self, latest: Decision, start: int, end: int) -> tuple[Array, slice]:
+        """The power from the latest dispatch's start until `end`, and its rows from `start` on."""
+        first = max(start - latest.start, 0) // self._area.step_seconds
+        return self._followed(latest, end).delivered_mw(self._readings), slice(first, None)
+
+    def _followed(self, latest: Decision, until: int) -> PowerSchedule:
+        fleet, step = self._fleet, self._area.step_seconds
+        steps = (until - latest.start) // step
+        limits = fleet.limits(latest.start, steps, step, self.declared(latest.start, steps))
+        return PowerSchedule.of(fleet, limits, latest.start, step, latest.plan.steps.power_mw[:steps])
 
     def outlook(self) -> Outlook:
         return self._outlook
@@ -117,7 +145,7 @@ def dry_run(
     memory = MemoryArea(area)
     for class_id, declaration in availability.items():
         memory.declare(class_id, declaration)
-    situation = with_what_if(memory.situation(forecast), forecast.what_if)
+    situation = memory.situation(forecast)
     if not force:
         refuse_implausible(situation, forecast, "If it is right, pass force=True")
     decision = decide(situation, forecast, solve)
