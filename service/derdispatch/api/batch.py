@@ -11,17 +11,17 @@ K = TypeVar("K", bound=Hashable)
 V = TypeVar("V")
 
 _MOST_KEYS = 256
-_PATIENCE_SECONDS = 10  # A frozen database still acknowledges packets, so no TCP time-out would notice it.
 
 
 class Batched(Generic[K, V]):
     """Runs `load` on a thread of its own for all keys asked for since its last run began.
 
-    A caller never joins a run that is under way, so its answer is read after it asked.
+    A caller never joins a run that is under way, so its answer is read after it asked. Callers wait
+    for one run no longer than `seconds`.
     """
 
-    def __init__(self, load: Callable[[set[K]], Mapping[K, V]]) -> None:
-        self._load = load
+    def __init__(self, load: Callable[[set[K]], Mapping[K, V]], seconds: float) -> None:
+        self._load, self._seconds = load, seconds
         self._thread = ThreadPoolExecutor(1)
         self._waiting: list[tuple[K, asyncio.Future[V | None]]] = []
         self._runner: asyncio.Task[None] | None = None
@@ -43,11 +43,11 @@ class Batched(Generic[K, V]):
         while self._waiting:
             batch, self._waiting = self._waiting[:_MOST_KEYS], self._waiting[_MOST_KEYS:]
             try:
-                async with asyncio.timeout(_PATIENCE_SECONDS):
+                async with asyncio.timeout(self._seconds):
                     found = await loop.run_in_executor(self._thread, self._load, {key for key, _ in batch})
             except Exception as error:
                 if isinstance(error, TimeoutError):
-                    error = StoreUnavailable(f"it did not answer within {_PATIENCE_SECONDS} seconds")
+                    error = StoreUnavailable(f"it did not answer within {self._seconds:.3g} seconds")
                     batch, self._waiting = batch + self._waiting, []
                 for _, answer in batch:
                     if not answer.done():

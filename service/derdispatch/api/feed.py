@@ -2,14 +2,14 @@
 
 Every request first reads the store's epoch, in a query that concurrent requests share. What was cached under
 the same epoch is current. While polls wait, the epoch is also read on a timer, which is how a dispatch on
-another replica wakes them.
+another replica wakes them. All of this has its own threads and connections, so it queues behind nothing.
 """
 
 import asyncio
 from collections import defaultdict
 from collections.abc import Hashable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
 from derdispatch.api import render
@@ -52,7 +52,7 @@ class _Wanted(NamedTuple):
 
 @dataclass
 class Epoch:
-    number: int | None
+    number: tuple[int, int]
     ended: asyncio.Future[None]
     cache: dict[tuple[object, Hashable], Any] = field(default_factory=dict)
     cached_bytes: int = 0
@@ -60,11 +60,13 @@ class Epoch:
 
 class Feed:
     def __init__(self, context: Context) -> None:
-        self._context = context
-        self._numbers = Batched[None, int](lambda _: {None: context.database.epoch()})
-        self._tokens = Batched(self._load_tokens)
-        self._heads = Batched(self._load_heads)
-        self._setpoints = Batched(self._load_setpoints)
+        database = context.database.for_feed()
+        self._context = replace(context, database=database)
+        seconds = database.deadlines.poll
+        self._numbers = Batched[None, tuple[int, int]](lambda _: {None: database.epoch()}, seconds)
+        self._tokens = Batched(self._load_tokens, seconds)
+        self._heads = Batched(self._load_heads, seconds)
+        self._setpoints = Batched(self._load_setpoints, seconds)
         self._epoch: Epoch | None = None
         self._watcher: asyncio.Task[None] | None = None
         self._nudged = asyncio.Event()

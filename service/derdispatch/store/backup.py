@@ -6,15 +6,16 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from derdispatch.store.database import Database, StoreError
+from derdispatch.store import urls
+from derdispatch.store.errors import StoreError
 
 
 def back_up(url: str, target: Path) -> None:
     """The copy appears under its name only once it is whole, checked and on disk."""
-    database = Database(url)
-    if not database.is_sqlite:
+    location = urls.parse(url)
+    if not isinstance(location, urls.SqliteFile):
         raise StoreError("this command copies SQLite stores; for PostgreSQL use pg_dump")
-    source = Path(database.url.database or "")
+    source = location.path
     if not source.is_file():
         raise StoreError(f"there is no store at {source}; name it with --database sqlite:///FILE")
     if target.exists():
