@@ -2,8 +2,9 @@
 
 from pydantic import Field
 
-from derdispatch_client.wire.base import Answer, Time
+from derdispatch_client.wire.base import Answer, Time, added
 from derdispatch_client.wire.dispatch import Trajectory
+from derdispatch_client.wire.portfolio import Savings
 
 
 class Swings(Answer):
@@ -32,6 +33,11 @@ class Performance(Answer):
     net_demand: Swings = Field(description="With the disturbance: generation without the fleet.")
     generation: Swings
     aggregators: list[AggregatorPerformance]
+    net_energy_mwh: float | None = added(
+        None, description="Supplied less absorbed. Leaks and losses consume or save this much."
+    )
+    savings: Savings | None = added(None, description="Where prices are known.")
+    currency: str | None = added(None)
 
 
 class ClassTimeline(Trajectory):
@@ -49,6 +55,7 @@ class Timeline(Answer):
     generation_mw: list[float | None]
     fleet: Trajectory
     classes: list[ClassTimeline]
+    price_per_mwh: list[float | None] | None = added(None)
 
 
 class AggregatorStatus(Answer):

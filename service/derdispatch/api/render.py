@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 from fastapi import Response
 
 from derdispatch.control.records import SetpointsRecord
@@ -49,4 +50,5 @@ def timeline(steps: Timeline, step_seconds: int, fleet: Fleet, columns: Sequence
         **grid_series(steps.grid_mw),
         "fleet": {name: values.sum(axis=1) for name, values in trajectories.items()},
         "classes": chosen_classes(fleet, columns, trajectories),
+        **({} if np.isnan(steps.price_per_mwh).all() else {"price_per_mwh": steps.price_per_mwh}),
     }

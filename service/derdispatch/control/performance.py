@@ -7,11 +7,13 @@ import numpy as np
 
 from derdispatch.control.context import AreaView
 from derdispatch.control.history import AreaHistory, Segment
+from derdispatch.control.savings import SavingsTally
 from derdispatch.control.setup import Setup, setup_of
 from derdispatch.control.state import span
 from derdispatch.engine.times import iso_or_none
 from derdispatch.model.fleet import Indices
 from derdispatch.model.limits import Array
+from derdispatch.model.outlook import PRICE
 from derdispatch.model.swings import swings
 from derdispatch.store import contacts, dispatches
 from derdispatch_client.wire.base import MAX_SERIES
@@ -32,7 +34,16 @@ def performance(area: AreaView, since: float | None, until: float | None) -> Per
         return np.array([place[owner] for owner in setup.fleet.owners])
 
     totals, grids = np.zeros((4, len(names))), [np.empty((0, 3))]
-    for segment in AreaHistory(area).segments(start, end, None):
+    history, tally = AreaHistory(area), None
+    for segment in history.segments(start, end, None):
+        if (
+            tally is None
+            and PRICE in segment.planned.more
+            and not np.isnan(segment.planned.price_per_mwh).all()
+        ):
+            tally = SavingsTally(history, area.setup, segment.schedule.start)
+        if tally:
+            tally.add(segment)
         grids.append(segment.grid_mw())
         totals += _totals(segment, owners(segment.setup), len(names))
     sent, confirmed = _dispatch_counts(area, start, end)
@@ -43,6 +54,9 @@ def performance(area: AreaView, since: float | None, until: float | None) -> Per
             "end": iso_or_none(end if bounds else None),
             "net_demand": swings(net_demand + disturbance, area.step_seconds),
             "generation": swings(generation, area.step_seconds),
+            "net_energy_mwh": float(totals[0].sum() - totals[1].sum()),
+            "savings": tally and tally.savings(),
+            "currency": area.setup.area.currency if tally else None,
             "aggregators": [
                 AggregatorPerformance(
                     id=name,

@@ -1,4 +1,4 @@
-"""Each class's SoC at an instant or over a span, and whether the latest plan still fits."""
+"""Each class's SoC at an instant, and the steps that were in force over a span."""
 
 from typing import NamedTuple
 
@@ -6,18 +6,14 @@ import numpy as np
 
 from derdispatch.control.context import AreaView
 from derdispatch.control.history import AreaHistory
-from derdispatch.control.setup import setup_of
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.times import ceil_to, floor_to, iso
 from derdispatch.model.attributes import SERIES_NAMES
 from derdispatch.model.dispatch import FOREVER
 from derdispatch.model.estimate import Estimate
 from derdispatch.model.limits import Array, Limits
-from derdispatch.store import checkpoints, dispatches, plans
+from derdispatch.store import dispatches
 from derdispatch_client.wire.base import MAX_CLASS_STEPS, MAX_SERIES
-
-# A plan that rides a limit leaves it by rounding alone. This share of a rating does not count.
-_TOLERANCE = 1e-5
 
 
 class Timeline(NamedTuple):
@@ -27,6 +23,7 @@ class Timeline(NamedTuple):
     power_mw: Array
     soc_mwh: Array
     limits: Limits
+    price_per_mwh: Array  # NaN where it is not known
 
 
 def estimate(area: AreaView, at: float | None) -> Estimate:
@@ -34,37 +31,14 @@ def estimate(area: AreaView, at: float | None) -> Estimate:
     return Estimate.unknown(len(area.setup.columns)) if at is None else AreaHistory(area).estimate(at)[0]
 
 
-def replan_needed(area: AreaView) -> bool:
-    """Whether anything newer than the latest dispatch puts its plan outside a limit."""
-    latest, setup, step = area.latest, area.setup, area.step_seconds
-    if latest is None or area.open_from is None or latest.status == "stopped":
-        return False
-    if latest.revision_key == setup.key and checkpoints.last_arrival(area.db, area.row.key) is None:
-        return False
-    start, end = max(latest.start, area.open_from), latest.start + latest.horizon_steps * step
-    then = setup_of(area.db, latest.revision_key)
-    plan = plans.get(area.db, area.row.key, latest.sequence, then.fleet)
-    if plan is None or start >= end:
-        return False
-    history, steps, fleet = AreaHistory(area), (end - start) // step, setup.fleet
-    power = setup.carried(then, plan.steps.power_mw[-steps:], 0.0)
-    limits = fleet.limits(start, steps, step, history.declared(start, steps, setup))
-    power_excess = np.maximum(power - limits.max_supply_mw, -power - limits.max_absorb_mw)
-    if (power_excess > _TOLERANCE * np.maximum(fleet.max_supply_mw, fleet.max_absorb_mw)).any():
-        return True
-    known_shortfall = setup.carried(then, plan.shortfall_mwh[-steps:], 0.0)
-    soc_excess = limits.soc_excess(_timeline(area, start, end).soc_mwh[1:]) - known_shortfall
-    return bool((soc_excess > _TOLERANCE * fleet.capacity_mwh + 1e-9).any())
-
-
 def timeline(area: AreaView, since: float | None, until: float | None) -> Timeline:
     """By default, the horizon's length of steps up to the present."""
     classes = len(area.setup.columns)
     longest = min(MAX_SERIES, MAX_CLASS_STEPS // classes)
     if bounds := span(area, since, until, area.setup.area.horizon_steps, longest):
-        return _timeline(area, *bounds)
+        return timeline_over(area, *bounds)
     nothing = np.empty((0, classes))
-    return Timeline(None, [], np.empty((0, 3)), nothing, nothing, area.setup.fleet.ratings(0))
+    return Timeline(None, [], np.empty((0, 3)), nothing, nothing, area.setup.fleet.ratings(0), np.empty(0))
 
 
 def span(
@@ -85,19 +59,20 @@ def span(
     return (start, end) if start < end else None
 
 
-def _timeline(area: AreaView, start: int, end: int) -> Timeline:
+def timeline_over(area: AreaView, start: int, end: int) -> Timeline:
     history, initial = AreaHistory(area), area.setup.fleet.initial_soc_mwh
     known = history.estimate(start)[0]
     sequence: list[int | None] = []
-    socs, grids, powers, held = [known.soc_mwh[np.newaxis]], [], [], []
+    socs, grids, powers, held, prices = [known.soc_mwh[np.newaxis]], [], [], [], []
     for segment in history.segments(start, end, area.setup):
         known, path = segment.advance(known)
         sequence += [segment.dispatch and segment.dispatch.sequence] * len(path)
         socs.append(path)
         grids.append(segment.grid_mw())
         powers.append(segment.schedule.delivered_mw(segment.readings))
+        prices.append(segment.planned.price_per_mwh)
         held.append(segment.limits.series)
     limits = Limits(**{name: np.vstack([each[name] for each in held]) for name in SERIES_NAMES}, losses=None)
     soc = np.vstack(socs)
     soc = np.where(np.isnan(soc), initial, soc)
-    return Timeline(start, sequence, np.vstack(grids), np.vstack(powers), soc, limits)
+    return Timeline(start, sequence, np.vstack(grids), np.vstack(powers), soc, limits, np.concatenate(prices))

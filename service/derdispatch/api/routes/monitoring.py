@@ -21,6 +21,7 @@ from derdispatch.api.parameters import (
 from derdispatch.api.service import context_of
 from derdispatch.control import aggregators, state
 from derdispatch.control.performance import performance
+from derdispatch.control.replan import replan_needed
 from derdispatch.engine.documents import class_states
 from derdispatch.engine.times import iso_or_none
 from derdispatch_client.wire.base import Page, Time
@@ -37,7 +38,7 @@ def get_state(request: Request, area: AreaId, at: Time | None = None) -> Respons
         time, fleet = at.timestamp() if at else view.present, view.setup.fleet
         classes = class_states(fleet, state.estimate(view, time), fleet.initial_soc_mwh, time)
         return render.respond(
-            {"at": iso_or_none(time), "replan_needed": state.replan_needed(view), "classes": classes}
+            {"at": iso_or_none(time), "replan_needed": replan_needed(view), "classes": classes}
         )
 
 
