@@ -1,5 +1,6 @@
 """The parts of a real portfolio: contracts, shared limits and money."""
 
+import re
 import zoneinfo
 from collections import Counter
 from collections.abc import Sequence
@@ -31,6 +32,7 @@ MAX_MONEY = 1e15
 Goal = Literal["flatten", "cost"]
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 RULE_LIMITS = ("max_supply_mw", "max_absorb_mw", "min_soc_mwh", "max_soc_mwh")
+_TIME_OF_DAY = r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$"
 
 
 def _not_in_percent(value: object) -> object:
@@ -51,6 +53,12 @@ def _known_zone(name: str) -> str:
     return name
 
 
+def _on_the_clock(value: object) -> object:
+    if not (isinstance(value, str) and re.fullmatch(_TIME_OF_DAY, value)):
+        raise ValueError("write a time of day like 07:00, from 00:00 to 24:00")
+    return value
+
+
 def minutes_of(time_of_day: str) -> int:
     hours, _, minutes = time_of_day.partition(":")
     return 60 * int(hours) + int(minutes)
@@ -62,7 +70,7 @@ Cost = Annotated[Number, Field(ge=0, le=MAX_MONEY)]
 Price = Annotated[Number, Field(ge=-MAX_MONEY, le=MAX_MONEY)]
 Zone = Annotated[str, Field(strict=True, max_length=64), AfterValidator(_known_zone)]
 Currency = Annotated[str, Field(strict=True, min_length=1, max_length=16, pattern=r"^[^\x00-\x1f\x7f]+$")]
-TimeOfDay = Annotated[str, Field(strict=True, pattern=r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$")]
+TimeOfDay = Annotated[str, Field(strict=True, pattern=_TIME_OF_DAY), BeforeValidator(_on_the_clock)]
 
 
 class CalendarRule(Document):
