@@ -1,8 +1,8 @@
 import json
 import re
 
-from tests.harness import battery, live, ok
-from tests.openadr.vtn import Ven, interval, rejected
+from tests.harness import battery, live, ok, past
+from tests.openadr.vtn import VTN, Ven, credentials, interval, rejected
 
 KINDS = ("programs", "events", "vens", "resources")
 
@@ -98,12 +98,53 @@ def test_an_id_does_not_outlive_its_area(api):
     rejected(Ven(api).call("GET", f"events/{old['id']}"), 404)
 
 
+def test_a_ven_that_enrols_itself_gets_the_objects_that_it_has(api):
+    api.area()
+    client = Ven(api)
+    (ven,), (resource,) = client.read("vens"), client.read("resources")
+    asked = {"objectType": "VEN_VEN_REQUEST", "venName": "x.b"}
+    assert ok(client.call("POST", "vens", json=asked), 201) == ven
+    own = {"objectType": "VEN_RESOURCE_REQUEST", "resourceName": "a", "venID": ven["id"]}
+    assert ok(client.call("POST", "resources", json=own), 201) == resource
+    others = [{"resourceName": "b"}, {"resourceName": "absent"}, {"venID": "another"}]
+    assert len({rejected(client.call("POST", "resources", json=own | each), 403) for each in others}) == 1
+    rejected(client.call("POST", "vens", json={}), 400)
+    for role in ("viewer", "operator"):
+        rejected(Ven(api, None, None, role).call("POST", "vens", json=asked), 403)
+
+
+def test_the_scope_granted_is_stated(api):
+    api.area()
+
+    def granted(form, **asked):
+        return ok(api.post(f"{VTN}/auth/token", data=form | asked))["scope"]
+
+    aggregator, viewer = credentials(api), credentials(api, None, None, "viewer")
+    assert granted(aggregator, scope="write_reports read_all") == "write_reports read_all"
+    assert granted(aggregator, scope="read_targets write_events") == "read_targets"
+    assert granted(viewer, scope="read_all write_reports") == "read_all"
+    assert granted(viewer) == granted(viewer, scope="anything") == "read_all read_targets read_ven_objects"
+
+
+def test_only_a_day_of_past_events_is_listed(api):
+    api.area()
+    client = Ven(api)
+    api.dispatch(past())
+    oldest = client.read("events")[0]
+    for hours in (12, 24, 36):
+        api.dispatch(past(12 * hours))
+    assert [each.split(",")[0] for each in client.names()] == [f"dispatch {n}" for n in (4, 4, 3, 2)]
+    assert client.read(f"events/{oldest['id']}")["id"] == oldest["id"]
+    ok(client.report(oldest, interval(DELTA_USAGE=1)), 201)
+
+
 def test_what_is_not_offered(api):
     api.area()
     for ven in (Ven(api), Ven(api, None, None, "operator")):
         for kind in (*KINDS, "subscriptions"):
             for method, path in (("POST", kind), ("PUT", f"{kind}/x"), ("DELETE", f"{kind}/x")):
-                rejected(ven.call(method, path, json={}), 403)
+                if path not in ("vens", "resources"):
+                    rejected(ven.call(method, path, json={}), 403)
         rejected(ven.call("DELETE", "reports/x"), 403)
         assert ven.read("subscriptions") == ven.read("reports") == []
         assert ven.read("notifiers") == {"WEBHOOK": False}

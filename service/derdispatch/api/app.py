@@ -9,6 +9,7 @@ from fastapi.staticfiles import StaticFiles
 
 from derdispatch import __version__
 from derdispatch.api import dashboard, docs, openadr
+from derdispatch.api.address import BehindProxy
 from derdispatch.api.logs import RequestLog
 from derdispatch.api.problems import handle_errors
 from derdispatch.api.routes import areas, dispatches, health, monitoring, reporting, setpoints, sizing, tokens
@@ -50,6 +51,7 @@ def create_app(service: Service) -> FastAPI:
     app.router.routes[:0] = [route for router in _ROUTERS for route in router.routes]
     app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
     app.add_middleware(RequestLog)
+    app.add_middleware(BehindProxy, address=service.address)
     handle_errors(app)
     docs.describe(app)
     return app

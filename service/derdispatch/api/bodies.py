@@ -1,6 +1,7 @@
 """Reading a request's body within bounds on size, depth and time."""
 
 import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any
 
 from fastapi import Request
@@ -11,28 +12,46 @@ from derdispatch.control.refusals import TooLarge
 from derdispatch.engine.refusals import Invalid
 from derdispatch_client.wire.base import MAX_BODY_BYTES, MAX_READINGS
 
+SMALL_BYTES = 2**14  # It costs about a millisecond to validate.
+SILENT_SECONDS = 10
 _READ_SECONDS = 60
 # Parsed, an empty list takes twenty times its bytes. No valid body has nearly this many lists and objects.
 _MOST_CONTAINERS = 4 * MAX_READINGS
 
 
-async def read_body(request: Request) -> bytes:
-    """Stops at the limit, whether or not the client announced a length."""
+async def read_body(request: Request, make_room: Callable[[int], Awaitable[None]]) -> bytes:
+    """Stops at the limit, whether or not the client announced a length.
+
+    Past `SMALL_BYTES` it awaits `make_room` once, with the most that the body can come to.
+    """
     too_large = TooLarge("body_too_large", f"a body may have {MAX_BODY_BYTES:,} bytes; send it in parts")
-    if int(request.headers.get("content-length", 0)) > MAX_BODY_BYTES:
+    announced = int(request.headers.get("content-length", 0))
+    if announced > MAX_BODY_BYTES:
         raise too_large
-    body = bytearray()
-    try:
-        async with asyncio.timeout(_READ_SECONDS):
-            async for chunk in request.stream():
-                body += chunk
-                if len(body) > MAX_BODY_BYTES:
-                    raise too_large
-    except (TimeoutError, ClientDisconnect):
-        raise Invalid(
-            "incomplete_body", f"the body did not arrive whole within {_READ_SECONDS} seconds"
-        ) from None
+    body, chunks = bytearray(), request.stream()
+    await _fill(body, chunks, SMALL_BYTES)
+    if len(body) > SMALL_BYTES:
+        await make_room(announced or MAX_BODY_BYTES)
+        await _fill(body, chunks, MAX_BODY_BYTES)
+    if len(body) > MAX_BODY_BYTES:
+        raise too_large
     return bytes(body)
+
+
+async def _fill(body: bytearray, chunks: AsyncIterator[bytes], size: int) -> None:
+    """Until the body ends or passes that size."""
+    loop = asyncio.get_running_loop()
+    deadline = loop.time() + _READ_SECONDS
+    try:
+        async with asyncio.timeout(SILENT_SECONDS) as patience:
+            async for chunk in chunks:
+                body += chunk
+                if len(body) > size:
+                    return
+                patience.reschedule(min(deadline, loop.time() + SILENT_SECONDS))
+    except (TimeoutError, ClientDisconnect):
+        detail = f"send the whole body within {_READ_SECONDS} seconds, with no pause of {SILENT_SECONDS}"
+        raise Invalid("incomplete_body", detail) from None
 
 
 def parse_json(body: bytes) -> Any:
@@ -48,11 +67,11 @@ def parse_json(body: bytes) -> Any:
 class ParsedRequest(Request):
     """A request whose body has been read. It is JSON whatever its Content-Type, as `curl -d` needs."""
 
-    def __init__(self, request: Request, body: bytes) -> None:
+    def __init__(self, request: Request, body: bytes, parsed: Any) -> None:
         others = [each for each in request.scope["headers"] if each[0] != b"content-type"]
         request.scope["headers"] = [*others, (b"content-type", b"application/json")]
         super().__init__(request.scope, request.receive)
-        self._raw, self._parsed = body, parse_json(body) if body else None
+        self._raw, self._parsed = body, parsed
 
     async def body(self) -> bytes:
         return self._raw

@@ -6,9 +6,10 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 
-from derdispatch.api.bodies import ParsedRequest, read_body
+from derdispatch.api.admission import AdmittedRoute
 from derdispatch.api.feed import Epoch
 from derdispatch.api.service import service_of
+from derdispatch.api.shares import Lane
 from derdispatch.control.access import digest
 from derdispatch.control.refusals import Forbidden, Unauthenticated
 from derdispatch.engine.refusals import Invalid
@@ -51,24 +52,22 @@ async def authenticate(request: Request) -> tuple[Epoch, Token]:
     return epoch, token
 
 
-class GuardedRoute(APIRoute):
+class GuardedRoute(AdmittedRoute):
     def get_route_handler(self) -> Handler:
         handler = self.unguarded_handler()
         access = OPERATORS | (self.openapi_extra or {})
         self.openapi_extra = access | {"security": [{"token": []}]}
         parameters = [each.alias for each in self.dependant.query_params]
-        has_body = self.body_field is not None
 
         async def guarded(request: Request) -> Response:
             service = service_of(request)
             _, token = await authenticate(request)
-            service.throttle.count_request(token)
+            if self.lane is not Lane.STOP:
+                service.throttle.count_request(token)
             _authorize(token, access, request.path_params)
             if request.scope["query_string"]:
                 _check_query(request, parameters)
-            if has_body:
-                request = ParsedRequest(request, await read_body(request))
-            response = await handler(request)
+            response = await self.admit(request, token, handler, authenticate)
             if request.method != "GET":
                 service.feed.nudge()
             return response
@@ -83,14 +82,18 @@ def guarded_router(tag: str, prefix: str = "", route_class: type[GuardedRoute] =
     return APIRouter(prefix=prefix, tags=[tag], route_class=route_class, generate_unique_id_function=by_name)
 
 
+def require_role(token: Token, access: dict[str, Any]) -> None:
+    if token.role not in access["x-roles"]:
+        needed = " or ".join(access["x-roles"])
+        raise Forbidden("wrong_role", f"this needs the role {needed}, and the token has {token.role}")
+
+
 def _authorize(token: Token, access: dict[str, Any], path: dict[str, str]) -> None:
     if token.parent_id:
         raise Forbidden(
             "wrong_role", "an OAuth access token serves OpenADR alone; here, send the token itself"
         )
-    if token.role not in access["x-roles"]:
-        needed = " or ".join(access["x-roles"])
-        raise Forbidden("wrong_role", f"this needs the role {needed}, and the token has {token.role}")
+    require_role(token, access)
     if token.area and token.area != path.get("area") and not access.get("x-any-area"):
         raise Forbidden("wrong_area", f"the token is confined to the area {token.area}")
     if token.aggregator and token.aggregator != path.get("aggregator", token.aggregator):

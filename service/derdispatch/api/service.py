@@ -6,22 +6,30 @@ from typing import TypeVar
 from anyio import CapacityLimiter, to_thread
 from fastapi import Request
 
+from derdispatch.api.address import Address
 from derdispatch.api.feed import Feed
 from derdispatch.api.metrics import Metrics
+from derdispatch.api.priority import Priority
+from derdispatch.api.shares import Quota, Shares
 from derdispatch.api.throttle import Throttle
 from derdispatch.control.context import Context
+from derdispatch.store.tokens import Token
 
 T = TypeVar("T")
 
 
 class Service:
-    def __init__(self, context: Context, throttle: Throttle) -> None:
-        self.context, self.throttle = context, throttle
+    def __init__(self, context: Context, throttle: Throttle, address: Address | None = None) -> None:
+        self.context, self.throttle, self.address = context, throttle, address or Address()
+        self.shares, self.priority = Shares(), Priority()
+        self.stops = Quota(2)  # for each area
         self.feed = Feed(context)
         self.metrics = Metrics(context, lambda: self.feed.waiting)
         # More than the queue's places, so that a forecast past them gets a thread in which to be refused.
         self._forecast_threads = CapacityLimiter(context.queue.places + 8)
-        self._stop_threads = CapacityLimiter(8)
+        self._stop_threads = CapacityLimiter(64)
+        self._poll_threads = CapacityLimiter(4)
+        self._poll_turns, self._parsing_turns = Quota(1), Quota(1)
 
     async def solving(self, work: Callable[[], T]) -> T:
         """Run work that waits for a solver, on threads that no other request needs."""
@@ -30,6 +38,17 @@ class Service:
     async def urgently(self, work: Callable[[], T]) -> T:
         """Run a stop, on threads that no other request can fill."""
         return await to_thread.run_sync(work, limiter=self._stop_threads)
+
+    async def polling(self, token: Token, work: Callable[[], T]) -> T:
+        """Run a poll's look-up in the store, on threads that no report can fill, nor any one token."""
+        async with self._poll_turns.hold(token.issued_id):
+            return await to_thread.run_sync(work, limiter=self._poll_threads)
+
+    async def parsing(self, token: Token, work: Callable[[], T]) -> T:
+        """Parse a large body off the event loop, one at a time for each role."""
+        async with self._parsing_turns.hold(token.role):
+            await self.priority.give_way()
+            return await to_thread.run_sync(work)
 
 
 def service_of(request: Request) -> Service:

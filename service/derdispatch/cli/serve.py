@@ -58,6 +58,13 @@ def command(
         Path | None, _flag("tls_certificate", "Serve HTTPS with this PEM chain.")
     ] = None,
     tls_key: Annotated[Path | None, _flag("tls_key", "Its private key, if in a file of its own.")] = None,
+    public_url: Annotated[
+        str | None, _flag("public_url", "The address by which clients reach it, with any path prefix.")
+    ] = None,
+    trusted_proxies: Annotated[
+        str | None,
+        _flag("trusted_proxies", "Addresses or networks, with commas, whose X-Forwarded- headers count."),
+    ] = None,
     log_level: Annotated[
         LogLevel, _flag("log_level", "`debug` also logs reads that succeed.")
     ] = LogLevel.info,
@@ -67,6 +74,7 @@ def command(
     The first operator's token is DERDISPATCH_OPERATOR_TOKEN, or else is made at first start and shown once.
     """
     from derdispatch.api import server
+    from derdispatch.api.address import Address
     from derdispatch.api.logs import log, log_as_json
     from derdispatch.api.service import Service
     from derdispatch.api.throttle import Throttle
@@ -76,6 +84,7 @@ def command(
     from derdispatch.solvers.pool import SolverPool
     from derdispatch.store.schema import open_database
 
+    address = Address.of(public_url, trusted_proxies)
     server.check_tls(tls_certificate, tls_key)
     listener = server.listen(host, port)
     configured = _configured_token(operator_token_file)
@@ -88,7 +97,7 @@ def command(
         if made := ensure_operator(context, configured):
             print(f"The operator's token, shown only this once: {made}", flush=True)
         throttle = Throttle(rate_limit, poll_limit, operator_rate_limit)
-        server.serve(Service(context, throttle), listener, tls_certificate, tls_key)
+        server.serve(Service(context, throttle, address), listener, tls_certificate, tls_key)
 
 
 def _configured_token(file: Path | None) -> str | None:

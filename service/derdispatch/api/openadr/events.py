@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from heapq import merge
-from itertools import chain
+from itertools import chain, takewhile
 from typing import NamedTuple
 
 from derdispatch.api.openadr.scope import Scope, metadata, tag
@@ -26,6 +26,7 @@ SETPOINT_DESCRIPTOR = {
 _REPORTS = (("DELTA_USAGE", "MEAN", "KW"), ("STORAGE_CHARGE_LEVEL", "DIRECT_READ", "PERCENT"))
 # Past this many classes a page of events would run to megabytes, so only their sum is given.
 _MOST_CLASSES_SPLIT = 100
+_LISTED_PAST_SECONDS = 24 * 3600  # Older events can still be read, and reported on, by id.
 _ID = re.compile(r"([0-9a-f]{20})([ab])([0-9a-f]{1,13})-[0-9a-f]{20}")
 
 
@@ -112,7 +113,7 @@ class Event(NamedTuple):
 
 
 def page(scope: Scope, program_id: str | None, *, active: bool, skip: int, limit: int) -> list[Json]:
-    """Those in force, then those to come, then binding events that are over, newest first."""
+    """Those in force, then those to come, then binding events that ended in the last day, newest first."""
     areas = scope.areas(program_id)
     audience = {area.row.key: scope.aggregators(area) for area in areas}
     areas = [area for area in areas if audience[area.row.key]]
@@ -158,7 +159,8 @@ def _current(area: AreaView) -> Iterator[Span]:
 def _past(area: AreaView) -> Iterator[Span]:
     present = _present(area)
     spans = (Span(area, each, binding=True) for each in dispatches.backwards(area.db, area.row.key, present))
-    return (span for span in spans if span.end <= present)
+    recent = takewhile(lambda span: span.end > present - _LISTED_PAST_SECONDS, spans)
+    return (span for span in recent if span.end <= present)
 
 
 def _urgency(span: Span) -> tuple[bool, bool, int]:

@@ -1,4 +1,4 @@
-"""The VTN's objects. Only reports can be written; the operator's side is the native API."""
+"""The VTN's objects. Only reports are stored; the operator's side is the native API."""
 
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,10 +9,10 @@ from typing import Annotated, NoReturn
 from fastapi import Query, Request, Response
 from pydantic import BaseModel, Field
 
-from derdispatch.api.guard import caller_of
+from derdispatch.api.guard import REPORTERS, caller_of
 from derdispatch.api.openadr import enrolment, events, reports
 from derdispatch.api.openadr.enrolment import Program, Resource, Ven
-from derdispatch.api.openadr.report_body import Report
+from derdispatch.api.openadr.report_body import Name, Report
 from derdispatch.api.openadr.rules import TokenRoute, vtn_router
 from derdispatch.api.openadr.scope import Scope, metadata, not_found, tag
 from derdispatch.api.render import respond
@@ -22,6 +22,8 @@ from derdispatch.engine.documents import Json
 from derdispatch.engine.refusals import Invalid
 
 router = vtn_router(TokenRoute)
+
+_VENS = {"x-roles": ["aggregator"]}
 
 
 class _Filters(BaseModel):
@@ -114,12 +116,43 @@ def get_resource(request: Request, resource_id: str) -> Response:
         return _one(scope, enrolment.resources(scope), "resource", resource_id)
 
 
-@router.post("/reports")
+class _VenRequest(BaseModel):
+    ven_name: Name = Field(alias="venName")
+
+
+class _ResourceRequest(BaseModel):
+    resource_name: Name = Field(alias="resourceName")
+    ven_id: Name | None = Field(None, alias="venID")
+
+
+@router.post("/vens", openapi_extra=_VENS)
+def create_ven(request: Request, body: _VenRequest) -> Response:
+    """Many VENs enrol at start-up. The token has settled who this one is, so it gets that, under our name."""
+    with _reading(request) as scope:
+        for ven in enrolment.vens(scope):
+            return respond(ven.shown(scope), 201)
+    raise not_found("ven")
+
+
+@router.post("/resources", openapi_extra=_VENS)
+def create_resource(request: Request, body: _ResourceRequest) -> Response:
+    """Answers with the class of that name, and changes nothing."""
+    with _reading(request) as scope:
+        for resource in enrolment.resources(scope, body.ven_id):
+            if resource.name == body.resource_name:
+                return respond(resource.shown(scope), 201)
+    detail = (
+        "you have no resource of that name and venID; GET /resources lists them, and the operator adds them"
+    )
+    raise Forbidden("not_offered", detail, field="resourceName")
+
+
+@router.post("/reports", openapi_extra=REPORTERS)
 def create_report(request: Request, report: Report) -> Response:
     return respond(_take(request, report, f"{secrets.token_hex(8)}-{tag(report.event_id)}"), 201)
 
 
-@router.put("/reports/{report_id}")
+@router.put("/reports/{report_id}", openapi_extra=REPORTERS)
 def update_report(request: Request, report_id: str, report: Report) -> Response:
     """For a VEN that adds to one report as an event goes on. Its readings replace those of the same time."""
     if (
@@ -133,8 +166,6 @@ def update_report(request: Request, report_id: str, report: Report) -> Response:
 
 def _take(request: Request, report: Report, report_id: str) -> Json:
     caller = caller_of(request)
-    if caller.role == "viewer":
-        raise Forbidden("wrong_role", "a viewer's token cannot report; use the aggregator's")
     with _reading(request) as scope:
         event = events.find(scope, report.event_id)
     unknown = Invalid(
@@ -193,6 +224,7 @@ for _kind, _detail in {
     **dict.fromkeys(("programs", "events", "vens", "resources"), _NATIVE),
     "subscriptions": "this VTN has no subscriptions; poll /events",
 }.items():
-    _refuse_writing(f"/{_kind}", ["POST"], _detail)
+    if _kind not in ("vens", "resources"):
+        _refuse_writing(f"/{_kind}", ["POST"], _detail)
     _refuse_writing(f"/{_kind}/{{object_id}}", ["PUT", "DELETE"], _detail)
 _refuse_writing("/reports/{report_id}", ["DELETE"], "a report cannot be withdrawn; send the right values")

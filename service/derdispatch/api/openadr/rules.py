@@ -6,8 +6,8 @@ from fastapi import APIRouter, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 
-from derdispatch.api.bodies import ParsedRequest, read_body
-from derdispatch.api.guard import Handler, authenticate
+from derdispatch.api.admission import AdmittedRoute
+from derdispatch.api.guard import EVERY_ROLE, Handler, authenticate, require_role
 from derdispatch.api.problems import explained, status_and_headers
 from derdispatch.api.render import respond
 from derdispatch.api.service import service_of
@@ -21,13 +21,13 @@ def vtn_router(route_class: type[APIRoute]) -> APIRouter:
     return APIRouter(prefix=PREFIX, route_class=route_class, include_in_schema=False)
 
 
-class OpenRoute(APIRoute):
+class OpenRoute(AdmittedRoute):
     def get_route_handler(self) -> Handler:
         handler = super().get_route_handler()
 
         async def by_the_standard(request: Request) -> Response:
             try:
-                return await handler(await self.admit(request))
+                return await self.answer(request, handler)
             except RequestValidationError as error:
                 first = explained(error.errors()[0])
                 return self.refuse(Invalid("invalid_request", first["detail"], field=first["field"]))
@@ -36,8 +36,8 @@ class OpenRoute(APIRoute):
 
         return by_the_standard
 
-    async def admit(self, request: Request) -> Request:
-        return request
+    async def answer(self, request: Request, handler: Handler) -> Response:
+        return await handler(request)
 
     def refuse(self, refusal: Refusal, **members: str) -> Response:
         usual, headers = status_and_headers(refusal)
@@ -52,9 +52,10 @@ class OpenRoute(APIRoute):
 
 
 class TokenRoute(OpenRoute):
-    """Takes an access token, or the token that it would be issued for."""
+    """Takes an access token, or the token that it would be issued for. By default any role may call it."""
 
-    async def admit(self, request: Request) -> Request:
+    async def answer(self, request: Request, handler: Handler) -> Response:
         _, token = await authenticate(request)
         service_of(request).throttle.count_request(token)
-        return ParsedRequest(request, await read_body(request)) if self.body_field else request
+        require_role(token, self.openapi_extra or EVERY_ROLE)
+        return await self.admit(request, token, handler, authenticate)

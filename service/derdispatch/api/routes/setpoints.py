@@ -6,7 +6,6 @@ from contextlib import ExitStack
 from functools import lru_cache
 from typing import Annotated, Any, Literal
 
-from anyio import to_thread
 from fastapi import Header, Query, Request, Response
 
 from derdispatch.api.feed import Epoch, Head, Rendered
@@ -111,7 +110,7 @@ async def _look_up(
     require_known(head.setup, caller_of(request), aggregator)
     sequence = head.latest_sequence
     if at is not None:
-        sequence = await to_thread.run_sync(_in_force, request, head, at)
+        sequence = await service_of(request).polling(caller_of(request), lambda: _in_force(request, head, at))
     elif after is not None:
         if after > sequence:
             detail = (
