@@ -39,7 +39,8 @@ def main():
     for condition, (name, causal, fleets) in CONDITIONS.items():
         history = read_history(Options(files=[DATA / name]))
         bound = clairvoyant_cost(Scenario(history, PAPER, 7 * 288), PAPER)
-        for preset, area in PRESETS.items():
+        for preset in ("california", "california-field"):
+            area = PRESETS[preset]
             scenario = Scenario(history, area, 7 * 288, causal)
             runs = [
                 summarize(run(scenario, MemoryArea(area), imperfections), PAPER, bound)

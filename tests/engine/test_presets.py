@@ -1,4 +1,7 @@
+import pytest
+
 from derdispatch.engine.presets import PRESETS
+from derdispatch.model.attributes import ATTRIBUTE
 from derdispatch_client.wire.area import Area
 from tests.needs import REFERENCE
 
@@ -20,3 +23,15 @@ def test_the_field_preset_has_the_same_devices_but_for_the_misprint():
 def test_each_preset_is_a_valid_area():
     for preset in PRESETS.values():
         assert Area.model_validate_json(preset.model_dump_json()) == preset
+
+
+def test_the_utilitys_nameplate_figures_give_the_reference_portfolio():
+    ours, reference = PRESETS["utility"], Area.model_validate_json((REFERENCE / "utility.json").read_text())
+    assert ours.model_dump(exclude={"classes"}) == reference.model_dump(exclude={"classes"})
+    for found, expected in zip(ours.classes, reference.classes, strict=True):
+        assert (found.id, found.owner, found.group) == (expected.id, expected.owner, expected.group)
+        figures = {*ATTRIBUTE} - {"soc_weight"}
+        assert found.model_dump(include=figures) == pytest.approx(
+            expected.model_dump(include=figures), rel=0.03
+        )
+    assert ours.classes[2].calendar == reference.classes[2].calendar

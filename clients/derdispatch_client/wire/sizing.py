@@ -5,12 +5,32 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from derdispatch_client.wire.area import DeviceClass, check_step
-from derdispatch_client.wire.base import MAX_MWH, Answer, Count, Id, Number, Request, Series, Time, example
+from derdispatch_client.wire.base import (
+    MAX_MWH,
+    Answer,
+    Count,
+    Id,
+    Number,
+    Request,
+    Series,
+    Time,
+    added,
+    example,
+)
 from derdispatch_client.wire.dispatch import DispatchWarning
 from derdispatch_client.wire.telemetry import Availability
 
 Celsius = Annotated[Number, Field(ge=-273.15, le=2000)]
 Figure = Annotated[Number, Field(ge=1e-6, le=1e6)]
+ReferenceCapacity = Annotated[
+    Number,
+    Field(
+        gt=0,
+        le=MAX_MWH,
+        description="The capacity that gets a `soc_weight` of 1. Use one value throughout an area. "
+        "The default suits a peak of about 30 GW; scale it with the area's peak.",
+    ),
+]
 
 
 class AmbientForecast(Request):
@@ -51,16 +71,19 @@ class SizingRequest(Request):
     )
     forecast: AmbientForecast | None = Field(None, description="Gives the class's availability.")
     step_seconds: Count = Field(300, ge=1, le=86_400, description="The area's.")
-    reference_capacity_mwh: Annotated[Number, Field(gt=0, le=MAX_MWH)] = Field(
-        8000.0,
-        description="The capacity that gets a `soc_weight` of 1. Use one value throughout an area. "
-        "The default suits a peak of about 30 GW; scale it with the area's peak.",
-    )
+    reference_capacity_mwh: ReferenceCapacity = 8000.0
+    draw_litres_per_day: Figure | None = added(None, description="The hot water drawn from one tank.")
+    inlet_c: Celsius = added(15.0, description="The temperature of the water that replaces it.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.ambient_c is None and self.forecast is None:
             raise ValueError("give ambient_c, forecast or both")
+        if self.draw_litres_per_day and (self.mode != "heating" or self.inlet_c >= self.setpoint_c):
+            raise ValueError(
+                "draw_litres_per_day is for water heaters; "
+                "give the mode heating and an inlet_c below setpoint_c, or leave it out"
+            )
         check_step(self.step_seconds)
         return self
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+WATER_KWH_PER_LITRE_C = 4.186 / 3600
+
 
 @dataclass(frozen=True)
 class Cycling:
@@ -30,10 +32,21 @@ class Thermostats:
     capacitance_kwh_per_c: float
     setpoint_c: float
     deadband_c: float
+    draw_litres_per_day: float | None = None
+    inlet_c: float = 15.0
+
+    @property
+    def _draw_kw_per_c(self) -> float:
+        """A steady draw from a well-mixed tank is a second path for heat, which leads to the inlet."""
+        return (self.draw_litres_per_day or 0.0) / 24 * WATER_KWH_PER_LITRE_C
+
+    @property
+    def _joint_resistance_c_per_kw(self) -> float:
+        return self.resistance_c_per_kw / (1 + self.resistance_c_per_kw * self._draw_kw_per_c)
 
     @property
     def time_constant_hours(self) -> float:
-        return self.resistance_c_per_kw * self.capacitance_kwh_per_c
+        return self._joint_resistance_c_per_kw * self.capacitance_kwh_per_c
 
     @property
     def capacity_mwh(self) -> float:
@@ -45,9 +58,11 @@ class Thermostats:
         return math.exp(-step_seconds / 3600 / self.time_constant_hours)
 
     def cycling(self, ambient_c: ArrayLike) -> Cycling:
+        resistance, around_c = self._joint_resistance_c_per_kw, np.asarray(ambient_c, dtype=float)
+        around_c = around_c + resistance * self._draw_kw_per_c * (self.inlet_c - around_c)
         # How far past the set point a device would settle if it stayed off, and if it stayed on.
-        drift_c = (np.asarray(ambient_c, dtype=float) - self.setpoint_c) * (-1 if self.heating else 1)
-        drive_c = self.resistance_c_per_kw * self.cop * self.power_kw - drift_c
+        drift_c = (around_c - self.setpoint_c) * (-1 if self.heating else 1)
+        drive_c = resistance * self.cop * self.power_kw - drift_c
         off_hours, on_hours = self._crossing_hours(drift_c), self._crossing_hours(drive_c)
         never_on = np.isnan(off_hours)
         never_off = np.isnan(on_hours) & ~never_on
