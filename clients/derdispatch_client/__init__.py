@@ -6,6 +6,7 @@ from derdispatch_client.operator_client import OperatorClient
 from derdispatch_client.schedule import Schedule
 from derdispatch_client.wire.area import Area, DeviceClass
 from derdispatch_client.wire.dispatch import ClassWhatIf, Dispatch, Forecast, Plan, Setpoints, WhatIf
+from derdispatch_client.wire.nameplate import BatteryRequest, VehiclesRequest
 from derdispatch_client.wire.portfolio import CalendarRule, Group, GroupForecast, GroupWhatIf
 from derdispatch_client.wire.sizing import AmbientForecast, SizingRequest
 from derdispatch_client.wire.telemetry import Availability, Reading
@@ -16,6 +17,7 @@ __all__ = [
     "ApiError",
     "Area",
     "Availability",
+    "BatteryRequest",
     "CalendarRule",
     "ClassWhatIf",
     "DerdispatchError",
@@ -33,5 +35,6 @@ __all__ = [
     "Setpoints",
     "SizingRequest",
     "UnreachableError",
+    "VehiclesRequest",
     "WhatIf",
 ]

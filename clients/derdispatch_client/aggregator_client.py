@@ -11,6 +11,7 @@ from derdispatch_client.operator_client import OperatorClient
 from derdispatch_client.schedule import Schedule
 from derdispatch_client.wire.access import Token
 from derdispatch_client.wire.dispatch import Setpoints
+from derdispatch_client.wire.nameplate import BatteryRequest, BatterySizing, VehiclesRequest, VehiclesSizing
 from derdispatch_client.wire.sizing import Sizing, SizingRequest
 from derdispatch_client.wire.telemetry import (
     AcknowledgementReceipt,
@@ -121,6 +122,12 @@ class AggregatorClient:
 
     def size(self, devices: SizingRequest) -> Sizing:
         return self._service.size(devices)
+
+    def size_battery(self, battery: BatteryRequest) -> BatterySizing:
+        return self._service.size_battery(battery)
+
+    def size_vehicles(self, vehicles: VehiclesRequest) -> VehiclesSizing:
+        return self._service.size_vehicles(vehicles)
 
     def own_token(self) -> Token:
         return self._service.own_token()

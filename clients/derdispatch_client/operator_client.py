@@ -11,6 +11,7 @@ from derdispatch_client.wire.access import Change, NewToken, Role, Token, TokenR
 from derdispatch_client.wire.area import Area, AreaStatus
 from derdispatch_client.wire.base import Page
 from derdispatch_client.wire.dispatch import Dispatch, Forecast, Plan, Setpoints, Stop
+from derdispatch_client.wire.nameplate import BatteryRequest, BatterySizing, VehiclesRequest, VehiclesSizing
 from derdispatch_client.wire.performance import AggregatorStatus, Performance, Timeline
 from derdispatch_client.wire.sizing import Sizing, SizingRequest
 from derdispatch_client.wire.telemetry import (
@@ -195,6 +196,14 @@ class OperatorClient(Connection):
     def size(self, devices: SizingRequest) -> Sizing:
         """Turns device figures into a class, and an ambient forecast into its availability."""
         return self._read(Sizing, self._send("POST", "/v1/sizing", devices))
+
+    def size_battery(self, battery: BatteryRequest) -> BatterySizing:
+        """Turns a battery's energy, power and round trip into a class."""
+        return self._read(BatterySizing, self._send("POST", "/v1/sizing/battery", battery))
+
+    def size_vehicles(self, vehicles: VehiclesRequest) -> VehiclesSizing:
+        """Turns a depot's chargers and timetable into a class with a calendar."""
+        return self._read(VehiclesSizing, self._send("POST", "/v1/sizing/vehicles", vehicles))
 
     # Tokens
 

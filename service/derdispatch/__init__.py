@@ -1,4 +1,4 @@
-"""Model predictive dispatch of flexible loads, as a library: `plan`, `read`, `backtest` and `sweep`.
+"""Model predictive dispatch of flexible loads, as a library: `size`, `plan`, `read`, `backtest` and `sweep`.
 
 The names in `__all__` are public, and no submodule is. Each name is imported when it is first used.
 """
@@ -8,7 +8,7 @@ from importlib.metadata import version as _version
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from derdispatch.study.library import Backtest, Data, Sweep, backtest, plan, read, sweep
+    from derdispatch.study.library import Backtest, Data, Sweep, backtest, plan, read, size, sweep
     from derdispatch_client import (
         Area,
         Availability,
@@ -52,5 +52,6 @@ __all__ = [
     "backtest",
     "plan",
     "read",
+    "size",
     "sweep",
 ]

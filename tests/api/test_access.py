@@ -12,6 +12,8 @@ ALLOWED = {
     "GET /metrics": "OV",
     "GET /v1/presets/{name}": "OVov",
     "POST /v1/sizing": "OVAovaX",
+    "POST /v1/sizing/battery": "OVAovaX",
+    "POST /v1/sizing/vehicles": "OVAovaX",
     "GET /v1/tokens/self": "OVAovaX",
     "GET /v1/tokens": "O",
     "POST /v1/tokens": "O",

@@ -12,10 +12,12 @@ from derdispatch_client import (
     ApiError,
     Area,
     Availability,
+    BatteryRequest,
     Forecast,
     OperatorClient,
     Reading,
     SizingRequest,
+    VehiclesRequest,
 )
 from tests.clients.samples import START, at
 from tests.harness import battery
@@ -86,6 +88,10 @@ def test_the_clients_cover_every_route(server):
     assert aggregator.availability("a", at(6)).max_supply_mw == [1]
     devices = SizingRequest(**SizingRequest.model_config["json_schema_extra"]["examples"][0])
     assert aggregator.size(devices).device_class.capacity_mwh == 8000
+    store = BatteryRequest(id="store", energy_mwh=400, power_mw=100, round_trip_efficiency=0.86)
+    assert aggregator.size_battery(store).device_class.capacity_mwh == 200
+    buses = VehiclesRequest(**VehiclesRequest.model_config["json_schema_extra"]["examples"][0])
+    assert aggregator.size_vehicles(buses).device_class.calendar[1].from_ == "17:00"
 
     assert operator.timeline(name, START, at(4)).sequence == [1, 1, 1, 2]
     assert operator.performance(name, START, at(4)).end == START + timedelta(minutes=20)

@@ -53,7 +53,8 @@ class Study:
     fleet: Annotated[
         str,
         typer.Option(
-            metavar="FLEET", help="A file of an area or of classes, or california or california-field."
+            metavar="FLEET",
+            help="A file of an area or of classes, or california, california-field or utility.",
         ),
     ] = "california"
     solver: Annotated[

@@ -1,8 +1,9 @@
 """The public functions. `derdispatch/__init__.py` exports them, and `arguments.py` declares their options."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
+from derdispatch.engine import sizing
 from derdispatch.study.area import dry_run
 from derdispatch.study.arguments import (
     BacktestArguments,
@@ -14,16 +15,32 @@ from derdispatch.study.arguments import (
 )
 from derdispatch.study.data import Data, Input, check_step
 from derdispatch.study.job import Job, Outcome
-from derdispatch.study.requests import FleetLike, area_from, availability_from, timed_from
+from derdispatch.study.requests import FleetLike, area_from, availability_from, nameplate_from, timed_from
 from derdispatch.study.results import Backtest, Sweep
 from derdispatch.study.setup import Setup
 from derdispatch.study.sweep import jobs_for, run_all
 from derdispatch.study.variants import variants
 from derdispatch.study.wording import library_errors, log, notifier, reworded
+from derdispatch_client.wire.area import DeviceClass
 from derdispatch_client.wire.dispatch import Dispatch, Forecast
 from derdispatch_client.wire.telemetry import Availability
 
-__all__ = ["Backtest", "Data", "Sweep", "backtest", "plan", "read", "sweep"]
+__all__ = ["Backtest", "Data", "Sweep", "backtest", "plan", "read", "size", "sweep"]
+
+
+def size(kind: Literal["battery", "vehicles", "thermostats"], **figures: Any) -> DeviceClass:
+    """A class from nameplate figures, ready for an area's `classes`.
+
+    The figures are the flags of `derdispatch size`: `--energy-mwh 400` is `energy_mwh=400`. Give the area's
+    `step_seconds` unless it is 300. Each doubt about them is a warning of the logger "derdispatch".
+
+    Raises:
+        InputError: The message gives the figure, the cause and the remedy.
+    """
+    sized = sizing.size(nameplate_from(kind, figures))
+    for warning in sized.warnings:
+        log.warning("%s: %s", sized.device_class.id, warning.detail)
+    return sized.device_class
 
 
 def plan(

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 from derdispatch.engine.availability import read_declaration, refuse_crossed
 from derdispatch.engine.presets import PRESETS
 from derdispatch.engine.refusals import Invalid
+from derdispatch.model.nameplate import KINDS, AnyRequest
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.dispatch import Forecast
@@ -38,6 +39,12 @@ def area_from(
             f"{name}: {given} is neither a file nor a preset; the presets are {', '.join(PRESETS)}"
         )
     return read_fleet(path, decimal, tell)
+
+
+def nameplate_from(kind: str, figures: Mapping[str, Any]) -> AnyRequest:
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise InputError(f"`kind` is {kind!r}; give one of {', '.join(KINDS)}")
+    return _validated(KINDS[kind], figures, kind)
 
 
 def timed_from(model: type[Timed], given: object, name: str, step_seconds: int) -> Timed:

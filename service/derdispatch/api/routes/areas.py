@@ -20,7 +20,7 @@ router = guarded_router("Areas")
 async def get_preset(name: Annotated[str, Path(examples=list(PRESETS))]) -> Area:
     """An area that can be PUT as it is."""
     if name not in PRESETS:
-        raise NotFound("unknown_preset", f"the presets are {' and '.join(PRESETS)}")
+        raise NotFound("unknown_preset", f"the presets are {', '.join(PRESETS)}")
     return PRESETS[name]
 
 
