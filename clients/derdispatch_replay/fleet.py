@@ -66,6 +66,8 @@ class SimulatedFleet:
         self._step_seconds = area.step_seconds
         self._retention = ratings(area, "retention")
         self._capacity_mwh = ratings(area, "capacity_mwh")
+        self._charge_efficiency = ratings(area, "charge_efficiency")
+        self._discharge_efficiency = ratings(area, "discharge_efficiency")
         owners, self._owner = np.unique([each.owner for each in area.classes], return_inverse=True)
         self._owner_count = len(owners)
         # A filter that allows for no drift would ignore a reading that admits to an error. So such a class
@@ -100,8 +102,13 @@ class SimulatedFleet:
         return power, soc, Metered(start, self._step_seconds, read_power, read_soc, self._stated_error_mwh)
 
     def _move(self, power_mw: Array, retention: Array, drift_mwh: Array | float) -> Array:
-        """x ← α x − β p + drift. Nothing holds x or p within its limits but the controller."""
-        path = drift_mwh - power_mw * (self._step_seconds / 3600)
+        """x ← α x − β (p⁺ / discharge efficiency − charge efficiency · p⁻) + drift
+
+        Nothing holds x or p within its limits but the controller.
+        """
+        supplied, absorbed = np.maximum(power_mw, 0), np.maximum(-power_mw, 0)
+        from_store_mw = supplied / self._discharge_efficiency - self._charge_efficiency * absorbed
+        path = drift_mwh - from_store_mw * (self._step_seconds / 3600)
         for soc, kept in zip(path, retention, strict=True):
             soc += kept * self.soc_mwh
             self.soc_mwh = soc

@@ -167,11 +167,19 @@ class RemoteArea:
         if self._imperfections.any and len(self._earlier) == 1:
             self._prove_same_imperfections(forecast)
         if not self._earlier:
+            self._prove_same_prices(earlier.sequence, forecast)
             self._tell(
                 f"The area {self._id} already holds this run up to {earlier.start:%Y-%m-%d %H:%M} UTC."
             )
         self._followed, self._sequence = earlier, earlier.sequence
         return earlier.order
+
+    def _prove_same_prices(self, sequence: int, forecast: Forecast) -> None:
+        """Only a plan shows them. Under the goal `flatten` they have steered nothing, and may differ."""
+        if self._scenario.area.goal == "cost":
+            plan = self._operator.plan(self._id, sequence, classes=[])
+            if plan.price_per_mwh != forecast.price_per_mwh:
+                raise self._taken("a run with other prices")
 
     def _prove_same_imperfections(self, forecast: Forecast) -> None:
         """The service shows no raw readings, but the imperfections are in each forecast's idempotency key.

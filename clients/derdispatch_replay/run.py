@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -46,6 +46,7 @@ class Run:
     soc_mwh: Array  # at each step's start, and at the last one's end
     solvers: Counter[str]  # how many dispatches each made
     warnings: Counter[str]  # how many dispatches had each code
+    first_warnings: dict[str, str] = field(default_factory=dict)  # what the first with each code said
 
     @cached_property
     def generation_mw(self) -> Array:
@@ -66,19 +67,22 @@ def run(
     soc[0] = fleet.soc_mwh
     solvers: Counter[str] = Counter()
     warnings: Counter[str] = Counter()
+    first_warnings: dict[str, str] = {}
     for class_id, availability in scenario.availability.items():
         controller.declare(class_id, availability)
-    generation = None
+    generation = np.empty(scenario.steps)
     for first, end in scenario.periods:
-        forecast = scenario.forecast(first, generation)
+        previous = float(generation[first - 1]) if first else None
+        forecast = scenario.forecast(first, previous, scenario.metered_peak_mw(generation[:first]))
         order = controller.dispatch(forecast)
         setpoints[first:end] = order.power_mw[: end - first]
         power[first:end], soc[first + 1 : end + 1], metered = fleet.follow(
             forecast.start, setpoints[first:end], scenario.limits.retention[first:end]
         )
         controller.report(metered)
-        generation = float(scenario.demand_mw[end - 1] - power[end - 1].sum())
+        generation[first:end] = scenario.demand_mw[first:end] - power[first:end].sum(axis=1)
         solvers[order.solver] += 1
         warnings.update({each.code for each in order.warnings})
+        first_warnings = {each.code: each.detail for each in reversed(order.warnings)} | first_warnings
         dispatched()
-    return Run(scenario, imperfections, setpoints, power, soc, solvers, warnings)
+    return Run(scenario, imperfections, setpoints, power, soc, solvers, warnings, first_warnings)

@@ -7,9 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
+from derdispatch.model.contracts import DailyLimits
 from derdispatch.model.declarations import declared_over
-from derdispatch.model.fleet import fleet_of
+from derdispatch.model.fleet import Fleet, fleet_of
+from derdispatch.model.groups import SharedLimits, shared_limits
 from derdispatch.model.limits import Array, Limits
+from derdispatch.model.local_time import day_numbers, start_of_month
+from derdispatch.model.money import Money
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.dispatch import Forecast
@@ -40,6 +44,11 @@ class Scenario:
     def __post_init__(self) -> None:
         if self.history.net_demand_mw is None:
             raise InputError("the input holds a disturbance but no net demand; name a file of net demand too")
+        if self.area.goal == "cost" and self.history.price_per_mwh is None:
+            raise InputError(
+                f"the fleet's goal is cost, and the input has no prices ({self.history.source}); add a "
+                "column named price_per_mwh, name a file of prices with --prices, or set the goal to flatten"
+            )
         if self.history.steps < self.area.shift_steps:
             raise InputError(
                 f"the input covers {self.history.steps} steps and one dispatch needs "
@@ -50,6 +59,18 @@ class Scenario:
                 f"{self.steps:,} steps of {len(self.area.classes):,} classes are more than the "
                 f"{MAX_CLASS_STEPS:,} class-steps that one run can hold; split it with --start and --days"
             )
+
+    @property
+    def start(self) -> int:
+        return int(self.history.start.timestamp())
+
+    @property
+    def step_hours(self) -> float:
+        return self.area.step_seconds / 3600
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        return fleet_of(self.area)
 
     @cached_property
     def net_demand_mw(self) -> Array:
@@ -67,11 +88,13 @@ class Scenario:
         return (self.net_demand_mw + self.disturbance_mw)[: self.steps]
 
     @cached_property
-    def reference_mw(self) -> Array:
+    def reference_mw(self) -> Array | None:
         """For each dispatched step: the run's mean net demand or, rolling, that of the day ahead.
 
-        Where less than a day of data lies ahead, the last whole day stands in.
+        Where less than a day of data lies ahead, the last whole day stands in. The goal `cost` has none.
         """
+        if self.area.goal == "cost":
+            return None
         demand = self.net_demand_mw
         if not self.rolling_reference:
             return np.full(self.steps, demand[: self.steps].mean())
@@ -82,10 +105,26 @@ class Scenario:
 
     @cached_property
     def limits(self) -> Limits:
-        """At each dispatched step: the ratings, within what was declared."""
-        fleet, start = fleet_of(self.area), int(self.history.start.timestamp())
-        declared = declared_over(self.availability, fleet.ids, start, self.steps, self.area.step_seconds)
-        return fleet.ratings(self.steps).within(declared)
+        """At each dispatched step: the tightest of the ratings, the calendars and what was declared."""
+        span = self.start, self.steps, self.area.step_seconds
+        return self.fleet.limits(*span, declared_over(self.availability, self.fleet.ids, *span))
+
+    @cached_property
+    def daily_limits(self) -> DailyLimits | None:
+        if not self.fleet.has_daily_limits:
+            return None
+        day = day_numbers(self.start, self.steps, self.area.step_seconds, self.area.timezone)
+        return DailyLimits.of(self.fleet.daily_supply_mwh, day)
+
+    @cached_property
+    def shared_limits(self) -> SharedLimits | None:
+        return shared_limits(self.area, self.demand_mw)
+
+    @cached_property
+    def money(self) -> Money | None:
+        """The whole run's, with its own mean price and no peak from before it. None without prices."""
+        prices = self.history.price_per_mwh
+        return None if prices is None else Money.of(self.area, self.fleet, self.start, prices[: self.steps])
 
     @cached_property
     def periods(self) -> list[tuple[int, int]]:
@@ -100,18 +139,35 @@ class Scenario:
     def time(self, step: int) -> datetime:
         return self.history.start + timedelta(seconds=step * self.area.step_seconds)
 
-    def forecast(self, first: int, previous_generation_mw: float | None) -> Forecast:
+    def metered_peak_mw(self, generation_mw: Array) -> float | None:
+        """This month's, given the generation of all steps so far. None where the controller knows it anyway.
+
+        One that is not told the disturbance does not know what generation came to.
+        """
+        if not (self.causal and self.area.peak_charge_per_mw):
+            return None
+        step = self.area.step_seconds
+        month = start_of_month(self.start + len(generation_mw) * step, step, self.area.timezone)
+        this_month = generation_mw[max(month - self.start, 0) // step :]
+        return float(this_month.max()) if len(this_month) else None
+
+    def forecast(
+        self, first: int, previous_generation_mw: float | None, peak_so_far_mw: float | None = None
+    ) -> Forecast:
         if self.causal:
             # The last value seen, faded by one step. The area's persistence carries it on from there.
             seen = self.disturbance_mw[max(first - 1, 0) : first]
             disturbance = seen * self.area.disturbance_persistence + 0.0
         else:
             disturbance = self.disturbance_mw[first : first + self.area.shift_steps]
+        horizon, prices = slice(first, first + self.area.horizon_steps), self.history.price_per_mwh
         return Forecast.model_construct(
             start=self.time(first),
-            net_demand_mw=self.net_demand_mw[first : first + self.area.horizon_steps].tolist(),
+            net_demand_mw=self.net_demand_mw[horizon].tolist(),
             disturbance_mw=disturbance.tolist(),
-            reference_mw=float(self.reference_mw[first]),
+            reference_mw=None if self.reference_mw is None else float(self.reference_mw[first]),
             previous_generation_mw=previous_generation_mw,
+            price_per_mwh=None if prices is None else prices[horizon].tolist(),
+            peak_so_far_mw=peak_so_far_mw,
             what_if=None,
         )

@@ -47,7 +47,7 @@ def test_an_empty_folder_gives_the_synthetic_week_only_on_request(backtest, tmp_
         backtest("data")
     result = backtest("data", "--synthetic", "--days", 1)
     assert result.stdout.startswith("Data: a SYNTHETIC week")
-    assert "Cost above the bound" in result.stdout
+    assert "Score above the bound" in result.stdout
     tidy(tmp_path / "data" / "day.csv", "net_demand_mw", small().net_demand_mw)
     summary = json.loads(backtest("data", "--synthetic", "--json").stdout)
     assert (summary["synthetic"], summary["dispatches"]) == (False, 12)

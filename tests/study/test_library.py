@@ -199,7 +199,7 @@ def test_a_rules_own_error_comes_through_with_its_time():
 def test_a_rule_that_breaks_limits_is_counted_and_warned_of(caplog):
     run = backtest(controller=lambda forecast, soc_mwh: np.tile([0, 0, 0, 2_001, 0], (6, 1)))
     assert run.summary["limit_violations"] == 288
-    assert "broke a limit in 288 class-steps" in caplog.text
+    assert "broke a limit 288 times" in caplog.text
 
 
 # Availability

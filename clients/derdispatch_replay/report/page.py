@@ -1,8 +1,9 @@
 """One HTML page that needs no other file. All text passes through `escape`."""
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from html import escape
+from urllib.parse import quote
 
 from derdispatch_replay.report.tables import Table
 
@@ -10,7 +11,9 @@ _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 68rem;
        margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
 h1 { font-size: 1.6rem; margin-bottom: .3rem } h2 { font-size: 1.2rem; margin-top: 2rem }
-p { margin: .3rem 0 } img { width: 100%; margin-top: 2rem }
+p { margin: .3rem 0 } a { color: #0060a0 }
+figure { margin: 2rem 0 0; overflow-x: auto } img { display: block; width: 100%; min-width: 46rem }
+figcaption { display: none; position: sticky; left: 0; font-size: .85rem; color: #555 }
 .synthetic { background: #fff3d6; border-left: 4px solid #e69f00; padding: .5rem .8rem; font-weight: 600 }
 .tables { display: flex; flex-wrap: wrap; gap: 1rem 3rem; align-items: start;
           margin-top: 1.2rem; overflow-x: auto }
@@ -18,7 +21,21 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #e4e4e4 }
 thead th { border-bottom: 2px solid #555 } th:first-child { text-align: left; padding-left: 0 }
 tbody th { font-weight: normal }
+@media (max-width: 48rem) {
+  figcaption { display: block } table { width: 100% } th, td { padding: .25rem 0 .25rem .5rem }
+}
+/* Where a table of many columns has no room, each of its rows becomes a list. */
+@media (max-width: 56rem) {
+  .wide, .wide tbody { display: block; width: 100% } .wide thead, .wide td:empty { display: none }
+  .wide tr { display: grid; grid-template-columns: repeat(auto-fill, minmax(15rem, 1fr)); column-gap: 2rem;
+             margin-bottom: 1rem }
+  .wide tbody th { grid-column: 1 / -1; font-weight: 600; border-bottom: 2px solid #555 }
+  .wide th::before { content: attr(data-label) ": "; font-weight: normal; color: #555 }
+  .wide td { display: flex; justify-content: space-between; gap: 1rem; padding: .15rem 0 }
+  .wide td::before { content: attr(data-label); color: #555; text-align: left }
+}
 """
+_MOST_NARROW_COLUMNS = 4
 
 
 def page(title: str, *parts: str) -> str:
@@ -48,18 +65,28 @@ def bullets(items: Iterable[str]) -> str:
     return listed and f"<ul>{listed}</ul>"
 
 
-def tables(*shown: Table) -> str:
-    def row(cells: list[str], tag: str) -> str:
-        numbers = "".join(f"<{tag}>{escape(each)}</{tag}>" for each in cells[1:])
-        return f"<tr><th>{escape(cells[0])}</th>{numbers}</tr>\n"
+def tables(*shown: Table, links: Mapping[str, str] = {}) -> str:
+    """`links` has a relative path for some of the rows, by their names."""
+    return f'<div class="tables">{"".join(_table(each, links) for each in shown)}</div>'
 
-    written = "".join(
-        f"<table><thead>{row(header, 'th')}</thead>"
-        f"<tbody>{''.join(row(each, 'td') for each in rows)}</tbody></table>"
-        for header, rows in shown
-    )
-    return f'<div class="tables">{written}</div>'
+
+def _table(table: Table, links: Mapping[str, str]) -> str:
+    labels = [f'data-label="{escape(each)}"' for each in table.header]
+
+    def row(name: str, *numbers: str) -> str:
+        named = f'<a href="{quote(links[name])}">{escape(name)}</a>' if name in links else escape(name)
+        cells = (f"<td {label}>{escape(each)}</td>" for label, each in zip(labels[1:], numbers, strict=True))
+        return f"<tr><th {labels[0]}>{named}</th>{''.join(cells)}</tr>\n"
+
+    opening = '<table class="wide">' if len(labels) > _MOST_NARROW_COLUMNS else "<table>"
+    header = "".join(f"<th>{escape(each)}</th>" for each in table.header)
+    body = "".join(row(*each) for each in table.rows)
+    return f"{opening}<thead><tr>{header}</tr></thead><tbody>{body}</tbody></table>"
 
 
 def image(png: bytes, description: str) -> str:
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+    source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    return (
+        f'<figure><img alt="{escape(description)}" src="{source}">'
+        "<figcaption>Scroll sideways for the rest of the figure.</figcaption></figure>"
+    )

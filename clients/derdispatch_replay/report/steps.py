@@ -1,5 +1,7 @@
 """A run as a table with a row for each step. SoC is that at the step's start."""
 
+import numpy as np
+
 from derdispatch.model.limits import Array
 from derdispatch_replay.run import Run
 
@@ -16,4 +18,32 @@ def step_table(run: Run) -> tuple[list[str], list[Array]]:
     if run.imperfections.any:
         per_class["setpoint_mw"] = run.setpoints_mw
     names = [*grid, *(f"{each.id}_{name}" for name in per_class for each in scenario.area.classes)]
-    return names, [each[: scenario.steps] for each in (*grid.values(), *per_class.values())]
+    more = _portfolio_columns(run)
+    arrays = [*grid.values(), *per_class.values(), *more.values()]
+    return [*names, *more], [each[: scenario.steps] for each in arrays]
+
+
+def savings_by_step(run: Run) -> dict[str, Array]:
+    """The five parts of the savings, or none without prices. Each adds up to the run's."""
+    scenario = run.scenario
+    if scenario.money is None:
+        return {}
+    dynamics = scenario.limits.dynamics(scenario.step_hours)
+    return scenario.money.savings_by_step(scenario.demand_mw, run.power_mw, run.soc_mwh, dynamics)
+
+
+def _portfolio_columns(run: Run) -> dict[str, Array]:
+    scenario, columns = run.scenario, {}
+    if scenario.money:
+        parts = savings_by_step(run)
+        columns["price_per_mwh"] = scenario.money.price_per_mwh
+        columns["savings_total"] = np.sum([*parts.values()], axis=0)
+        columns |= {f"savings_{part}": values for part, values in parts.items()}
+    if scenario.money or scenario.fleet.losses:
+        columns["net_energy_mwh"] = run.power_mw.sum(axis=1) * scenario.step_hours
+    if scenario.shared_limits:
+        flows = scenario.shared_limits.flow_mw(run.power_mw).T[1:]
+        columns |= {
+            f"{each.id}_flow_mw": flow for each, flow in zip(scenario.area.groups, flows, strict=True)
+        }
+    return columns

@@ -7,16 +7,18 @@ import numpy as np
 from pydantic import BaseModel
 
 from derdispatch.model.costs import Outcome, paper_terms, total
-from derdispatch.model.limits import Array, compact
+from derdispatch.model.limits import Array
 from derdispatch.model.swings import mileage, swings
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.performance import Swings
+from derdispatch_client.wire.portfolio import Savings
 from derdispatch_replay.fleet import ratings
+from derdispatch_replay.report.violations import Violations, violations
 from derdispatch_replay.run import CUSTOM, Run
+from derdispatch_replay.scenario import Scenario
 
-# Solvers meet a limit to within their tolerance; past this share of it, it counts as broken.
-_SLACK = 1e-5
 _NO_COST = 1e-12  # That of one watt for one step. Below it lies only rounding.
+_NO_SAVINGS = 0.005  # Half a cent.
 
 
 class Summary(BaseModel):
@@ -34,24 +36,40 @@ class Summary(BaseModel):
     causal: bool
     rolling_reference: bool
     simulated_fleet: dict[str, float | int] | None
-    reference_mw: float  # its mean, if it rolls
+    goal: str
+    reference_mw: float | None  # its mean, if it rolls
     net_demand: Swings  # with the disturbance
     generation: Swings
     class_mileage_mw: float
-    limit_violations: int  # class-steps
-    cost: float
-    cost_without_fleet: float
+    net_energy_mwh: float  # positive if the fleet supplied more than it absorbed
+    limit_violations: int
+    violations: Violations  # the same, by kind
+    # The paper's objective, which is not money. Like the reference, it is None under the goal `cost`.
+    cost: float | None
+    cost_without_fleet: float | None
     clairvoyant_cost: float | None
     cost_above_clairvoyant: float | None  # as a share of it
+    # None without prices.
+    currency: str | None
+    savings: Savings | None
+    clairvoyant_savings: float | None  # a bound on the total
+    savings_share_of_clairvoyant: float | None
     solvers: dict[str, int]
     warnings: dict[str, int]
 
 
-def summarize(run: Run, weights: Area, bound: float | None = None) -> Summary:
+def summarize(
+    run: Run, weights: Area, bound: float | None = None, savings_bound: float | None = None
+) -> Summary:
     """`weights` has the run's classes, in their order, and the weights that its cost is counted with."""
     scenario = run.scenario
     history, area = scenario.history, scenario.area
-    spent = cost(run.generation_mw - scenario.reference_mw, run.soc_mwh[1:], weights)
+    reference, spent, without_fleet = scenario.reference_mw, None, None
+    if reference is not None:
+        spent = cost(run.generation_mw - reference, run.soc_mwh[1:], weights)
+        without_fleet = cost(scenario.demand_mw - reference, run.soc_mwh[:0], weights)
+    of_bound = _share(spent, bound, _NO_COST)
+    broken, saved = violations(run), savings(scenario, run.power_mw, run.soc_mwh)
     return Summary(
         source=history.source,
         synthetic=history.synthetic,
@@ -65,15 +83,22 @@ def summarize(run: Run, weights: Area, bound: float | None = None) -> Summary:
         causal=scenario.causal,
         rolling_reference=scenario.rolling_reference,
         simulated_fleet=asdict(run.imperfections) if run.imperfections.any else None,
-        reference_mw=float(scenario.reference_mw.mean()),
+        goal=area.goal,
+        reference_mw=None if reference is None else float(reference.mean()),
         net_demand=swings(scenario.demand_mw, area.step_seconds),
         generation=swings(run.generation_mw, area.step_seconds),
         class_mileage_mw=mileage(run.power_mw),
-        limit_violations=int(outside_limits(run).sum()),
+        net_energy_mwh=float(run.power_mw.sum()) * scenario.step_hours,
+        limit_violations=broken.total,
+        violations=broken,
         cost=spent,
-        cost_without_fleet=cost(scenario.demand_mw - scenario.reference_mw, run.soc_mwh[:0], weights),
+        cost_without_fleet=without_fleet,
         clairvoyant_cost=bound,
-        cost_above_clairvoyant=spent / bound - 1 if bound and bound > _NO_COST else None,
+        cost_above_clairvoyant=None if of_bound is None else of_bound - 1,
+        currency=area.currency if saved else None,
+        savings=saved,
+        clairvoyant_savings=savings_bound,
+        savings_share_of_clairvoyant=_share(saved.total if saved else None, savings_bound, _NO_SAVINGS),
         solvers=dict(run.solvers),
         warnings=dict(run.warnings),
     )
@@ -85,23 +110,16 @@ def cost(off_reference_mw: Array, soc_mwh: Array, weights: Area) -> float:
     return total(terms, Outcome(off_reference_mw, 0.0, np.zeros(0), soc_mwh))
 
 
-def outside_limits(run: Run) -> Array:
-    """For each class, the steps in which its power or the SoC at their end was past a limit.
+def savings(scenario: Scenario, power_mw: Array, soc_mwh: Array) -> Savings | None:
+    """Over the whole run at once. `soc_mwh` begins with the first SoC. None without prices."""
+    if scenario.money is None:
+        return None
+    dynamics = scenario.limits.dynamics(scenario.step_hours)
+    return scenario.money.savings(scenario.demand_mw, power_mw, soc_mwh, dynamics)
 
-    A limit is the rating, or what was declared for that step if that is tighter.
-    """
-    area, limits, soc = run.scenario.area, run.scenario.limits, run.soc_mwh[1:]
-    capacity, supply, absorb = (
-        ratings(area, name) for name in ("capacity_mwh", "max_supply_mw", "max_absorb_mw")
-    )
-    # A class with no capacity still has rounding errors, of the size of the power that it is asked for.
-    slack = _SLACK * np.where(capacity > 0, capacity, np.maximum(supply, absorb) * area.step_seconds / 3600)
-    outside = soc > compact(limits.max_soc_mwh) + slack
-    outside |= soc < compact(limits.min_soc_mwh) - slack
-    outside |= run.power_mw > compact(limits.max_supply_mw) + _SLACK * supply
-    outside |= run.power_mw < -compact(limits.max_absorb_mw) - _SLACK * absorb
-    steps: Array = outside.sum(axis=0)
-    return steps
+
+def _share(value: float | None, whole: float | None, negligible: float) -> float | None:
+    return None if value is None or whole is None or whole <= negligible else value / whole
 
 
 def _caveats(run: Run) -> list[str]:
@@ -120,15 +138,22 @@ def _caveats(run: Run) -> list[str]:
     if declared := len(run.scenario.availability):
         notes.append(
             f"Availability was declared for {declared:,} of the {len(area.classes):,} classes. Steps outside "
-            "a limit are counted against it; the figures draw the ratings."
+            "a limit are counted against it."
         )
     if CUSTOM in run.solvers:
         notes.append("The setpoints came from the user's own controller.")
     if run.scenario.causal:
         notes.append("The controller knew only the past of the disturbance.")
-    if run.scenario.rolling_reference:
+    if run.scenario.money and area.goal == "cost":
+        hours = area.horizon_steps * run.scenario.step_hours
+        notes.append(f"Each dispatch knew the prices and the net demand of the next {hours:.3g} hours.")
+    elif run.scenario.money:
+        notes.append("The goal is flatten, so prices did not steer. The savings are a side effect.")
+    if run.scenario.rolling_reference and area.goal == "flatten":
         notes.append("The reference is the mean net demand of the day ahead, and cost is counted from it.")
-    notes += [
-        f"The warning {code} came with {count:,} of the dispatches." for code, count in run.warnings.items()
-    ]
+    for code, count in run.warnings.items():
+        said = (
+            f" The first said: {run.first_warnings[code].rstrip('.')}." if code in run.first_warnings else ""
+        )
+        notes.append(f"The warning {code} came with {count:,} of the dispatches.{said}")
     return notes

@@ -1,14 +1,16 @@
 """The tables of a report, as text. The terminal and the page show the same ones."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from derdispatch.model.groups import SharedLimits
+from derdispatch.model.limits import Array
 from derdispatch.model.swings import mileage
-from derdispatch_client.wire.performance import Swings
 from derdispatch_replay.fleet import ratings
-from derdispatch_replay.report.summary import Summary, outside_limits
+from derdispatch_replay.report.summary import Summary
+from derdispatch_replay.report.violations import days_over_limit, overloaded_steps, steps_outside_limits
 from derdispatch_replay.run import Run
 
 _SWINGS = {
@@ -18,7 +20,23 @@ _SWINGS = {
     "max_ramp_3h_mw": "Largest 3-hour ramp",
     "mileage_mw": "Mileage",
 }
-_CLASSES_LISTED = 20
+_SAVINGS = {
+    "energy": "Energy",
+    "peak": "Peak charge",
+    "payments": "Wear and strike prices",
+    "discomfort": "Discomfort",
+    "stored": "Left in store",
+    "total": "Total",
+}
+_VIOLATIONS = {
+    "ratings": "Class-steps past a rating",
+    "calendars": "Class-steps past a calendar",
+    "availability": "Class-steps past availability",
+    "daily_limits": "Class-days past a daily limit",
+    "groups": "Group-steps overloaded",
+    "generation": "Steps past a limit on generation",
+}
+_MOST_LISTED = 20
 
 Sweep = Mapping[tuple[str, ...], Summary]  # keyed by each run's values of the swept settings
 
@@ -37,8 +55,34 @@ def number(value: float | None) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 9) + 0.0:.3g}"
 
 
+def amount(money: float | None) -> str:
+    """Whole if it is large, else to the cent."""
+    if money is None:
+        return "n/a"
+    return f"{money:,.0f}" if abs(money) >= 100 else f"{round(money, 2) + 0.0:.2f}"
+
+
+def folder_of(names: Sequence[str], values: Sequence[str]) -> str:
+    """Where one run of a sweep has its report."""
+    return ",".join(f"{name}={value}" for name, value in zip(names, values, strict=True))
+
+
 def provenance(summary: Summary) -> str:
     return f"Data: {summary.source}"
+
+
+def summary_tables(summary: Summary) -> list[Table]:
+    return [*filter(None, [savings_table(summary)]), swings_table(summary), outcome_table(summary)]
+
+
+def savings_table(summary: Summary) -> Table | None:
+    if summary.savings is None:
+        return None
+    rows = [[name, amount(getattr(summary.savings, part))] for part, name in _SAVINGS.items()]
+    if summary.clairvoyant_savings is not None:
+        rows.append(["Clairvoyant bound", amount(summary.clairvoyant_savings)])
+        rows.append(["Share of the bound", _share(summary.savings_share_of_clairvoyant)])
+    return Table(["Savings", summary.currency or ""], rows)
 
 
 def swings_table(summary: Summary) -> Table:
@@ -53,28 +97,28 @@ def swings_table(summary: Summary) -> Table:
 def outcome_table(summary: Summary) -> Table:
     rows = [
         ["Classes' mileage, MW", number(summary.class_mileage_mw)],
-        [
-            "Class-steps outside a limit",
-            f"{summary.limit_violations:,} of {summary.steps * summary.classes:,}",
-        ],
-        ["Cost", f"{summary.cost:.4e}"],
-        ["Cost with no fleet", f"{summary.cost_without_fleet:.4e}"],
+        ["Net energy supplied, MWh", number(summary.net_energy_mwh)],
+        ["Limit violations", f"{summary.limit_violations:,}"],
+        *([f"- {_VIOLATIONS[kind]}", f"{count:,}"] for kind, count in summary.violations if count),
     ]
+    if summary.cost is not None:
+        rows.append(["Flattening score (lower is better)", _score(summary.cost)])
+        rows.append(["Score with no fleet", _score(summary.cost_without_fleet)])
     if summary.clairvoyant_cost is not None:
-        rows.append(["Clairvoyant bound", f"{summary.clairvoyant_cost:.4e}"])
-        rows.append(["Cost above the bound", _share(summary.cost_above_clairvoyant)])
+        rows.append(["Clairvoyant bound on the score", _score(summary.clairvoyant_cost)])
+        rows.append(["Score above the bound", _share(summary.cost_above_clairvoyant)])
     return Table(["Dispatches", f"{summary.dispatches:,}"], rows)
 
 
 def busiest(run: Run, most: int) -> list[int]:
     """The columns of all classes if they are few, else of those that moved the most energy."""
     moved = np.abs(run.power_mw).sum(axis=0)
-    return list(range(len(moved))) if len(moved) <= most else np.argsort(-moved)[:most].tolist()
+    return _highest(list(range(len(moved))), moved, most)
 
 
 def class_table(run: Run) -> Table:
-    area, outside = run.scenario.area, outside_limits(run)
-    capacity, columns = ratings(area, "capacity_mwh"), busiest(run, _CLASSES_LISTED)
+    area, outside = run.scenario.area, steps_outside_limits(run)
+    capacity, columns = ratings(area, "capacity_mwh"), busiest(run, _MOST_LISTED)
     rows = []
     for column in columns:
         power, soc = run.power_mw[:, column], run.soc_mwh[:, column]
@@ -88,46 +132,161 @@ def class_table(run: Run) -> Table:
                 f"{outside[column]:,}",
             ]
         )
-    name = "Class" if len(columns) == len(capacity) else f"The {len(columns)} busiest of {len(capacity):,}"
+    name = _some_of("Class", "busiest", len(columns), len(capacity))
     header = ["Supplied, MWh", "Absorbed, MWh", "Mileage, MW", "Most capacity used", "Steps outside a limit"]
     return Table([name, *header], rows)
 
 
-def sweep_table(names: list[str], runs: Sweep) -> Table:
-    header = [
-        "Cost",
-        "Above bound",
-        "Peak MW",
-        "5-min ramp MW",
-        "3-h ramp MW",
-        "Classes' mileage MW",
-        "Outside limits",
-    ]
-    first = next(iter(runs.values()))
-    rows = [["no fleet", f"{first.cost_without_fleet:.4e}", "", *_peak_and_ramps(first.net_demand), "", ""]]
-    for values, each in runs.items():
+def most_used_contracts(run: Run, most: int) -> list[int]:
+    """The columns of the classes with a daily limit. Of many, those that used the largest share of it."""
+    if (daily := run.scenario.daily_limits) is None:
+        return []
+    limited = np.flatnonzero(np.isfinite(daily.allowance_mwh[0]))
+    used = daily.used_mwh(run.power_mw, run.scenario.step_hours).sum(axis=0)[limited]
+    return _highest(limited.tolist(), _over(used, daily.allowance_mwh[0, limited]), most)
+
+
+def contract_table(run: Run) -> Table | None:
+    if (daily := run.scenario.daily_limits) is None:
+        return None
+    used, days_over = daily.used_mwh(run.power_mw, run.scenario.step_hours), days_over_limit(run)
+    rows = []
+    for column in most_used_contracts(run, _MOST_LISTED):
+        limit, days = daily.allowance_mwh[0, column], used[:, column]
         rows.append(
             [
-                ", ".join(values),
-                f"{each.cost:.4e}",
-                _share(each.cost_above_clairvoyant),
-                *_peak_and_ramps(each.generation),
-                number(each.class_mileage_mw),
-                f"{each.limit_violations:,}",
+                run.scenario.fleet.ids[column],
+                number(limit),
+                number(round(days.max(), 3)),
+                f"{(days > 0.001 * limit).sum():,} of {len(days):,}",
+                f"{(days >= 0.999 * limit).sum():,}",
+                f"{days_over[column]:,}",
             ]
         )
-    return Table([", ".join(names), *header], rows)
+    name = _some_of("Class", "most used", len(rows), int(np.isfinite(daily.allowance_mwh[0]).sum()))
+    return Table(
+        [name, "Daily limit, MWh", "Most in a day, MWh", "Days called", "Days used up", "Days over"], rows
+    )
+
+
+def most_loaded_groups(run: Run, most: int) -> list[int]:
+    """The numbers of all groups if they are few, else of those that came nearest to a limit."""
+    if (shared := run.scenario.shared_limits) is None:
+        return []
+    return _highest(list(range(1, len(shared.tree.parent))), _loading(shared, run.power_mw)[1:], most)
+
+
+def group_table(run: Run) -> Table | None:
+    shared, groups = run.scenario.shared_limits, run.scenario.area.groups
+    if shared is None or not groups:
+        return None
+    flow, overloaded = shared.flow_mw(run.power_mw), overloaded_steps(run)
+    loading, alone = _loading(shared, run.power_mw), _loading(shared, np.zeros_like(run.power_mw))
+    rows = []
+    for index in most_loaded_groups(run, _MOST_LISTED):
+        group = groups[index - 1]
+        is_limited = bool(group.max_import_mw or group.max_export_mw)
+        rows.append(
+            [
+                group.id,
+                number(max(flow[:, index].max(), 0)),
+                number(max(-flow[:, index].min(), 0)),
+                *(f"{each[index]:.0%}" if is_limited else "n/a" for each in (loading, alone)),
+                f"{overloaded[index]:,}",
+            ]
+        )
+    header = ["Most import, MW", "Most export, MW", "Highest loading", "With no fleet", "Steps overloaded"]
+    return Table([_some_of("Group", "most loaded", len(rows), len(groups)), *header], rows)
+
+
+def sweep_table(names: list[str], runs: Sweep) -> Table:
+    """Its first row is for no fleet."""
+    first = next(iter(runs.values()))
+    # Each column's heading, its cell for no fleet, and how to get a run's.
+    columns: list[tuple[str, str, Callable[[Summary], str]]] = []
+    if first.savings:
+        columns += [
+            (
+                f"Savings {first.currency}",
+                "0",
+                lambda run: amount(run.savings.total if run.savings else None),
+            ),
+            ("Of bound", "", lambda run: _share(run.savings_share_of_clairvoyant)),
+            ("Net energy MWh", "0", lambda run: number(run.net_energy_mwh)),
+        ]
+    if scored := [each for each in runs.values() if each.cost is not None]:
+        columns += [
+            ("Flattening score", _score(scored[0].cost_without_fleet), lambda run: _score(run.cost)),
+            ("Above bound", "", lambda run: _share(run.cost_above_clairvoyant)),
+        ]
+    alone = first.net_demand
+    columns += [
+        ("Peak MW", number(alone.peak_mw), lambda run: number(run.generation.peak_mw)),
+        (
+            "5-min ramp MW",
+            number(alone.max_ramp_5min_mw),
+            lambda run: number(run.generation.max_ramp_5min_mw),
+        ),
+        ("3-h ramp MW", number(alone.max_ramp_3h_mw), lambda run: number(run.generation.max_ramp_3h_mw)),
+        ("Classes' mileage MW", "", lambda run: number(run.class_mileage_mw)),
+        ("Violations", "", lambda run: f"{run.limit_violations:,}"),
+    ]
+    headings, without_fleet, cells = zip(*columns, strict=True)
+    rows = [[", ".join(values), *(cell(run) for cell in cells)] for values, run in in_order(runs).items()]
+    return Table([", ".join(names), *headings], [["no fleet", *without_fleet], *rows])
+
+
+def in_order(runs: Sweep) -> Sweep:
+    """By the swept values, the first setting's first. Numbers go by size."""
+
+    def size(value: str) -> tuple[float, str]:
+        return (0.0, value) if value.isalpha() else (float(value), "")
+
+    return dict(sorted(runs.items(), key=lambda item: [*map(size, item[0])]))
 
 
 def sweep_row(summary: Summary) -> dict[str, float | None]:
     """A run's figures in sweep.csv."""
-    swings = {f"generation_{name}": value for name, value in summary.generation.model_dump().items()}
-    fields = ["cost", "clairvoyant_cost", "class_mileage_mw", "limit_violations", "synthetic"]
-    return swings | {name: getattr(summary, name) for name in fields}
+    row = {f"generation_{name}": value for name, value in summary.generation.model_dump().items()}
+    fields = [
+        "cost",
+        "clairvoyant_cost",
+        "class_mileage_mw",
+        "limit_violations",
+        "synthetic",
+        "net_energy_mwh",
+    ]
+    row |= {name: getattr(summary, name) for name in fields}
+    if summary.savings:
+        row |= {f"savings_{part}": value for part, value in summary.savings}
+        row["clairvoyant_savings"] = summary.clairvoyant_savings
+    return row
 
 
-def _peak_and_ramps(swings: Swings) -> list[str]:
-    return [number(swings.peak_mw), number(swings.max_ramp_5min_mw), number(swings.max_ramp_3h_mw)]
+def _loading(shared: SharedLimits, power_mw: Array) -> Array:
+    """Each group's highest flow either way, as a share of the limit on that side."""
+    flow = shared.flow_mw(power_mw)
+    loading: Array = _over(np.abs(flow), np.where(flow > 0, shared.max_flow_mw, -shared.min_flow_mw)).max(
+        axis=0
+    )
+    return loading
+
+
+def _over(values: Array, limits: Array) -> Array:
+    shares: Array = np.divide(values, limits, out=np.zeros(values.shape), where=limits > 0)
+    return shares
+
+
+def _highest(members: list[int], measure: Array, most: int) -> list[int]:
+    return members if len(members) <= most else [members[each] for each in np.argsort(-measure)[:most]]
+
+
+def _some_of(kind: str, chosen_as: str, shown: int, count: int) -> str:
+    return kind if shown == count else f"The {shown} {chosen_as} of {count:,}"
+
+
+def _score(value: float | None) -> str:
+    return "n/a" if value is None else f"{value:.4e}"
 
 
 def _share(value: float | None) -> str:

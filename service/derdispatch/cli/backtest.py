@@ -32,15 +32,16 @@ def command(
         list[str] | None,
         Option(
             metavar="NAME=A,B,C",
-            help="Compare values of a setting of the area, of all classes, of one (ID.NAME), or of "
-            "fleet_size. Repeat it for every combination.",
+            help="Compare values of a setting of the area, of all classes, of one class or group "
+            "(ID.NAME), or of fleet_size. Repeat it for every combination.",
         ),
     ] = None,
     bound: Annotated[
         bool | None,
         Option(
             "--bound/--no-bound",
-            help="Solve for the clairvoyant bound. By default, up to two weeks of a small fleet.",
+            help="Solve for the clairvoyant bound. By default, up to two weeks of a small fleet, "
+            "or a month under the goal cost.",
         ),
     ] = None,
     synthetic: Synthetic = False,
@@ -83,7 +84,7 @@ def _sweep(setup: "Setup", flags: list[str], study: Study) -> None:
         print(json.dumps(summary_of_sweep(every, summaries)))
     else:
         show(summaries[0], sweep_table(names, runs))
-    tell(f"The comparison is {write_sweep(study.out, names, runs)}")
+    tell(f"The comparison is {write_sweep(study.out, names, runs, jobs[0].scenario.history.tzinfo)}")
 
 
 def _reported(job: "Job", folder: Path) -> "Summary":

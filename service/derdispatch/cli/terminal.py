@@ -59,12 +59,12 @@ def show(summary: "Summary", *tables: "Table") -> None:
 
 def conclude(run: "Run", summary: "Summary", out: Path, *, json: bool) -> None:
     from derdispatch_replay.report.files import write_report
-    from derdispatch_replay.report.tables import outcome_table, swings_table
+    from derdispatch_replay.report.tables import summary_tables
 
     for note in summary.notes[len(run.scenario.history.notes) :]:  # The others were told as they were read.
         tell(note)
     if json:
         print(summary.model_dump_json(ensure_ascii=True), flush=True)
     else:
-        show(summary, swings_table(summary), outcome_table(summary))
+        show(summary, *summary_tables(summary))
     tell(f"The report is {write_report(out, run, summary)}")

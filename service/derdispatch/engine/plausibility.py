@@ -18,6 +18,7 @@ _FAMILIAR_CURRENCIES = frozenset({"USD", "EUR", "GBP", "CAD", "AUD", "NZD", "CHF
 _USUAL_PRICES = (1.0, 50_000.0)
 # A wrong unit is a factor of a thousand. No real price or load moves by this much throughout.
 _WRONG_UNIT = 200
+_PRICE_REMEDY = "check that they are in {} per MWh, which is 1,000 times the price per kWh"
 
 
 class Implausibility(NamedTuple):
@@ -85,15 +86,22 @@ def _odd_net_demand(posted: Outlook, stored: Outlook, step_seconds: int) -> str 
     return far_from(around[1:], "the stored forecast") or far_from(step_before, "the step before")
 
 
-def _odd_prices(prices: Array, situation: Situation) -> str | None:
+def odd_price_level(prices: Array, currency: str) -> str | None:
     """A spike or a negative price is real, so only the size of all of them together is judged."""
-    currency, largest, usual = situation.area.currency, np.abs(prices).max(), np.median(np.abs(prices))
-    remedy = f"check that they are in {currency} per MWh, which is 1,000 times the price per kWh"
+    largest, usual = np.abs(prices).max(), np.median(np.abs(prices))
     if currency.upper() in _FAMILIAR_CURRENCIES:
         if 0 < largest < _USUAL_PRICES[0]:
-            return f"no price is further from zero than {largest:.6g}; {remedy}"
+            return f"no price is further from zero than {largest:.6g}; {_PRICE_REMEDY.format(currency)}"
         if usual > _USUAL_PRICES[1]:
-            return f"half of the prices are {usual:,.6g} or more; {remedy}"
+            return f"half of the prices are {usual:,.6g} or more; {_PRICE_REMEDY.format(currency)}"
+    return None
+
+
+def _odd_prices(prices: Array, situation: Situation) -> str | None:
+    currency, largest, usual = situation.area.currency, np.abs(prices).max(), np.median(np.abs(prices))
+    if doubt := odd_price_level(prices, currency):
+        return doubt
+    remedy = _PRICE_REMEDY.format(currency)
     stored = np.abs(situation.outlook.series.get(PRICE, np.empty(0)))
     if not (len(stored := stored[stored > 0]) and largest):
         return None

@@ -52,35 +52,51 @@ class Money:
             stored_value_per_mwh=stored_value_per_mwh(float(price_per_mwh.mean()), fleet.retention),
         )
 
-    def running_costs(self, power_mw: Array, soc_mwh: Array) -> dict[str, float]:
+    def running_costs_by_step(self, power_mw: Array, soc_mwh: Array) -> dict[str, Array]:
         """The parts that add up step by step. `soc_mwh` is at each step's end."""
         fleet_mw = power_mw.sum(axis=1)
-        supplied, absorbed = np.maximum(power_mw, 0).sum(axis=0), np.maximum(-power_mw, 0).sum(axis=0)
+        supplied, absorbed = np.maximum(power_mw, 0), np.maximum(-power_mw, 0)
         rates = {
-            "energy": (self.price_slope / 2 * fleet_mw - self.price_per_mwh) @ fleet_mw,
-            "payments": self.supply_cost_per_mwh @ supplied + self.absorb_cost_per_mwh @ absorbed,
-            "discomfort": self.discomfort_weight @ np.einsum("ti,ti->i", soc_mwh, soc_mwh),
+            "energy": (self.price_slope / 2 * fleet_mw - self.price_per_mwh) * fleet_mw,
+            "payments": supplied @ self.supply_cost_per_mwh + absorbed @ self.absorb_cost_per_mwh,
+            "discomfort": soc_mwh**2 @ self.discomfort_weight,
         }
-        return {part: self.step_hours * float(rate) for part, rate in rates.items()}
+        return {part: self.step_hours * rate for part, rate in rates.items()}
+
+    def running_costs(self, power_mw: Array, soc_mwh: Array) -> dict[str, float]:
+        return _totals(self.running_costs_by_step(power_mw, soc_mwh))
 
     def monthly_peaks_mw(self, generation_mw: Array) -> Array:
         firsts = np.flatnonzero(np.diff(self.month, prepend=-1))
         return np.maximum(np.maximum.reduceat(generation_mw, firsts), self.peak_so_far_mw)
 
-    def costs(self, demand_mw: Array, power_mw: Array, soc_mwh: Array) -> dict[str, float]:
-        """The five parts of the objective."""
-        peaks = self.monthly_peaks_mw(demand_mw - power_mw.sum(axis=1))
-        return self.running_costs(power_mw, soc_mwh) | {
-            "peak": self.peak_charge_per_mw * float(peaks.sum()),
-            "stored": -float(self.stored_value_per_mwh @ soc_mwh[-1]),
-        }
+    def costs_by_step(self, demand_mw: Array, power_mw: Array, soc_mwh: Array) -> dict[str, Array]:
+        """The five parts. `peak` falls on each month's last step, and `stored` on the last."""
+        peak, stored = np.zeros((2, len(power_mw)))
+        lasts = np.flatnonzero(np.diff(self.month, append=-1))
+        peak[lasts] = self.peak_charge_per_mw * self.monthly_peaks_mw(demand_mw - power_mw.sum(axis=1))
+        stored[-1] = -self.stored_value_per_mwh @ soc_mwh[-1]
+        return self.running_costs_by_step(power_mw, soc_mwh) | {"peak": peak, "stored": stored}
 
-    def savings(self, demand_mw: Array, power_mw: Array, soc_mwh: Array, dynamics: Dynamics) -> Savings:
+    def costs(self, demand_mw: Array, power_mw: Array, soc_mwh: Array) -> dict[str, float]:
+        return _totals(self.costs_by_step(demand_mw, power_mw, soc_mwh))
+
+    def savings_by_step(
+        self, demand_mw: Array, power_mw: Array, soc_mwh: Array, dynamics: Dynamics
+    ) -> dict[str, Array]:
         """Against every class left at zero power, discomfort aside. `soc_mwh` begins with the first SoC."""
         idle = np.zeros_like(power_mw)
-        alone = self.costs(demand_mw, idle, dynamics.path(soc_mwh[0], idle)[1:]) | {"discomfort": 0.0}
-        spent = self.costs(demand_mw, power_mw, soc_mwh[1:])
-        return itemised({part: alone[part] - spent[part] for part in spent})
+        alone = self.costs_by_step(demand_mw, idle, dynamics.path(soc_mwh[0], idle)[1:])
+        alone["discomfort"][:] = 0.0
+        spent = self.costs_by_step(demand_mw, power_mw, soc_mwh[1:])
+        return {part: alone[part] - spent[part] for part in spent}
+
+    def savings(self, demand_mw: Array, power_mw: Array, soc_mwh: Array, dynamics: Dynamics) -> Savings:
+        return itemised(_totals(self.savings_by_step(demand_mw, power_mw, soc_mwh, dynamics)))
+
+
+def _totals(by_step: dict[str, Array]) -> dict[str, float]:
+    return {part: float(values.sum()) for part, values in by_step.items()}
 
 
 def stored_value_per_mwh(mean_price_per_mwh: float, retention: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from derdispatch.solvers import Unsolved, prepare
 from derdispatch.study.area import MemoryArea
-from derdispatch.study.bound import clairvoyant_cost, is_small
+from derdispatch.study.bound import clairvoyant_cost, clairvoyant_savings, is_small
 from derdispatch.study.rule import Rule, RuleController
 from derdispatch.study.setup import Setup
 from derdispatch_client.wire.area import Area
@@ -43,21 +43,23 @@ class Job:
         return cls(scenario, arguments.imperfections, setup.weights, bound, arguments.controller)
 
     def run(self, dispatched: Callable[[], object] = lambda: None) -> Outcome:
-        scenario, bound, troubles = self.scenario, None, []
+        scenario, bound, savings_bound, troubles = self.scenario, None, None, []
         if scenario.area.solver in ("auto", "structured") and (self.bound or self.rule is None):
             with _preparing:
                 _prepare_once()
         controller = MemoryArea(scenario.area) if self.rule is None else RuleController(self.rule, scenario)
         result = run(scenario, controller, self.imperfections, dispatched)
         try:
-            bound = clairvoyant_cost(scenario, self.weights) if self.bound else None
+            if self.bound:
+                bound = clairvoyant_cost(scenario, self.weights)
+                savings_bound = clairvoyant_savings(scenario)
         except Unsolved as cause:
             troubles.append(f"The clairvoyant bound was not found. {cause}")
-        summary = summarize(result, self.weights, bound)
+        summary = summarize(result, self.weights, bound, savings_bound)
         if self.rule is not None and summary.limit_violations:
             troubles.append(
-                f"The controller broke a limit in {summary.limit_violations:,} class-steps. Its setpoints "
-                "were not cut back, so its cost cannot be compared with that of one that keeps the limits."
+                f"The controller broke a limit {summary.limit_violations:,} times. Its setpoints were not "
+                "cut back, so its results cannot be compared with those of one that keeps the limits."
             )
         summary.notes += troubles
         return Outcome(result, summary, troubles)

@@ -71,10 +71,13 @@ class Backtest:
 
     def __repr__(self) -> str:
         summary = self._summary
-        return (
-            f"<Backtest: {summary.dispatches:,} dispatches, cost {summary.cost:.4e}, "
-            f"{summary.limit_violations:,} limit violations; {summary.source}>"
-        )
+        figures = [f"{summary.dispatches:,} dispatches"]
+        if summary.savings:
+            figures.append(f"savings of {summary.savings.total:,.0f} {summary.currency}")
+        if summary.cost is not None:
+            figures.append(f"flattening score {summary.cost:.4e}")
+        figures.append(f"{summary.limit_violations:,} limit violations")
+        return f"<Backtest: {', '.join(figures)}; {summary.source}>"
 
 
 class Sweep:
@@ -124,7 +127,8 @@ class Sweep:
         folder = Path(out).expanduser()
         for variant, run in zip(self._variants, self._runs, strict=True):
             run.report(folder / variant.name)
-        return write_sweep(folder, *comparison(self._variants, self._summaries))
+        zone = self._runs[0]._run.scenario.history.tzinfo
+        return write_sweep(folder, *comparison(self._variants, self._summaries), zone)
 
     def __repr__(self) -> str:
         return f"<Sweep: {len(self._runs):,} runs over {', '.join(self._variants[0].settings)}>"

@@ -38,8 +38,9 @@ class RuleController:
             error.add_note(f"The controller raised this in {place}.")
             raise
         power = self._checked(answer, place)
-        retention, hours = self._scenario.limits.retention[first:end], self._scenario.area.step_seconds / 3600
-        self._soc_mwh = Dynamics(hours, retention).path(self._soc_mwh, power[: end - first])[-1]
+        limits = self._scenario.limits
+        dynamics = Dynamics(self._scenario.step_hours, limits.retention[first:end], limits.losses)
+        self._soc_mwh = dynamics.path(self._soc_mwh, power[: end - first])[-1]
         return Order(power, CUSTOM, [])
 
     def report(self, metered: Metered | None) -> None:

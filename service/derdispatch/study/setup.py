@@ -1,10 +1,11 @@
 """From a study's arguments to a scenario. The library and all three commands go this way."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from derdispatch.engine.availability import read_declaration
+from derdispatch.engine.plausibility import odd_price_level
 from derdispatch.study.arguments import BacktestArguments, InputArguments, values_of
 from derdispatch.study.data import Input, Tell
 from derdispatch.study.requests import area_from, availability_from
@@ -12,8 +13,10 @@ from derdispatch_client.errors import InputError
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.fleet import ratings
+from derdispatch_replay.history import History
 from derdispatch_replay.report.tables import number
 from derdispatch_replay.scenario import Scenario, steps_to_dispatch
+from derdispatch_replay.synthetic import is_portfolio, portfolio_history
 
 # The paper's fleet holds two hours of California's peak, and can supply more than all of it.
 _MOST_HOURS_OF_PEAK = 12
@@ -43,8 +46,10 @@ class Setup:
         """For the study's own area, or for a variant of it."""
         area, arguments, days = area or self.area, self.arguments, self.input.days
         history = self.input.history(area.step_seconds, area.horizon_steps, self.tell, most_days)
+        if history.synthetic and is_portfolio(self.area):
+            history = portfolio_history(self.area, history.step_seconds, history.steps)
         scenario = Scenario(
-            history,
+            self._with_plausible_prices(history, area),
             area,
             steps_to_dispatch(history, area.horizon_steps, days),
             causal=arguments.causal,
@@ -55,7 +60,39 @@ class Setup:
             self._tell_days_left_out(scenario, most_days)
         self._tell_unlike_scales(scenario)
         self._tell_unused_availability(scenario)
+        self._tell_unlike_clocks(scenario)
+        self._tell_unused_flags(area)
         return scenario
+
+    def _with_plausible_prices(self, history: History, area: Area) -> History:
+        """A service would refuse the others."""
+        prices = history.price_per_mwh
+        if prices is None or not (doubt := odd_price_level(prices, area.currency)):
+            return history
+        if area.goal == "cost":
+            raise InputError(f"the prices look wrong: {doubt}")
+        self.tell(f"Warning: the prices are left out, and no savings are reported: {doubt}.")
+        return replace(history, price_per_mwh=None)
+
+    def _tell_unlike_clocks(self, scenario: Scenario) -> None:
+        area, fleet = scenario.area, scenario.fleet
+        uses_the_clock = fleet.calendars.rules or fleet.has_daily_limits or area.peak_charge_per_mw
+        if uses_the_clock and area.timezone == "UTC" and scenario.history.tzinfo.utcoffset(scenario.time(0)):
+            self.tell(
+                f"Warning: the data is in {scenario.history.timezone}, and the fleet's calendars, days and "
+                "months are in UTC; if its contracts are in local time, set the fleet's timezone."
+            )
+
+    def _tell_unused_flags(self, area: Area) -> None:
+        given = {
+            "--rolling-reference": self.arguments.rolling_reference,
+            "--cost-weights": self.arguments.cost_weights,
+        }
+        for flag, value in given.items():
+            if value and area.goal == "cost":
+                self.tell(
+                    f"{flag} has no effect under the goal cost, which uses no reference and no weights."
+                )
 
     def _tell_days_left_out(self, scenario: Scenario, most_days: int | None) -> None:
         per_day, left = 86_400 // scenario.area.step_seconds, scenario.history.steps - scenario.steps

@@ -16,11 +16,15 @@ from derdispatch_client.wire.base import MAX_HORIZON_STEPS
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.fleet import Imperfections
 from derdispatch_replay.report.summary import Summary
+from derdispatch_replay.report.tables import folder_of
 
 MAX_FLAG_RUNS = 64  # on the command line, which draws a report of each
 FLEET_SIZE = "fleet_size"
-_AREA_SETTINGS = [name for name in Area.model_fields if name not in ("classes", "clock")]
+_NOT_SWEPT = ("classes", "groups", "clock", "timezone", "currency")
+_AREA_SETTINGS = [name for name in Area.model_fields if name not in _NOT_SWEPT]
 _CLASS_SETTINGS = list(ATTRIBUTE)
+_GROUP_SETTINGS = ["max_import_mw", "max_export_mw", "demand_share"]
+_WORDS = {"solver": "['clarabel', 'ecos']", "goal": "['flatten', 'cost']"}  # Settings that are no numbers.
 
 Settings = dict[str, Any]
 Value = int | float | str
@@ -37,7 +41,7 @@ class Variant(NamedTuple):
 
     @property
     def name(self) -> str:
-        return ",".join(f"{name}={value}" for name, value in self.settings.items())
+        return folder_of(list(self.settings), self.values)
 
     def imperfections(self, given: Imperfections, unswept: Area) -> Imperfections:
         """Drift is a random walk, so it grows with the square root of the step's length."""
@@ -85,7 +89,7 @@ def settings_in(flags: Iterable[str]) -> dict[str, list[Value]]:
             raise InputError(f"--sweep {flag}: write NAME=A,B,C, as in ramp_weight=0,500")
         texts = [each.strip() for each in listed.split(",")]
         try:
-            values: list[Value] = [*texts] if name == "solver" else [*map(float, texts)]
+            values: list[Value] = [*texts] if name in _WORDS else [*map(float, texts)]
         except ValueError:
             raise InputError(
                 f"--sweep {flag}: give numbers with commas between them, as in {name}=1,2"
@@ -110,23 +114,29 @@ def variants(area: Area, weights: Area, settings: Mapping[str, Iterable[Any]]) -
 
 def _setting(name: str, area: Area) -> str:
     """The name with its setting spelled as the field is."""
-    class_id, dot, setting = name.rpartition(".")
-    known = _CLASS_SETTINGS if class_id else [FLEET_SIZE, *_AREA_SETTINGS, *_CLASS_SETTINGS]
-    if (setting := setting.replace("-", "_")) not in known:
+    owner, dot, setting = name.rpartition(".")
+    setting = setting.replace("-", "_")
+    if owner:
+        known = _CLASS_SETTINGS + (_GROUP_SETTINGS if area.groups else [])
+    else:
+        known = [FLEET_SIZE, *_AREA_SETTINGS, *_CLASS_SETTINGS]
+    if not owner and setting in _GROUP_SETTINGS:
+        raise InputError(f"--sweep {name}: this is a group's setting; name the group, as in ID.{setting}")
+    if setting not in known:
         raise InputError(f"--sweep {name}: there is no such setting; use one of {', '.join(known)}")
-    if class_id and all(each.id != class_id for each in area.classes):
-        raise InputError(f"--sweep {name}: the fleet has no class {class_id!r}; check the id")
-    return class_id + dot + setting
+    kind, members = ("group", area.groups) if setting in _GROUP_SETTINGS else ("class", area.classes)
+    if owner and all(each.id != owner for each in members):
+        raise InputError(f"--sweep {name}: the fleet has no {kind} {owner!r}; check the id")
+    return owner + dot + setting
 
 
 def _values(name: str, given: object) -> list[Value]:
     """As Python's own numbers, and whole where they can be, since they name rows and folders."""
     values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else []
-    if name == "solver" and values:
+    if name in _WORDS and values:
         return [*map(str, values)]
     if not values or not all(isinstance(each, Real) for each in values):
-        example = "['clarabel', 'ecos']" if name == "solver" else "[1, 2]"
-        raise InputError(f"--sweep {name}: give a list of values, such as {example}")
+        raise InputError(f"--sweep {name}: give a list of values, such as {_WORDS.get(name, '[1, 2]')}")
     return [int(each) if each.is_integer() and abs(each) < 1e15 else each for each in map(float, values)]
 
 
@@ -145,12 +155,12 @@ def _variant(area: Area, weights: Area, values: dict[str, Any]) -> Variant:
                 f"{MAX_HORIZON_STEPS:,} are allowed; take longer steps, or add --sweep horizon_steps=N"
             )
     for name, value in values.items():
-        class_id, _, setting = name.rpartition(".")
+        owner, _, setting = name.rpartition(".")
         if setting in _AREA_SETTINGS:
             settings[setting] = value
-        elif setting in _CLASS_SETTINGS:
-            for each in settings["classes"]:
-                if class_id in ("", each["id"]):
+        elif setting != FLEET_SIZE:
+            for each in settings["groups" if setting in _GROUP_SETTINGS else "classes"]:
+                if owner in ("", each["id"]):
                     each[setting] = value
     if FLEET_SIZE in values:
         for fields in (settings, costing):
@@ -165,7 +175,7 @@ def _variant(area: Area, weights: Area, values: dict[str, Any]) -> Variant:
 
 def _fields(area: Area) -> Settings:
     """Every field, even one that a dump leaves out while it has its default."""
-    return dict(area) | {"classes": [dict(each) for each in area.classes]}
+    return dict(area) | {name: [dict(each) for each in getattr(area, name)] for name in ("classes", "groups")}
 
 
 def _restep(settings: Settings, costing: Settings, ratio: float) -> None:
