@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable, Iterator
 from datetime import datetime
-from typing import Literal, Self, Unpack
+from typing import Literal, NamedTuple, Self, Unpack
 
 from derdispatch_client.connection import Options, is_transient, log, segment
 from derdispatch_client.errors import ApiError, UnreachableError
@@ -24,6 +24,13 @@ _HELD_SECONDS = 25  # Under the idle time-outs that proxies commonly have.
 _PAUSE_SECONDS = 1.0
 
 
+class _Place(NamedTuple):
+    """The last dispatch received. A restored store uses its sequence again, but never its id."""
+
+    sequence: int
+    dispatch_id: str | None = None  # An older service gives none.
+
+
 class AggregatorClient:
     """One aggregator in one area. The token, options and errors are those of `OperatorClient`."""
 
@@ -33,6 +40,7 @@ class AggregatorClient:
         self.area, self.aggregator = segment(area), segment(aggregator)
         self.schedule = Schedule()
         """Kept up to date while `follow` is iterated."""
+        self.schedule._note_fed()  # If `follow` is never called, it goes stale a minute from now.
         self._service = OperatorClient(url, token, **options)
 
     def close(self) -> None:
@@ -48,52 +56,78 @@ class AggregatorClient:
         """Yields the dispatch in force, then each later one as it is issued, and keeps `schedule`.
 
         A dispatch may arrive before its start, so take the power to deliver from `schedule`.
-        After an outage it goes straight to the dispatch then in force. Given `after`, it yields every
-        dispatch after that sequence instead, and skips none.
+        After an outage, or a restore of the service's store, it goes straight to the dispatch then in force.
+        Given `after`, it yields every dispatch after that sequence instead, and skips none.
         """
+        self.schedule._note_fed()
+        try:
+            yield from self._follow(after)
+        finally:
+            self.schedule._note_abandoned()
+
+    def _follow(self, after: int | None) -> Iterator[Setpoints]:
         known: list[Setpoints] = []
-        in_step, sequence = after is not None, after or 0
+        place = None if after is None else _Place(after)
         while True:
-            if not in_step:
-                current = self._current()
+            if place is None:
+                current, place = self._current()
                 self.schedule.reset(current)
-                in_step, sequence = True, current[-1].sequence if current else 0
+                self.schedule._note_fed()
                 yield from (each for each in self.schedule if not any(_same(each, old) for old in known))
                 known = list(self.schedule)
             try:
-                found = self._service._setpoints(
-                    self.area,
-                    self.aggregator,
-                    after=sequence,
-                    wait=_HELD_SECONDS,
-                    patience=0 if after is None else None,
-                )
+                found, place = self._next(place, wait=_HELD_SECONDS, patience=0 if after is None else None)
             except (ApiError, UnreachableError) as error:
                 if isinstance(error, ApiError) and error.status == 409:
-                    log.warning("the service has no dispatch %d; starting again", sequence)
+                    log.warning("the service no longer has dispatch %d; starting again", place.sequence)
                 elif after is not None or not is_transient(error):
                     raise
-                in_step = False
+                place = None
                 time.sleep(max(_PAUSE_SECONDS, getattr(error, "retry_after", 0)))
                 continue
+            self.schedule._note_fed()
             if found:
                 self.schedule.add(found)
-                sequence, known = found.sequence, list(self.schedule)
+                known = list(self.schedule)
                 yield found
 
-    def _current(self) -> list[Setpoints]:
+    def _current(self) -> tuple[list[Setpoints], _Place]:
         """The dispatch in force and all that were issued since."""
         while True:
-            found = [in_force] if (in_force := self.setpoints(at="now")) else []
+            in_force, place = self._ask(_Place(0), {"at": "now"})
+            found = [in_force] if in_force else []
             try:
-                while later := self.setpoints(after=found[-1].sequence if found else 0):
+                while True:
+                    later, place = self._next(place)
+                    if later is None:
+                        return found, place
                     found.append(later)
             except ApiError as error:
                 if error.status != 409:
                     raise
                 time.sleep(_PAUSE_SECONDS)
-            else:
-                return found
+
+    def _next(
+        self, place: _Place, wait: float = 0, patience: float | None = None
+    ) -> tuple[Setpoints | None, _Place]:
+        return self._ask(place, {"after": place.sequence, "wait": wait or None}, wait, patience)
+
+    def _ask(
+        self, place: _Place, query: dict[str, object], wait: float = 0, patience: float | None = None
+    ) -> tuple[Setpoints | None, _Place]:
+        """The answer, if there is one, and the place that it brings the client to."""
+        response = self._service._send(
+            "GET",
+            f"/v1/areas/{self.area}/aggregators/{self.aggregator}/setpoints",
+            query=query,
+            headers={"After-Dispatch-Id": place.dispatch_id} if place.dispatch_id else {},
+            held_seconds=wait,
+            patience=patience,
+        )
+        if response.status_code == 204:
+            return None, place
+        found = self._service._read(Setpoints, response)
+        return found, _Place(found.sequence, response.headers.get("Dispatch-Id"))
 
     def setpoints(
         self, *, after: int | None = None, wait: float = 0, at: datetime | Literal["now"] | None = None

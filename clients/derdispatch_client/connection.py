@@ -6,6 +6,7 @@ import random
 import re
 import ssl
 import time
+import uuid
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
@@ -81,7 +82,12 @@ class Connection:
         held_seconds: float = 0.0,
         patience: float | None = None,
     ) -> httpx.Response:
-        """`repeatable` says that doing the request twice is the same as doing it once."""
+        """`repeatable` says that doing the request twice is the same as doing it once.
+
+        Every write carries a key, so that a retry cannot undo what someone did in between.
+        """
+        if method != "GET":
+            headers = {"Idempotency-Key": str(uuid.uuid4()), **headers}
         request = self._http.build_request(
             method,
             path,

@@ -1,13 +1,16 @@
 """What power to deliver at a time, given the dispatches received so far."""
 
+import math
+import time
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 
-from derdispatch_client.connection import aware
+from derdispatch_client.connection import aware, log
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.dispatch import Advisory, Setpoints
 
 _MEMORY = timedelta(hours=1)
+_FRESH_SECONDS = 60  # A client that follows hears from the service at least every 25.
 
 
 class Schedule:
@@ -19,8 +22,24 @@ class Schedule:
     def __init__(self, dispatches: Iterable[Setpoints] = ()) -> None:
         # In order of sequence and of start alike, and the time before which some were forgotten.
         self._held: tuple[tuple[Setpoints, ...], datetime | None] = ((), None)
+        self._fresh_until = math.inf  # One that its owner feeds by hand is never stale.
+        self._warned_at = -math.inf
         for each in dispatches:
             self.add(each)
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether its client has stopped following, or has not heard from the service for a minute.
+
+        It may then have missed a stop. It still answers, and logs a warning each minute that it is asked.
+        """
+        return time.monotonic() > self._fresh_until
+
+    def _note_fed(self) -> None:
+        self._fresh_until, self._warned_at = time.monotonic() + _FRESH_SECONDS, -math.inf
+
+    def _note_abandoned(self) -> None:
+        self._fresh_until = -math.inf
 
     def __iter__(self) -> Iterator[Setpoints]:
         """The dispatches that it holds, earliest first. One cancelled before its start is not among them."""
@@ -48,6 +67,12 @@ class Schedule:
 
     def in_force(self, at: datetime | None = None) -> Setpoints | None:
         at = _or_now(at)
+        if self.is_stale and time.monotonic() > self._warned_at + _FRESH_SECONDS:
+            self._warned_at = time.monotonic()
+            log.warning(
+                "nothing is feeding this schedule, so it may have missed a dispatch or a stop; "
+                "check that follow() is being iterated, and that the service can be reached"
+            )
         held, known_from = self._held
         if known_from and at < known_from:
             raise InputError(f"the schedule has forgotten what held at {at}; ask setpoints(at=...) instead")

@@ -20,6 +20,7 @@ from derdispatch.control.records import setpoints_records
 from derdispatch.control.refusals import NotFound
 from derdispatch.control.setup import Setup
 from derdispatch.engine.documents import dumps
+from derdispatch.model.dispatch import Header
 from derdispatch.store import tokens
 from derdispatch.store.database import StoreUnavailable
 from derdispatch.store.tokens import Token
@@ -41,6 +42,7 @@ class Head(NamedTuple):
 class Rendered(NamedTuple):
     body: bytes
     etag: str
+    dispatch_id: str
 
 
 class _Wanted(NamedTuple):
@@ -67,6 +69,7 @@ class Feed:
         self._tokens = Batched(self._load_tokens, seconds)
         self._heads = Batched(self._load_heads, seconds)
         self._setpoints = Batched(self._load_setpoints, seconds)
+        self._dispatch_ids = Batched(self._load_dispatch_ids, seconds)
         self._epoch: Epoch | None = None
         self._watcher: asyncio.Task[None] | None = None
         self._nudged = asyncio.Event()
@@ -98,6 +101,9 @@ class Feed:
                 epoch.cache, epoch.cached_bytes = {}, 0
         return found
 
+    async def dispatch_id(self, epoch: Epoch, head: Head, sequence: int) -> str | None:
+        return await _cached(epoch, self._dispatch_ids, (head.area_id, sequence))
+
     async def wait(self, epoch: Epoch, seconds: float, abandoned: asyncio.Future[Any]) -> None:
         """Until the epoch ends, the time passes or the client leaves."""
         self.waiting += 1
@@ -121,7 +127,7 @@ class Feed:
         self.release_polls()
         if self._watcher:
             self._watcher.cancel()
-        for each in (self._numbers, self._tokens, self._heads, self._setpoints):
+        for each in (self._numbers, self._tokens, self._heads, self._setpoints, self._dispatch_ids):
             each.close()
 
     def _end_epoch(self) -> None:
@@ -160,8 +166,21 @@ class Feed:
                 records = setpoints_records(area, sequence, aggregators) if area.row.key == area_key else {}
                 for aggregator, record in records.items():
                     body = dumps(render.setpoints(record))
-                    found[_Wanted(area_id, area_key, sequence, aggregator)] = Rendered(body, etag_of(body))
+                    rendered = Rendered(body, etag_of(body), _dispatch_id(area_key, record.header))
+                    found[_Wanted(area_id, area_key, sequence, aggregator)] = rendered
         return found
+
+    def _load_dispatch_ids(self, wanted: set[tuple[str, int]]) -> dict[tuple[str, int], str]:
+        found = {}
+        for area_id, sequence in wanted:
+            with suppress(NotFound), self._context.reading(area_id) as area:
+                found[area_id, sequence] = _dispatch_id(area.row.key, area.header(sequence))
+        return found
+
+
+def _dispatch_id(area_key: int, header: Header) -> str:
+    """Tells apart two dispatches to which a restored store, or an area made again, gave one sequence."""
+    return etag_of(f"{area_key} {header.sequence} {header.issued_at!r}".encode()).strip('"')
 
 
 async def _cached(epoch: Epoch, load: Batched[K, V], key: K) -> V | None:

@@ -74,7 +74,7 @@ def handle_errors(app: FastAPI) -> None:
         _log.error("the database is unavailable: %s", error)
         detail = (
             "the database cannot be reached or written. Try again; a change may or may not have been stored, "
-            "so repeat a forecast or a stop with the same Idempotency-Key"
+            "so repeat it with the same Idempotency-Key"
         )
         return problem(503, "database_unavailable", detail, headers=_RETRY)
 

@@ -4,12 +4,13 @@ import hashlib
 from collections.abc import Callable
 
 from derdispatch.control.context import AreaView, Context
+from derdispatch.control.idempotency import IdempotentRequest
 from derdispatch.control.refusals import Conflict, Outdated
 from derdispatch.control.setup import revise, setup_of
 from derdispatch.engine.times import EARLIEST, iso_or_none
 from derdispatch.store import areas, availability, checkpoints
 from derdispatch.store.tokens import Token
-from derdispatch_client.wire.area import Area, AreaStatus
+from derdispatch_client.wire.area import Area, AreaStatus, Clock
 
 
 def etag_of(content: bytes) -> str:
@@ -18,7 +19,11 @@ def etag_of(content: bytes) -> str:
 
 def document(area: AreaView) -> tuple[str, str]:
     """The area as JSON that can be PUT back, and a tag of that content."""
-    text = area.setup.area.model_copy(update={"clock": area.row.clock}).model_dump_json()
+    return _document(area.setup.area, area.row.clock)
+
+
+def _document(area: Area, clock: Clock | None) -> tuple[str, str]:
+    text = area.model_copy(update={"clock": clock}).model_dump_json()
     return text, etag_of(text.encode())
 
 
@@ -46,21 +51,29 @@ def every_area(context: Context, after: str, limit: int, only: str | None) -> li
 
 
 def put(
-    context: Context, caller: Token, area_id: str, new: Area, expected: Callable[[str | None], bool]
+    context: Context,
+    caller: Token,
+    area_id: str,
+    new: Area,
+    expected: Callable[[str | None], bool],
+    *,
+    key: str | None,
 ) -> tuple[bool, str, str]:
     """`expected` judges the current tag (None for no area). Returns whether it is new, and `document`."""
+    keyed = IdempotentRequest.of(caller, key, new)
     with context.database.write() as db:
         area = AreaView(db, areas.find_or_add(db, area_id), context.clock())
-        is_new = area.row.version == 0
+        if first := keyed.earlier_outcome(db, area_id):
+            db.rollback()  # If the area has been deleted since, it stays so.
+            return first["is_new"], *_document(new, first["clock"])
+        is_new, clock = area.row.version == 0, new.clock or area.row.clock
         if not expected(None if is_new else document(area)[1]):
             detail = "the area is not as If-Match or If-None-Match expects; GET it and make the change again"
             raise Outdated("area_changed", detail)
+        keyed.remember_outcome(area, is_new=is_new, clock=clock)
         if not is_new:
             _check_change(area, new)
-            if area.setup.area == new.model_copy(update={"clock": None}) and new.clock in (
-                None,
-                area.row.clock,
-            ):
+            if area.setup.area == new.model_copy(update={"clock": None}) and clock == area.row.clock:
                 return False, *document(area)
         dispatched = area.latest and setup_of(db, area.latest.revision_key)
         revision_key = areas.add_revision(
@@ -69,12 +82,19 @@ def put(
         if not area.latest:  # Until then a PUT may change what earlier estimates were derived from.
             checkpoints.discard(db, area.row.key, EARLIEST)
         area.record(caller, "create_area" if is_new else "change_area", f"{len(new.classes)} classes")
-        row = areas.change(db, area.row, revision_key=revision_key, clock=new.clock or area.row.clock)
+        row = areas.change(db, area.row, revision_key=revision_key, clock=clock)
         return is_new, *document(AreaView(db, row, area.now))
 
 
-def delete(context: Context, caller: Token, area_id: str, *, force: bool) -> None:
+def delete(context: Context, caller: Token, area_id: str, *, force: bool, key: str | None) -> None:
+    keyed = IdempotentRequest.of(caller, key, None, "delete")
+    with context.database.read() as db:  # The area may be gone, and there is then no lock to take.
+        if keyed.earlier_outcome(db, area_id):
+            return
     with context.writing(area_id) as area:
+        if keyed.earlier_outcome(area.db, area_id):
+            return
+        keyed.remember_outcome(area, deleted=True)
         standing = (each for each in (area.latest, area.in_force(area.now)) if each)
         ends = (each.start + each.horizon_steps * area.step_seconds for each in standing)
         if not force and not area.is_replay and any(end > area.now for end in ends):

@@ -58,14 +58,23 @@ def show(area: AreaView, caller: Token, class_id: str, since: datetime | None) -
 
 
 def clear(
-    context: Context, caller: Token, area_id: str, class_id: str, since: datetime | None, *, force: bool
+    context: Context,
+    caller: Token,
+    area_id: str,
+    class_id: str,
+    since: datetime | None,
+    *,
+    force: bool,
+    key: str | None,
 ) -> None:
     with context.writing(area_id) as area:
-        key, step = _class_key(area, caller, class_id), area.step_seconds
-        first = availability.next_step(area.db, area.row.key, _since(area, since) // step, key)
+        class_key, step = _class_key(area, caller, class_id), area.step_seconds
+        if not IdempotentRequest.of(caller, key, None, f"clear {class_id} from {since}").claim(area):
+            return
+        first = availability.next_step(area.db, area.row.key, _since(area, since) // step, class_key)
         if first is not None:
             note_arrival(area, caller, first * step + 1, "from", force=force)
-            availability.clear(area.db, area.row.key, key, first)
+            availability.clear(area.db, area.row.key, class_key, first)
             area.record(caller, "clear_availability", f"{class_id}: from {iso(first * step)}")
 
 

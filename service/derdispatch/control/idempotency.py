@@ -2,13 +2,17 @@
 
 import hashlib
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from pydantic import BaseModel
+from sqlalchemy import Connection
 
 from derdispatch.control.context import AreaView
 from derdispatch.engine.refusals import Invalid
 from derdispatch.store import idempotency
 from derdispatch.store.tokens import Token
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,17 @@ class IdempotentRequest:
 
     def earlier(self, area: AreaView) -> int | None:
         """If this is a repeat, the area's latest sequence just after the first request."""
-        seen = idempotency.find(area.db, area.row.key, self.key) if self.key else None
+        return self._if_same(idempotency.find(area.db, area.row.key, self.key) if self.key else None)
+
+    def earlier_outcome(self, db: Connection, area_id: str) -> dict[str, Any] | None:
+        """As `earlier`, for a request that makes, changes or deletes the area itself."""
+        return self._if_same(idempotency.find_lasting(db, area_id, self.key) if self.key else None)
+
+    def remember_outcome(self, area: AreaView, **outcome: object) -> None:
+        if self.key:
+            idempotency.add_lasting(area.db, area.row.id, self.key, self.fingerprint, outcome, area.now)
+
+    def _if_same(self, seen: tuple[str, T] | None) -> T | None:
         if seen and seen[0] != self.fingerprint:
             detail = "this key came before with another request; use a new key for a new request"
             raise Invalid("idempotency_key_reused", detail, field="Idempotency-Key")

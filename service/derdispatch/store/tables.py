@@ -146,6 +146,17 @@ idempotency_keys = Table(
     Index("idempotency_keys_by_age", "area_key", "seen_at"),
 )
 
+# The keys of PUTs and DELETEs of areas. They outlive the area, or a repeat could delete its successor.
+area_request_keys = Table(
+    "area_request_keys",
+    metadata,
+    Column("area", Text, primary_key=True),
+    Column("key", Text, primary_key=True),
+    Column("fingerprint", Text, nullable=False),
+    Column("outcome", JSON, nullable=False),
+    Column("seen_at", Double, nullable=False),
+)
+
 readings = Table(
     "readings",
     metadata,

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from fastapi import Header, Path, Request, Response
 
 from derdispatch.api.guard import ANY_AREA, READERS, caller_of, guarded_router
-from derdispatch.api.parameters import AREA, AreaId, Force, IdCursor, Limit, lists_etag, page
+from derdispatch.api.parameters import AREA, AreaId, Force, IdCursor, IdempotencyKey, Limit, lists_etag, page
 from derdispatch.api.service import context_of
 from derdispatch.control import areas
 from derdispatch.control.refusals import NotFound
@@ -37,6 +37,7 @@ def put_area(
     body: Area,
     if_match: Annotated[str | None, Header(description="Change it only if it still has this ETag.")] = None,
     if_none_match: Annotated[str | None, Header(description="With `*`, only create it.")] = None,
+    idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Create an area or change it. A change applies from the next dispatch, and keeps each class's SoC."""
 
@@ -44,7 +45,9 @@ def put_area(
         matches = if_match is None or lists_etag(if_match, etag, weakly=False)
         return matches and not lists_etag(if_none_match or "", etag, weakly=True)
 
-    is_new, text, etag = areas.put(context_of(request), caller_of(request), area, body, expected)
+    is_new, text, etag = areas.put(
+        context_of(request), caller_of(request), area, body, expected, key=idempotency_key
+    )
     return Response(text, 201 if is_new else 200, {"ETag": etag}, "application/json")
 
 
@@ -56,9 +59,11 @@ def get_area(request: Request, area: AreaId) -> Response:
 
 
 @router.delete(AREA, status_code=204)
-def delete_area(request: Request, area: AreaId, force: Force = False) -> None:
+def delete_area(
+    request: Request, area: AreaId, force: Force = False, idempotency_key: IdempotencyKey = None
+) -> None:
     """Delete an area with its history and its tokens."""
-    areas.delete(context_of(request), caller_of(request), area, force=force)
+    areas.delete(context_of(request), caller_of(request), area, force=force, key=idempotency_key)
 
 
 @router.get(AREA + "/status", openapi_extra=READERS)

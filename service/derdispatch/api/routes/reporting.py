@@ -70,7 +70,14 @@ def get_availability(request: Request, area: AreaId, class_id: OwnId, since: Sin
 
 @router.delete(_AVAILABILITY, status_code=204, openapi_extra=REPORTERS)
 def clear_availability(
-    request: Request, area: AreaId, class_id: OwnId, since: Since = None, force: Force = False
+    request: Request,
+    area: AreaId,
+    class_id: OwnId,
+    since: Since = None,
+    force: Force = False,
+    idempotency_key: IdempotencyKey = None,
 ) -> None:
     """Go back to the class's ratings from a time on, with the same default."""
-    availability.clear(context_of(request), caller_of(request), area, class_id, since, force=force)
+    availability.clear(
+        context_of(request), caller_of(request), area, class_id, since, force=force, key=idempotency_key
+    )

@@ -44,8 +44,12 @@ class _RemembersArguments(GuardedRoute):
                 arguments = {name: valid(name, text) for name, text in given.items()}
             except ValueError:
                 return await in_full(request)
+            header = request.headers.get
             return await get_setpoints(
-                request, **arguments, if_none_match=request.headers.get("if-none-match")
+                request,
+                **arguments,
+                if_none_match=header("if-none-match"),
+                after_dispatch_id=header("after-dispatch-id"),
             )
 
         return handler
@@ -73,6 +77,10 @@ async def get_setpoints(
     wait: Annotated[float, Query(ge=0, le=60, description="Seconds to hold the request for it.")] = 0,
     at: Annotated[At, Query(description="The dispatch in force at this time, or `now`.")] = None,
     if_none_match: Annotated[str | None, Header()] = None,
+    after_dispatch_id: Annotated[
+        str | None,
+        Header(description="The `Dispatch-Id` that came with `after`. If that is now another, it is 409."),
+    ] = None,
 ) -> Response:
     """This aggregator's part of the latest dispatch. Positive power supplies the grid.
 
@@ -86,7 +94,7 @@ async def get_setpoints(
     abandoned = None
     with ExitStack() as cleanup:
         while True:
-            found = await _look_up(request, epoch, area, aggregator, after, at)
+            found = await _look_up(request, epoch, area, aggregator, after, after_dispatch_id, at)
             if found and not (if_none_match and lists_etag(if_none_match, found.etag, weakly=True)):
                 return Response(found.body, 200, _validators(found), "application/json")
             left = deadline - time.monotonic()
@@ -101,7 +109,13 @@ async def get_setpoints(
 
 
 async def _look_up(
-    request: Request, epoch: Epoch, area: str, aggregator: str, after: int | None, at: At
+    request: Request,
+    epoch: Epoch,
+    area: str,
+    aggregator: str,
+    after: int | None,
+    after_id: str | None,
+    at: At,
 ) -> Rendered | None:
     feed = service_of(request).feed
     head = await feed.head(epoch, area)
@@ -117,6 +131,11 @@ async def _look_up(
                 f"the latest sequence is {sequence}, so the history has changed; start again with ?at=now"
             )
             raise Conflict("sequence_ahead", detail, field="after")
+        if after and after_id and after_id != await feed.dispatch_id(epoch, head, after):
+            detail = (
+                f"dispatch {after} is not the one that you had, as after a restore; start again with ?at=now"
+            )
+            raise Conflict("history_changed", detail, field="after")
         sequence = after + 1 if after < sequence else 0
     return await feed.setpoints(epoch, head, sequence, aggregator) if sequence else None
 
@@ -128,7 +147,7 @@ def _in_force(request: Request, head: Head, at: Time | Literal["now"]) -> int:
 
 
 def _validators(found: Rendered) -> dict[str, str]:
-    return {"ETag": found.etag, "Cache-Control": "private, no-cache"}
+    return {"ETag": found.etag, "Dispatch-Id": found.dispatch_id, "Cache-Control": "private, no-cache"}
 
 
 async def _disconnection(request: Request) -> None:
