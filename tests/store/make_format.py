@@ -31,7 +31,8 @@ def fill(api):
     ok(api.post("/v1/areas/x/aggregators/a/acknowledgements", json={"sequence": 3}, headers=token))
     ok(api.post("/v1/areas/x/stop", json={"ramp_steps": 2}))
     ok(api.report({"class": "b", "time": past(16), "power_mw": -12}, headers=token))
-    api.area(id="y", horizon_steps=8)
+    other = {"classes": [battery()], "horizon_steps": 8, "shift_steps": 3}
+    ok(api.put("/v1/areas/y", json=other, headers={"Idempotency-Key": "lasting"}))
     api.dispatch(live(), id="y")
     return token
 
