@@ -1,5 +1,4 @@
-# The full image has a compiler, for platforms on which ECOS has no wheel.
-FROM python:3.11-bookworm AS build
+FROM python:3.11-slim-bookworm AS build
 WORKDIR /src
 COPY . .
 RUN python -m venv /opt/derdispatch \

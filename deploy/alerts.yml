@@ -37,6 +37,14 @@ groups:
         annotations:
           summary: "{{ $labels.area }} is past its binding steps. Check the source of its forecasts."
 
+      # An area that names no clock gets one from its first forecast, so until then it may be live.
+      - alert: DerdispatchNeverDispatched
+        expr: max by (area) (derdispatch_latest_sequence{clock!="replay"}) == 0
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.area }} has never had a forecast. Check the source of its forecasts."
+
       - alert: DerdispatchFallback
         expr: max by (area) (derdispatch_fallback{clock="live"}) == 1
         labels: {severity: critical}
@@ -61,6 +69,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Classes of {{ $labels.area }} cannot be kept within their SoC limits."
+
+      - alert: DerdispatchSolverNotCompiled
+        expr: derdispatch_solver_compile_failed == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not compile its fast solver. Its log gives the cause."
 
       - alert: DerdispatchSlowSolves
         expr: histogram_quantile(0.9, sum by (le) (rate(derdispatch_solve_seconds_bucket[3h]))) > 10

@@ -1,15 +1,20 @@
-"""A real PostgreSQL server of our own, on loopback."""
+"""A real PostgreSQL server of our own, and a PgBouncer before it, on loopback."""
 
 import os
 import shutil
+import socket
 import subprocess
 import tempfile
+import time
 import uuid
+from contextlib import contextmanager
 from pathlib import Path
 
 import psycopg
 
 from derdispatch.cli.local import free_port
+
+PGBOUNCER = shutil.which("pgbouncer") or "/usr/sbin/pgbouncer"
 
 
 def postgres_programs():
@@ -45,7 +50,7 @@ class Postgres:
         settings = [
             f"port={self.port}",
             "listen_addresses=127.0.0.1",
-            "unix_socket_directories=",
+            f"unix_socket_directories={self.folder if len(str(self.folder)) < 80 else ''}",  # or too long
             *self.settings,
         ]
         options = " ".join(f"-c {each}" for each in settings)
@@ -54,11 +59,11 @@ class Postgres:
     def stop(self, mode="fast"):
         self._run("pg_ctl", "stop", "--wait", f"--mode={mode}")
 
-    def new_database(self):
+    def new_database(self, options=""):
         """The URL of an empty database."""
         server, name = f"postgresql://derdispatch@127.0.0.1:{self.port}", f"d{uuid.uuid4().hex}"
         with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} {options}")
         return f"{server}/{name}"
 
     def _run(self, program, *args, check=True):
@@ -66,3 +71,30 @@ class Postgres:
         done = subprocess.run(command, user=self.user, cwd=self.folder, capture_output=True, text=True)
         if check and done.returncode:
             raise RuntimeError(f"{program} failed: {done.stdout}{done.stderr}")
+
+
+@contextmanager
+def pgbouncer(server):
+    """In transaction mode, with fewer sessions than the service has connections. Yields its port."""
+    port, settings, users = free_port(), server.folder / "pgbouncer.ini", server.folder / "users"
+    users.write_text('"derdispatch" ""\n')
+    settings.write_text(
+        f"[databases]\n* = host=127.0.0.1 port={server.port}\n"
+        f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+        f"auth_type = trust\nauth_file = {users}\n"
+        "pool_mode = transaction\ndefault_pool_size = 3\nserver_round_robin = 1\n"
+    )
+    process = subprocess.Popen([PGBOUNCER, "--quiet", settings], user=server.user, cwd=server.folder)
+    try:
+        while not _accepts(port):
+            assert process.poll() is None, "PgBouncer did not start"
+            time.sleep(0.05)
+        yield port
+    finally:
+        process.kill()
+        process.wait()
+
+
+def _accepts(port):
+    with socket.socket() as probe:
+        return not probe.connect_ex(("127.0.0.1", port))

@@ -1,5 +1,6 @@
 """An alert on a metric or a label that does not exist would never fire, and nothing would say so."""
 
+import os
 import re
 
 import yaml
@@ -7,6 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.harness import live, running
 from tests.needs import ROOT
+from tests.operations.processes import eventually
 
 
 def test_the_alerts_ask_for_what_the_service_reports(tmp_path):
@@ -20,3 +22,27 @@ def test_the_alerts_ask_for_what_the_service_reports(tmp_path):
     assert asked
     for name, selector in asked:
         assert dict(re.findall(r'(\w+)="(\w+)"', selector)).items() <= labels[name].items()
+
+
+def test_an_area_that_never_got_a_forecast_shows_unless_it_is_a_replay(tmp_path):
+    with running(f"sqlite:///{tmp_path / 'store.db'}") as api:
+        api.area(id="unsaid")
+        api.area(id="live", clock="live")
+        api.area(id="replay", clock="replay")
+        api.area()
+        api.dispatch(live())
+        families = {each.name: each for each in text_string_to_metric_families(api.get("/metrics").text)}
+    rule = 'max by (area) (derdispatch_latest_sequence{clock!="replay"}) == 0'
+    assert rule in (ROOT / "deploy/alerts.yml").read_text()
+    samples = families["derdispatch_latest_sequence"].samples
+    raised = {each.labels["area"] for each in samples if each.labels["clock"] != "replay" and each.value == 0}
+    assert raised == {"unsaid", "live"}
+
+
+def test_a_solver_that_could_not_be_compiled_shows(serve, tmp_path, monkeypatch):
+    (tmp_path / "numba.py").write_text("raise ImportError('no LLVM here')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    api = serve(f"sqlite:///{tmp_path / 'store.db'}")
+    api.area()
+    assert "derdispatch_solver_compile_failed 0.0" in api.get("/metrics").text
+    eventually(lambda: api.dispatch() and "derdispatch_solver_compile_failed 1.0" in api.get("/metrics").text)

@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 from tests.harness import ok, past, refused
+from tests.relay import Relay
 
 
 def test_a_lost_database_is_a_503_until_it_is_back(own_postgres, serve):
@@ -35,4 +36,23 @@ def test_a_lost_database_is_a_503_until_it_is_back(own_postgres, serve):
     own_postgres.stop()
     own_postgres.start()
     assert api.dispatch(past(6))["sequence"] == 3
+    assert "Traceback" not in api.service.log.read_text()
+
+
+def test_silent_connections_end_neither_the_service_nor_its_shutdown(postgres, serve):
+    with Relay(postgres.port) as relay:
+        url = postgres.new_database().replace(f":{postgres.port}/", f":{relay.port}/")
+        api = serve(url, "--database-seconds=3")
+        api.area()
+        api.dispatch()
+        relay.silence()
+        ok(api.get("/readyz"))
+        ok(api.post("/v1/areas/x/stop"), 201)
+        assert ok(api.poll(1))["status"] == "stopped"
+
+        relay.silence(new_too=True)
+        refused(api.get("/readyz"), 503, "database_unavailable")
+        ok(api.get("/healthz"))
+        api.service.process.terminate()
+        assert api.service.process.wait(30) == 0
     assert "Traceback" not in api.service.log.read_text()

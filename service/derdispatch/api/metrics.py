@@ -10,11 +10,12 @@ from prometheus_client.registry import Collector
 from derdispatch.control import aggregators
 from derdispatch.control.context import AreaView, Context
 from derdispatch.engine.documents import DispatchRecord
+from derdispatch.solvers import compiled
 from derdispatch.store import areas
 from derdispatch_client.wire.dispatch import Status
 
 _OF_AREAS = {
-    "latest_sequence": "The sequence of the latest dispatch.",
+    "latest_sequence": "The sequence of the latest dispatch; 0 until the first.",
     "dispatch_age_seconds": "Time since the latest dispatch was issued.",
     "binding_seconds_left": "Time until the latest dispatch's binding steps end; negative once they have.",
     "stopped": "1 between a stop and a resume.",
@@ -27,6 +28,7 @@ _OF_AREAS = {
 class Metrics(Collector):
     def __init__(self, context: Context, open_polls: Callable[[], int]) -> None:
         self._context = context
+        self.compile_failure: Callable[[], str | None] = compiled.failure  # Worker processes have their own.
         self._registry = registry = CollectorRegistry()
         self._dispatches = Counter(
             "derdispatch_dispatches", "Dispatches published.", ["status"], registry=registry
@@ -48,6 +50,11 @@ class Metrics(Collector):
             "derdispatch_queued_forecasts", "Forecasts waiting or being solved.", registry=registry
         )
         queued.set_function(context.queue.__len__)
+        Gauge(
+            "derdispatch_solver_compile_failed",
+            "1 if the structured solver could not be compiled, so that a slower one answers.",
+            registry=registry,
+        ).set_function(lambda: self.compile_failure() is not None)
         ProcessCollector(registry=registry)
         registry.register(self)
 

@@ -68,6 +68,9 @@ def command(
     log_level: Annotated[
         LogLevel, _flag("log_level", "`debug` also logs reads that succeed.")
     ] = LogLevel.info,
+    database_seconds: Annotated[
+        float, _flag("database_seconds", "The longest wait for a connection or a lock.", min=0.5, max=3600)
+    ] = 15,
 ) -> None:
     """Run the service.
 
@@ -92,12 +95,17 @@ def command(
     if configured and len(configured) < 16:
         log.warning("the operator's token is short enough to guess; use 32 random characters")
     _allow_many_connections()
-    with closing(open_database(database)) as store, closing(SolverPool(solve_workers)) as pool:
+    with (
+        closing(open_database(database, database_seconds)) as store,
+        closing(SolverPool(solve_workers)) as pool,
+    ):
         context = Context(store, pool.solve, solve_seconds, keep_plans, SolveQueue(solve_queue))
         if made := ensure_operator(context, configured):
             print(f"The operator's token, shown only this once: {made}", flush=True)
         throttle = Throttle(rate_limit, poll_limit, operator_rate_limit)
-        server.serve(Service(context, throttle, address), listener, tls_certificate, tls_key)
+        service = Service(context, throttle, address)
+        service.metrics.compile_failure = lambda: pool.compile_failure
+        server.serve(service, listener, tls_certificate, tls_key)
 
 
 def _configured_token(file: Path | None) -> str | None:

@@ -9,7 +9,7 @@ from derdispatch.model.limits import Array
 from derdispatch.model.outlook import NO_OUTLOOK, Outlook
 from derdispatch.store import format_1
 from derdispatch.store.arrays import pack, pack_named, pack_rows, unpack, unpack_named, unpack_rows
-from derdispatch.store.database import next_epoch, upsert
+from derdispatch.store.database import allow_long_statements, next_epoch, upsert
 from derdispatch.store.tables import areas, outlooks, revisions
 from derdispatch_client.wire.area import Clock
 
@@ -59,15 +59,15 @@ def page(db: Connection, after: str = "", limit: int | None = None, only: str | 
 
 
 def change(db: Connection, row: AreaRow, **values: Any) -> AreaRow:
-    """Move a locked area to its next version. Do this last: it takes the lock that all areas share."""
+    """Move a locked area to its next version. That tells every replica to read it afresh."""
     values["version"] = row.version + 1
     db.execute(_UPDATE, {"area": row.key, **values})
-    next_epoch(db)
     return row._replace(**values)
 
 
 def remove(db: Connection, row: AreaRow) -> None:
     """With its history and its tokens."""
+    allow_long_statements(db)
     db.execute(delete(areas).where(areas.c.key == row.key))
     next_epoch(db)
 

@@ -7,6 +7,7 @@ from sqlalchemy import Connection, Row
 
 # Each lane has connections of its own, so that no other work can leave stops, or polls, without one.
 Lane = Literal["common", "stops", "feed"]
+AnyRow = Row[*tuple[Any, ...]]
 
 
 class Backend(Protocol):
@@ -16,7 +17,7 @@ class Backend(Protocol):
     def write(self, lane: Lane) -> AbstractContextManager[Connection]:
         """A transaction, begun. It is undone unless it is committed within the block."""
 
-    def one_row(self, lane: Lane, query: str) -> Row[Any]:
+    def one_row(self, lane: Lane, query: str) -> AnyRow:
         """The answer to a quick query, outside any transaction."""
 
     def close(self) -> None: ...

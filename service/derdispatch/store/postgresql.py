@@ -12,15 +12,16 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import psycopg
-from sqlalchemy import Connection, CursorResult, Engine, Row, create_engine, event, exc
+from sqlalchemy import Connection, CursorResult, Engine, create_engine, event, exc
 from sqlalchemy.engine import ExceptionContext
 
-from derdispatch.store.backend import Lane
+from derdispatch.store.backend import AnyRow, Lane
 from derdispatch.store.deadlines import LONG_SECONDS, Deadlines
 
 T = TypeVar("T")
+Result = CursorResult[*tuple[Any, ...]]
 
-CONNECTIONS: dict[Lane, int] = {"common": 16, "stops": 8, "feed": 4}
+CONNECTIONS: dict[Lane, int] = {"common": 24, "stops": 8, "feed": 4}
 _KEPT_OPEN: dict[Lane, int] = {"common": 10, "stops": 2, "feed": 4}
 
 # Sessions that make another wait for a lock while they themselves wait for their client. The server's own
@@ -61,7 +62,7 @@ class Postgresql:
             _driver(db).while_waiting = self._lookouts[lane].look
             yield db
 
-    def one_row(self, lane: Lane, query: str) -> Row[Any]:
+    def one_row(self, lane: Lane, query: str) -> AnyRow:
         with self._open(self._pools[lane], query) as (_, result):
             return result.one()
 
@@ -71,12 +72,12 @@ class Postgresql:
         for pool in (*self._pools.values(), self._spare):
             pool.dispose()
 
-    def _ask(self, query: str) -> list[Row[Any]]:
+    def _ask(self, query: str) -> list[AnyRow]:
         with self._open(self._spare, query) as (_, result):
             return list(result)
 
     @contextmanager
-    def _open(self, pool: Engine, first: str) -> Iterator[tuple[Connection, CursorResult[Any]]]:
+    def _open(self, pool: Engine, first: str) -> Iterator[tuple[Connection, Result]]:
         """A connection that has just answered `first`, which must be quick and safe to repeat."""
         with pool.connect() as db:
             try:
@@ -151,12 +152,12 @@ class _Watched(psycopg.Connection[Any]):
 class _Lookout:
     """While a write waits, ends sessions of our own role that hold a lock and have gone quiet."""
 
-    def __init__(self, ask: Callable[[str], list[Row[Any]]], quiet_seconds: float, interval: float) -> None:
+    def __init__(self, ask: Callable[[str], list[AnyRow]], quiet_seconds: float, interval: float) -> None:
         self._ask, self._interval = ask, interval
         self._query = _QUIET_HOLDERS.format(seconds=quiet_seconds)
         self._looking = threading.Lock()
         self._looked_at = 0.0
-        self._suspects: set[Row[Any]] = set()
+        self._suspects: set[AnyRow] = set()
 
     def look(self, waited: float) -> None:
         # On a thread of its own, since the look may itself meet a silent connection.
@@ -183,7 +184,7 @@ def _driver(db: Connection) -> _Watched:
     return connection
 
 
-def _greet(db: Connection, statement: str, seconds: float) -> CursorResult[Any]:
+def _greet(db: Connection, statement: str, seconds: float) -> Result:
     driver = _driver(db)
     driver.silence_seconds, driver.while_waiting = seconds, None
     return db.exec_driver_sql(statement)

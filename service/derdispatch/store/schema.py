@@ -28,7 +28,9 @@ def open_database(url: str, seconds: float = Deadlines().seconds) -> Database:
     if isinstance(file := database.location, SqliteFile) and not file.path.parent.is_dir():
         raise StoreError(f"cannot open {database}: there is no folder {file.path.parent}; make it first")
     try:
-        with database.read() as db:  # Most starts end here, and so take no lock.
+        # Most starts end here, and so take no lock. The connection stays open for stops, which then have
+        # one even if the server comes to refuse more.
+        with database.read(urgent=True) as db:
             is_current = _format(db) == FORMATS[-1]
         if not is_current:
             _migrate(database)

@@ -7,11 +7,10 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-from sqlalchemy import URL, Connection, Row, create_engine, event, exc
+from sqlalchemy import URL, Connection, create_engine, event, exc
 
-from derdispatch.store.backend import Lane
+from derdispatch.store.backend import AnyRow, Lane
 from derdispatch.store.deadlines import Deadlines
 from derdispatch.store.errors import StoreUnavailable
 
@@ -44,7 +43,7 @@ class Sqlite:
             db.exec_driver_sql("BEGIN IMMEDIATE")
             yield db
 
-    def one_row(self, lane: Lane, query: str) -> Row[Any]:
+    def one_row(self, lane: Lane, query: str) -> AnyRow:
         with self._engine.connect() as db:
             return db.exec_driver_sql(query).one()
 

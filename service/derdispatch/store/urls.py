@@ -54,13 +54,14 @@ def _parameters(text: str) -> dict[str, str]:
     from psycopg.pq import Conninfo  # slow to import, and SQLite does without it
 
     keywords = {option.keyword.decode() for option in Conninfo.get_defaults()}
-    query_start = re.search(rf"\?(?=(?:{'|'.join(keywords)})=)", text)
+    query_start = re.search(rf"\?(?=(?:[^?]*&)?(?:{'|'.join(keywords)})=)", text)
     address, query = (text[: query_start.start()], text[query_start.end() :]) if query_start else (text, "")
     credentials, _, place = address.rpartition("@")
+    _check_is_plain(credentials, place, query)
     user, _, password = credentials.partition(":")
     hosts, _, name = place.partition("/")
     pairs = parse_qsl(query)
-    if "?" in place.removesuffix("?") or "?" in user or any(key not in keywords for key, _ in pairs):
+    if "?" in (user + place).removesuffix("?") or any(key not in keywords for key, _ in pairs):
         raise StoreError(
             "the database's URL has a parameter that libpq does not know; check the names after `?`, "
             "and write a password's `&` as %26"
@@ -74,6 +75,17 @@ def _parameters(text: str) -> dict[str, str]:
     else:
         parameters |= dict(pairs) | ({"host": more_hosts} if more_hosts else {})
     return {key: value for key, value in parameters.items() if value}
+
+
+def _check_is_plain(credentials: str, place: str, query: str) -> None:
+    """Where it is unclear which `@` ends the password, a guess could print part of it, or send it astray."""
+    host_may_come_earlier = re.search(r":.*@.*[/?]", credentials, re.DOTALL)
+    others = [each for each in query.split("&") if "@" in each and not each.startswith("password=")]
+    host_may_come_later = others and ("/" not in place or any(re.search(r"@.*[:/]", each) for each in others))
+    if host_may_come_earlier or host_may_come_later:
+        raise StoreError(
+            "the database's URL can be read in two ways; write every `@` as %40, but the one before the host"
+        )
 
 
 def _hosts_and_ports(text: str) -> dict[str, str]:

@@ -22,8 +22,10 @@ class Health(Answer):
 
 
 @probes.get("/healthz")
-async def get_health() -> Health:
-    """The process is alive. It does not touch the database."""
+async def get_health(request: Request) -> Health:
+    """The process is alive, and a restart would not help it. It does not touch the database."""
+    if service_of(request).context.database.is_stuck:
+        raise Unavailable("stuck", "a call to the database has outlived its deadline; restart this replica")
     return Health(status="ok", version=__version__)
 
 
@@ -34,7 +36,7 @@ async def get_readiness(request: Request) -> Health:
     if feed.is_closing:
         raise Unavailable("shutting_down", "this replica is shutting down; use another")
     await feed.current()
-    return await get_health()
+    return await get_health(request)
 
 
 @router.get("/metrics", response_class=PlainTextResponse, openapi_extra=READERS)
