@@ -41,6 +41,7 @@ from derdispatch_client.wire.portfolio import (
 Clock = Literal["live", "replay"]
 SolverName = Literal["auto", "structured", "clarabel", "ecos"]
 GenerationWeight = Annotated[Weight, Field(gt=0)]
+RegulationMinutes = Annotated[Number, Field(gt=0, le=1440)]
 SocMargin = Annotated[Number, Field(ge=0, le=100)]
 
 
@@ -73,6 +74,7 @@ class DeviceClass(Document):
     discomfort_cost_per_hour: Cost = added(0.0, description="The cost of an hour at a SoC limit.")
     daily_supply_mwh: EnergySize | None = added(None, description="The most that it supplies in a local day.")
     calendar: list[CalendarRule] = added([], max_length=MAX_RULES, fail_fast=True)
+    max_regulation_mw: PowerLimit = added(0.0, description="The largest band that it offers, either way.")
     group: Id | None = added(None, description="The innermost group that it lies in.")
 
     @property
@@ -122,6 +124,8 @@ class Area(Document):
     price_slope: Cost = added(0.0, description="How far the price moves for each MW of the fleet's power.")
     min_generation_mw: Power | None = added(None)
     max_generation_mw: Power | None = added(None)
+    regulation_mw: PowerLimit = added(0.0, description="The band to hold back for signals, either way.")
+    regulation_minutes: RegulationMinutes = added(15.0, description="For how long a full call can be held.")
     groups: list[Group] = added([], max_length=MAX_GROUPS, fail_fast=True)
     classes: list[DeviceClass] = Field(min_length=1, max_length=MAX_CLASSES, fail_fast=True)
 

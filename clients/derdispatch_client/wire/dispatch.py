@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from derdispatch_client.wire.area import GenerationWeight, SocMargin
+from derdispatch_client.wire.area import GenerationWeight, RegulationMinutes, SocMargin
 from derdispatch_client.wire.base import (
     MAX_CLASSES,
     MAX_HORIZON_STEPS,
@@ -17,6 +17,7 @@ from derdispatch_client.wire.base import (
     Id,
     Open,
     Power,
+    PowerLimit,
     Request,
     Series,
     Time,
@@ -63,6 +64,8 @@ class WhatIf(Request):
     price_slope: Cost | None = added(None)
     min_generation_mw: Power | None = added(None)
     max_generation_mw: Power | None = added(None)
+    regulation_mw: PowerLimit | None = added(None)
+    regulation_minutes: RegulationMinutes | None = added(None)
     groups: list[GroupWhatIf] = added([], max_length=MAX_GROUPS, fail_fast=True)
     classes: list[ClassWhatIf] = Field([], max_length=MAX_CLASSES, fail_fast=True)
 
@@ -97,6 +100,9 @@ class Forecast(Request):
     )
     peak_so_far_mw: Power | None = added(
         None, description="This month's, or the peak that it will reach anyway. By default, from the history."
+    )
+    regulation_mw: Series[PowerLimit] | None = added(
+        None, description="The band by step, in place of the area's."
     )
     groups: list[GroupForecast] = added([], max_length=MAX_GROUPS, fail_fast=True)
 

@@ -3,27 +3,40 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from derdispatch.engine import warnings as told
 from derdispatch.engine.decision import Decision
 from derdispatch.engine.forecast import complete, over_horizon, reference_for
-from derdispatch.engine.limits import class_limits, daily_limits
+from derdispatch.engine.limits import ClassLimits
 from derdispatch.engine.plausibility import implausibility
+from derdispatch.engine.problem import Inputs
+from derdispatch.engine.regulation import band_shortfalls, reserve_for, wanted_band_mw
 from derdispatch.engine.situation import Situation
+from derdispatch.model.bands import Reserve
 from derdispatch.model.fallback import fallback_power
-from derdispatch.model.groups import shared_limits
-from derdispatch.model.money import Money
-from derdispatch.model.outlook import PRICE
+from derdispatch.model.limits import Array
 from derdispatch.model.plan import Plan, Portfolio, Steps
 from derdispatch.model.problem import Problem
+from derdispatch.model.signals import Budget
 from derdispatch.solvers import Solution, Unsolved
 from derdispatch_client.wire.dispatch import DispatchWarning, Forecast, SolverReport
 
 Solve = Callable[[Problem, str], Solution]
 
 
+class _Answer(NamedTuple):
+    problem: Problem
+    own: ClassLimits
+    power_mw: Array
+    solution: Solution | None  # None in a fallback
+    failure: str
+
+
 def decide(situation: Situation, forecast: Forecast, solve: Solve) -> Decision:
-    area, fleet = situation.area, situation.fleet
+    area = situation.area
     warnings: list[DispatchWarning] = []
 
     def warn(code: str, detail: str) -> None:
@@ -34,71 +47,65 @@ def decide(situation: Situation, forecast: Forecast, solve: Solve) -> Decision:
     if found := implausibility(situation, forecast, posted):
         warn("implausible_forecast", found.doubt)
     ahead = over_horizon(situation, posted)
-    demand, steps = ahead.values_mw.sum(axis=1), len(ahead.values_mw)
+    steps = len(ahead.values_mw)
     if steps < area.horizon_steps:
         covers = "the prices cover" if steps < len(posted.values_mw) else "the forecast covers"
         warn("short_forecast", f"{covers} {steps} of the horizon's {area.horizon_steps} steps")
     reference = forecast.reference_mw if area.goal == "flatten" else None
     if reference is None and area.goal == "flatten":
         reference = reference_for(situation, ahead.values_mw[:, 0], warn)
-    previous_generation = _first(forecast.previous_generation_mw, situation.previous_generation_mw)
-    peak_so_far = _first(forecast.peak_so_far_mw, situation.peak_so_far_mw)
-
-    # The problem
-    estimate = situation.estimate.begun(fleet.initial_soc_mwh)
-    shared, daily = shared_limits(area, demand, ahead.series), daily_limits(situation, steps)
-    is_shared = shared is not None and shared.has_limits
-    own = class_limits(situation, estimate, steps, coupled=is_shared or daily is not None)
-    problem = Problem(
-        step_hours=situation.step_hours,
-        demand_mw=demand,
-        reference_mw=float(demand.mean()) if reference is None else reference,
-        previous_generation_mw=previous_generation,
-        generation_weight=area.generation_weight,
-        ramp_weight=area.ramp_weight,
-        soc_weight=fleet.soc_weight,
-        power_weight=fleet.power_weight,
-        initial_soc_mwh=estimate.soc_mwh,
-        limits=own.solved,
-        daily=daily,
-        shared=shared if is_shared else None,
-        soc_order=own.order,
+    inputs = Inputs(
+        situation,
+        ahead,
+        reference,
+        previous_generation_mw=_first(forecast.previous_generation_mw, situation.previous_generation_mw),
+        peak_so_far_mw=_first(forecast.peak_so_far_mw, situation.peak_so_far_mw),
     )
-    if area.goal == "cost":
-        money = Money.of(area, fleet, situation.start, ahead.series[PRICE], peak_so_far or 0.0)
-        problem = replace(problem, money=money)
+    band = wanted_band_mw(situation, ahead)
+    reserve = None if band is None else reserve_for(situation, band, inputs.limits, inputs.estimate.soc_mwh)
 
-    # Its answer
-    solution, began = None, time.perf_counter()
-    try:
-        solution = solve(problem, area.solver)
-    except Unsolved as cause:
-        report = SolverReport(name="none", seconds=time.perf_counter() - began, gap=None)
-        power = fallback_power(problem, situation.standing_power_mw()[:steps])
-        warn("fallback", f"the last plan goes on, made to fit the limits: {cause}")
-    else:
-        power = solution.power_mw
+    # The answer
+    began = time.perf_counter()
+    answer = _answer(inputs, reserve, solve)
+    if reserve and inputs.misses_a_limit(answer.problem, answer.own, answer.power_mw):
+        # Bands give way to shared limits and targets. Only their energy is still held back, as a margin is.
+        again = _answer(inputs, replace(reserve, power_mw=np.zeros_like(reserve.power_mw)), solve)
+        answer = again if again.solution or not answer.solution else answer
+    problem, own, power, solution, failure = answer
+    report = SolverReport(name="none", seconds=time.perf_counter() - began, gap=None)
+    if solution:
         report = SolverReport(name=solution.solver, seconds=solution.seconds, gap=solution.gap)
         for rejection in solution.rejected:
             warn("solver_rejected", rejection)
+    else:
+        warn("fallback", f"the last plan goes on, made to fit the limits: {failure}")
 
-    # What it misses
-    soc = problem.soc_path(power if own.order else power[: area.shift_steps])
+    # What it misses, and what it leaves for regulation
+    soc = problem.soc_path(power if own.order or reserve else power[: area.shift_steps])
     limits, shortfall = own.met_by(soc[1:])
-    warnings += told.overloads(
-        situation, shared, power, "even at full effort" if solution else "in this fallback"
-    )
+    cause = "even at full effort" if solution else "in this fallback"
+    warnings += told.overloads(situation, inputs.shared, power, cause)
     warnings += told.soc_shortfalls(situation, shortfall, own.shortfall_mwh)
+    planned = Steps.of(ahead, power)
+    if band is not None and reserve:
+        bands = reserve.left_by(
+            power, soc[1:], inputs.limits, situation.step_hours, inputs.daily, inputs.shared
+        )
+        planned = planned.with_bands(
+            bands, Budget.of(bands, reserve.hours, problem.dynamics, inputs.daily, power)
+        )
+        warnings += band_shortfalls(situation, band, reserve, bands)
 
+    shadow_price = solution.shadow_price if solution else None
     plan = Plan(
-        steps=Steps.of(ahead, power),
+        steps=planned,
         limits=limits,
         shortfall_mwh=shortfall,
         estimate=situation.estimate,
-        initial_soc_mwh=estimate.soc_mwh,
-        previous_generation_mw=previous_generation,
+        initial_soc_mwh=inputs.estimate.soc_mwh,
+        previous_generation_mw=inputs.previous_generation_mw,
         price=solution.price if solution else None,
-        portfolio=Portfolio.of(shared, solution.shadow_price if solution else None, daily, peak_so_far),
+        portfolio=Portfolio.of(inputs.shared, shadow_price, inputs.daily, inputs.peak_so_far_mw),
     )
     return Decision(
         start=situation.start,
@@ -110,6 +117,16 @@ def decide(situation: Situation, forecast: Forecast, solve: Solve) -> Decision:
         warnings=warnings,
         forecast=posted,
     )
+
+
+def _answer(inputs: Inputs, reserve: Reserve | None, solve: Solve) -> _Answer:
+    problem, own = inputs.problem(reserve)
+    try:
+        solution = solve(problem, inputs.situation.area.solver)
+    except Unsolved as cause:
+        standing = inputs.situation.standing_power_mw()[: len(problem.demand_mw)]
+        return _Answer(problem, own, fallback_power(problem, standing), None, str(cause))
+    return _Answer(problem, own, solution.power_mw, solution, "")
 
 
 def _first(posted: float | None, known: float | None) -> float | None:

@@ -9,7 +9,7 @@ from derdispatch.engine.situation import Situation
 from derdispatch.engine.times import DAY, iso
 from derdispatch.model.groups import series_name
 from derdispatch.model.limits import Array
-from derdispatch.model.outlook import PRICE, Outlook, interpolated, known_steps, persisted
+from derdispatch.model.outlook import PRICE, REGULATION, Outlook, interpolated, known_steps, persisted
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.base import MAX_CLASS_STEPS, MAX_SERIES
 from derdispatch_client.wire.dispatch import Forecast
@@ -44,6 +44,8 @@ def complete(situation: Situation, forecast: Forecast) -> Outlook:
     series = _of_groups(forecast, area, steps_each)
     if forecast.price_per_mwh:
         series[PRICE] = _on_steps(forecast.price_per_mwh, steps_each, is_demand=False)
+    if forecast.regulation_mw:
+        series[REGULATION] = _on_steps(forecast.regulation_mw, steps_each, is_demand=False)
     return Outlook(step, values, series)
 
 

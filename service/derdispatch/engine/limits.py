@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from derdispatch.engine.situation import Situation
+from derdispatch.model.bands import Reserve
 from derdispatch.model.contracts import DailyLimits
 from derdispatch.model.estimate import Estimate
-from derdispatch.model.limits import Array, Limits
+from derdispatch.model.limits import Array, Declared, Limits
 from derdispatch.model.local_time import day_numbers
 from derdispatch.model.problem import SocOrder
 from derdispatch.model.reach import firm_limits, reachable, viable, with_margin
@@ -40,11 +41,22 @@ class ClassLimits:
         return limits, np.where(missed > slack, missed, 0.0)
 
 
-def class_limits(situation: Situation, estimate: Estimate, steps: int, *, coupled: bool) -> ClassLimits:
+def asked_limits(situation: Situation, steps: int) -> Limits:
+    """The ratings, calendars and availability, with nothing held back or moved."""
+    return situation.fleet.ratings(steps).within(_declared(situation, steps))
+
+
+def _declared(situation: Situation, steps: int) -> Declared:
+    return {name: rows[:steps] for name, rows in (situation.declared or {}).items()}
+
+
+def class_limits(
+    situation: Situation, estimate: Estimate, steps: int, *, coupled: bool, reserve: Reserve | None = None
+) -> ClassLimits:
     """`coupled` says that there are daily or shared limits, so that a class is not feasible by itself."""
     area, fleet, hours, soc = situation.area, situation.fleet, situation.step_hours, estimate.soc_mwh
-    declared = {name: rows[:steps] for name, rows in (situation.declared or {}).items()}
-    limits = asked = fleet.ratings(steps).within(declared)
+    declared, asked = _declared(situation, steps), asked_limits(situation, steps)
+    limits = asked = reserve.held_from_power(asked) if reserve else asked
     order = None
     if coupled or fleet.calendars.rules:
         firm = firm_limits(asked, fleet.capacity_mwh, soc, hours)
@@ -53,11 +65,13 @@ def class_limits(situation: Situation, estimate: Estimate, steps: int, *, couple
         if coupled:
             targets = reachable(limits, soc, hours)
             order = SocOrder(firm.min_soc_mwh, firm.max_soc_mwh, targets.min_soc_mwh, targets.max_soc_mwh)
+    margin = reserve.energy_mwh if reserve else np.zeros(1)
     if area.soc_margin:
         dynamics, variance = limits.dynamics(hours), estimate.variance
         for t in range(area.shift_steps):
             variance = dynamics.variance_after(t, variance, fleet.model_error_mwh**2)
-        limits = with_margin(limits, area.soc_margin * np.sqrt(variance), hours)
+        margin = margin + area.soc_margin * np.sqrt(variance)
+    limits = with_margin(limits, margin, hours)
     solved = reachable(limits, soc, hours)
 
     low, high = asked.min_soc_mwh, asked.max_soc_mwh

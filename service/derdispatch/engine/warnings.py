@@ -26,7 +26,7 @@ def soc_shortfalls(
         yield DispatchWarning(
             code="soc_shortfall",
             detail=f"{situation.fleet.ids[column]} misses its SoC limits by up to {missed.max():,.6g} MWh "
-            f"{_when(situation, np.flatnonzero(missed) + 1)}, {cause}",
+            f"{when(situation, np.flatnonzero(missed) + 1)}, {cause}",
         )
     if len(short) > _MOST_NAMED:
         detail = f"{len(short) - _MOST_NAMED} more classes miss their SoC limits; see the plan"
@@ -46,7 +46,7 @@ def overloads(
         yield DispatchWarning(
             code="group_overload",
             detail=f"{name} is past its limits by up to {excess.max():,.6g} MW "
-            f"{_when(situation, np.flatnonzero(excess))}, {excess.sum() * situation.step_hours:,.6g} MWh "
+            f"{when(situation, np.flatnonzero(excess))}, {excess.sum() * situation.step_hours:,.6g} MWh "
             f"in all, {cause}",
         )
     if len(over) > _MOST_NAMED:
@@ -54,6 +54,7 @@ def overloads(
         yield DispatchWarning(code="group_overload", detail=detail)
 
 
-def _when(situation: Situation, steps: np.ndarray) -> str:
+def when(situation: Situation, steps: np.ndarray) -> str:
+    """The span of some step boundaries, counted from the start."""
     first, last = (iso(situation.start + int(step) * situation.area.step_seconds) for step in steps[[0, -1]])
     return f"at {first}" if first == last else f"from {first} to {last}"

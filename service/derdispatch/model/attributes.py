@@ -41,6 +41,7 @@ ATTRIBUTES = (
     Attribute("absorb_cost_per_mwh", "money per MWh", "preference"),
     Attribute("discomfort_cost_per_hour", "money per hour", "preference", size_exponent=1),
     Attribute("daily_supply_mwh", "MWh", "rating", size_exponent=1),
+    Attribute("max_regulation_mw", "MW", "rating", size_exponent=1),
 )
 # The fields of a class that are no numbers.
 LABELS = ("id", "aggregator", "group", "calendar")

@@ -69,10 +69,18 @@ class DailyLimits:
         allowance[0] = np.maximum(allowance[0] - supplied_mwh, 0.0)
         return cls(day, allowance)
 
+    @property
+    def first_steps(self) -> Integers:
+        """Of each day."""
+        return np.flatnonzero(np.diff(self.day, prepend=-1))
+
+    def left_mwh(self, power_mw: Array, step_hours: float) -> Array:
+        """[day, class]: what this power leaves of each allowance."""
+        return np.maximum(self.allowance_mwh - self.used_mwh(power_mw, step_hours), 0.0)
+
     def used_mwh(self, power_mw: Array, step_hours: float) -> Array:
         """[day, class]"""
-        firsts = np.flatnonzero(np.diff(self.day, prepend=-1))
-        return np.add.reduceat(np.maximum(power_mw, 0.0), firsts) * step_hours
+        return np.add.reduceat(np.maximum(power_mw, 0.0), self.first_steps) * step_hours
 
     def most_supply_mw(self, t: int, used_mwh: Array, step_hours: float) -> Array:
         """What is left for step t, when `used_mwh`, [day, class], has gone before it."""

@@ -29,6 +29,16 @@ class Dynamics:
     retention: Array  # α, [step, class]
     losses: Losses | None = None
 
+    @property
+    def most_drawn_per_mwh(self) -> Array | float:
+        """A change of power moves SoC by at most this times its energy, which it does while supplying."""
+        return 1 / self.losses.discharge_efficiency if self.losses else 1.0
+
+    @property
+    def least_drawn_per_mwh(self) -> Array | float:
+        """And by at least this, while absorbing."""
+        return self.losses.charge_efficiency if self.losses else 1.0
+
     def drawn_mwh(self, power_mw: Array) -> Array:
         """What a step at this power takes out of store."""
         if self.losses is None:

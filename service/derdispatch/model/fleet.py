@@ -38,6 +38,7 @@ class Fleet:
     absorb_cost_per_mwh: Array
     discomfort_cost_per_hour: Array
     daily_supply_mwh: Array  # NaN where there is no limit
+    max_regulation_mw: Array
     calendars: Calendars
 
     @cached_property

@@ -45,6 +45,19 @@ class Tree:
             np.add.at(totals.T, self.parent[level], totals.T[level])
         return totals
 
+    def scaled_into(self, values: Array, room: Array) -> Array:
+        """Values of zero or more, [step, class], scaled down until each group's sum fits its room."""
+        totals, share = np.zeros(room.shape), np.ones(room.shape)
+        np.add.at(totals.T, self.group_of, values.T)
+        for level in (*reversed(self.levels), np.zeros(1, np.intp)):
+            wanted, most = totals[:, level], room[:, level]
+            share[:, level] = np.divide(most, wanted, out=np.ones(most.shape), where=wanted > most)
+            if level[0]:
+                np.add.at(totals.T, self.parent[level], np.minimum(wanted, most).T)
+        for level in self.levels:
+            share[:, level] *= share[:, self.parent[level]]
+        return values * share[:, self.group_of]
+
 
 @dataclass(frozen=True)
 class SharedLimits:
@@ -61,6 +74,12 @@ class SharedLimits:
 
     def flow_mw(self, power_mw: Array) -> Array:
         return self.demand_mw - self.tree.totals(power_mw)
+
+    def room_mw(self, power_mw: Array) -> tuple[Array, Array]:
+        """How much more each group's classes may supply, and absorb. None, where its demand is not known."""
+        flow = self.flow_mw(power_mw)
+        to_export = np.where(np.isinf(self.min_flow_mw), np.inf, np.fmax(flow - self.min_flow_mw, 0.0))
+        return to_export, np.where(np.isinf(self.max_flow_mw), np.inf, np.fmax(self.max_flow_mw - flow, 0.0))
 
     def overload_mw(self, power_mw: Array) -> Array:
         """How far each flow is past a limit. It is zero within rounding, and where demand is not known."""

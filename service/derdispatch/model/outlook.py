@@ -7,7 +7,7 @@ import numpy as np
 
 from derdispatch.model.limits import Array
 
-PRICE = "price_per_mwh"
+PRICE, REGULATION = "price_per_mwh", "regulation_mw"
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Outlook:
 
     first_step: int  # counted from 1970
     values_mw: Array  # [step, (net demand, disturbance)]
-    series: Mapping[str, Array] = field(default_factory=dict)  # prices and groups' lists, each of any length
+    series: Mapping[str, Array] = field(default_factory=dict)  # such as prices, each of any length
 
     @property
     def end_step(self) -> int:

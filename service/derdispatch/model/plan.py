@@ -1,15 +1,20 @@
 """What a dispatch plans over its whole horizon, and what that was planned from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from derdispatch.model.bands import Bands
 from derdispatch.model.contracts import DailyLimits
 from derdispatch.model.estimate import Estimate
 from derdispatch.model.groups import SharedLimits, Tree
 from derdispatch.model.limits import Array, Limits
 from derdispatch.model.outlook import PRICE, Outlook
+from derdispatch.model.signals import Budget
+
+BAND_UP, BAND_DOWN = "regulation_up_mw", "regulation_down_mw"
+_OF_BUDGET = "budget."
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,18 @@ class Steps:
         generation = ahead.values_mw.sum(axis=1) - power_mw.sum(axis=1)
         prices = {PRICE: ahead.series[PRICE]} if PRICE in ahead.series else {}
         return cls(np.column_stack([ahead.values_mw, generation]), power_mw, prices)
+
+    def with_bands(self, bands: Bands, budget: Budget) -> "Steps":
+        more = {BAND_UP: bands.up.power_mw, BAND_DOWN: bands.down.power_mw}
+        more |= {_OF_BUDGET + name: values for name, values in budget.as_arrays().items()}
+        return replace(self, more={**self.more, **more})
+
+    @property
+    def budget(self) -> Budget | None:
+        """None if there are no bands."""
+        named = self.more.items()
+        arrays = {name.removeprefix(_OF_BUDGET): each for name, each in named if name.startswith(_OF_BUDGET)}
+        return Budget(**arrays) if arrays else None
 
     @property
     def demand_mw(self) -> Array:

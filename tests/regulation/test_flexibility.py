@@ -1,0 +1,48 @@
+"""Flexibility is never more than a linear programme finds."""
+
+import numpy as np
+import pytest
+
+from benchmarks.flexibility import compared
+from derdispatch.model.contracts import DailyLimits
+from derdispatch.model.flexibility import Planned, flexibility
+from derdispatch.model.limits import Limits
+from tests.regulation.portfolios import HOURS, STEPS, Dispatched, random_area
+
+
+def planned(seed):
+    made = Dispatched(random_area(seed).model_copy(update={"regulation_mw": 0}), seed)
+    daily = (
+        DailyLimits.of(made.fleet.daily_supply_mwh, np.arange(STEPS) // 12)
+        if made.fleet.has_daily_limits
+        else None
+    )
+    return Planned(HOURS, made.plan.limits, made.power, made.soc(made.power), daily, made.shared), made.fleet
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_it_is_never_overstated(seed):
+    plan, fleet = planned(seed)
+    ours, best = compared(plan, fleet.initial_soc_mwh, steps=[1, 4, 7][seed % 3], every=5)
+    assert (ours <= best + 1e-4).all()
+    assert ours.sum() > 0.4 * best.sum()
+
+
+def test_it_is_bounded_by_power_by_energy_and_by_a_later_target():
+    low = np.full((8, 3), -100.0)
+    low[:, 1], low[5, 2] = -6, 8
+    ten = np.full(3, 10.0)
+    limits = Limits.over(
+        8,
+        retention=ten / 10,
+        min_soc_mwh=low,
+        max_soc_mwh=10 * ten,
+        max_supply_mw=ten,
+        max_absorb_mw=np.array([1.0, 1, 3]),
+    )
+    plan = Planned(1.0, limits, np.zeros((8, 3)), np.tile([0.0, 0, 8], (8, 1)))
+    alone = [flexibility(plan, 2, np.arange(3) == column)[0] for column in range(3)]
+    assert [each[0] for each in alone] == [10, 3, 6]
+    assert alone[2][2:7].tolist() == [3, 1.5, 0, 0, 10]
+    supply, absorb = flexibility(plan, 2)
+    assert (supply[0], absorb.tolist()) == (19, [5] * 8)
