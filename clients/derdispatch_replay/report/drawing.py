@@ -5,12 +5,14 @@ long as the drawing itself.
 """
 
 import textwrap
+from typing import Any
 
 import matplotlib.dates
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedFormatter, FixedLocator
+from matplotlib.ticker import FixedFormatter, FixedLocator, NullLocator
 
 from derdispatch.model.limits import Array
 from derdispatch_replay.report.summary import Summary
@@ -28,10 +30,11 @@ DEMAND, GENERATION, FLEET, LIMIT, PRICE, QUIET = (
 )
 MOST_PANELS = 8
 _MOST_DAYS_AS_LINES = 35
+_GRID: dict[str, Any] = {"color": "#e8e8e8", "linewidth": 0.7}
 
 # In inches
 _WIDTH, _LEFT, _ABOVE, _BELOW = 11.0, 0.85, 0.68, 0.78
-_RIGHT, _BETWEEN, _EDGE = 0.25, 0.36, 0.1
+_RIGHT, _BETWEEN, _EDGE = 0.35, 0.36, 0.1
 
 
 def titled(summary: Summary, title: str, height: float) -> Figure:
@@ -47,7 +50,7 @@ def titled(summary: Summary, title: str, height: float) -> Figure:
 
 def tidy(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(color="#e8e8e8", linewidth=0.7)
+    axes.grid(**_GRID)
     axes.set_axisbelow(True)
 
 
@@ -76,12 +79,16 @@ def time_panels(run: Run, summary: Summary, title: str, inches: list[float]) -> 
         tidy(axes)
         axes.xaxis.set_label_coords(0.5, -0.28 / tall)
         axes.yaxis.set_label_coords(-0.56 / wide, 0.5)
-        axes.xaxis.set(major_locator=FixedLocator(ticks), major_formatter=FixedFormatter(labels))
-        axes.tick_params(labelbottom=len(panels) == len(inches) - 1)
+        # Ticks are slow to make, so the panels get plain lines, and only the last one ticks.
+        axes.xaxis.set_major_locator(NullLocator())
+        lines = LineCollection([[(tick, 0), (tick, 1)] for tick in ticks], zorder=0.5, **_GRID)
+        lines.set_transform(axes.get_xaxis_transform())
+        axes.add_collection(lines, autolim=False)
         axes.set_xlim(start, end)
         axes.margins(y=0.08)
         panels.append(axes)
         top -= tall + _BETWEEN
+    panels[-1].xaxis.set(major_locator=FixedLocator(ticks), major_formatter=FixedFormatter(labels))
     history = run.scenario.history
     panels[-1].set_xlabel(
         f"Time in {history.timezone}, from {summary.start.astimezone(history.tzinfo):%d %b %Y}",

@@ -1,5 +1,6 @@
 """The command line: the only place where the parts are joined."""
 
+import gc
 import sys
 from importlib import import_module
 from typing import Annotated, Any
@@ -60,3 +61,5 @@ def main() -> None:
         app(prog_name="derdispatch")
     except (DerdispatchError, OSError) as error:
         sys.exit(f"derdispatch: {error}")
+    finally:
+        gc.freeze()  # Else Python searches every loaded library for garbage, several times, as it exits.

@@ -1,11 +1,14 @@
 """`derdispatch backtest`: the same run as `replay`, in process; and sweeps of such runs."""
 
+import gc
 import json
 import multiprocessing
 import os
 import signal
 import threading
+from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -23,8 +26,20 @@ if TYPE_CHECKING:
     from derdispatch_replay.report.summary import Summary
 
 
+@contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """Loading numba and matplotlib makes many objects and no garbage. Python would keep searching them."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 @with_inputs
 @with_study
+@_collecting_rarely()
 def command(
     inputs: Inputs,
     study: Study,
