@@ -59,7 +59,7 @@ def refused(response, status, code=None):
 class Api(TestClient):
     """Calls as the operator unless given other headers. The shorthand is for the area `x`."""
 
-    def __init__(self, database_url, throttle=None, **settings):
+    def __init__(self, database_url, throttle=None, address=None, **settings):
         self.database_url, self.now, self.solve = database_url, NOW, solvers.solve
         self.context = Context(
             open_database(database_url),
@@ -68,7 +68,7 @@ class Api(TestClient):
             **settings,
         )
         ensure_operator(self.context, TOKEN)
-        self.service = Service(self.context, throttle or Throttle())
+        self.service = Service(self.context, throttle or Throttle(), address)
         super().__init__(create_app(self.service), headers=bearer(TOKEN))
 
     def area(self, *classes, id="x", **settings):

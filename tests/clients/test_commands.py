@@ -6,17 +6,19 @@ import sys
 import threading
 import time
 import tomllib
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 
 import pytest
 
 from derdispatch.cli.local import free_port, local_service
+from derdispatch.store.backup import back_up
 from derdispatch_client import Area, Forecast, OperatorClient, Setpoints
 from tests.clients.samples import at
 from tests.harness import battery
 from tests.manual import blocks
 from tests.needs import ROOT
+from tests.operations.processes import eventually
 
 AREA = Area(horizon_steps=12, shift_steps=3, classes=[battery("buildings", max_supply_mw=5)])
 
@@ -118,6 +120,38 @@ def test_the_manuals_example(server):
             process.stdout.readline()
         assert operator.state(name).classes[0].last_reading is not None
         assert next(operator.aggregators(name)).acknowledged_sequence == 1
+
+
+def test_the_manuals_example_outlives_a_restore_before_its_acknowledgement(tmp_path):
+    store, backup, go = f"sqlite:///{tmp_path / 'store.db'}", tmp_path / "backup.db", tmp_path / "go"
+    token, port = "the-operators-token-for-this-test", free_port()
+    (example,) = blocks("docs/aggregators.md", "python")
+    example = example.replace(":8000", f":{port}")
+    delay = f"""
+import os, time, derdispatch_client
+send = derdispatch_client.AggregatorClient.acknowledge
+def acknowledge(*args):
+    while not os.path.exists({str(go)!r}):
+        time.sleep(0.05)
+    return send(*args)
+derdispatch_client.AggregatorClient.acknowledge = acknowledge
+"""
+    with ExitStack() as stack:
+        operator = stack.enter_context(OperatorClient(f"http://127.0.0.1:{port}", token))
+        with local_service(store, token, port):
+            # Too small for the example's reading, so that is refused as well.
+            operator.put_area("caiso", Area(horizon_steps=12, classes=[battery("buildings", capacity_mwh=5)]))
+            own = operator.create_token("aggregator", "caiso", "buildings").token
+            back_up(store, backup)
+            dispatch(operator, "caiso", datetime.fromtimestamp((time.time() + 5) // 300 * 300, UTC))
+            process = stack.enter_context(started(own, "-c", delay + example))
+            assert float(process.stdout.readline().split()[0]) > 0
+        with local_service(f"sqlite:///{backup}", token, port):
+            go.touch()
+            assert any("acknowledge failed" in line and "422" in line for line in process.stderr)
+            assert operator.stop("caiso").sequence == 1
+            assert any(float(line.split()[0]) == 0 for line in process.stdout)
+            eventually(lambda: next(operator.aggregators("caiso")).acknowledged_sequence == 1)
 
 
 def test_the_client_alone_loads_only_what_it_declares():
