@@ -1,13 +1,11 @@
-import shutil
 import ssl
-import subprocess
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
 from derdispatch_client import OperatorClient, UnreachableError
-from tests.needs import missing
+from tests.nginx import make_certificate
 
 
 class Fine(BaseHTTPRequestHandler):
@@ -18,19 +16,13 @@ class Fine(BaseHTTPRequestHandler):
 @pytest.fixture
 def private(tmp_path):
     """The URL of a server with a certificate of its own, and that certificate."""
-    if not shutil.which("openssl"):
-        missing("openssl is not installed")
-    command = (
-        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key.pem -out ca.pem "
-        "-days 1 -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    )
-    subprocess.run(command.split(), cwd=tmp_path, check=True, capture_output=True)
+    certificate = make_certificate(tmp_path)
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    context.load_cert_chain(tmp_path / "ca.pem", tmp_path / "key.pem")
+    context.load_cert_chain(certificate, tmp_path / "key.pem")
     with HTTPServer(("127.0.0.1", 0), Fine) as server:
         server.socket = context.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
-        yield f"https://127.0.0.1:{server.server_port}", tmp_path / "ca.pem"
+        yield f"https://127.0.0.1:{server.server_port}", certificate
         server.shutdown()
 
 
