@@ -16,6 +16,7 @@ from derdispatch.model.limits import Array, Limits
 from derdispatch.model.problem import Problem
 from derdispatch.model.reach import fit, reachable
 from derdispatch.solvers import Unsolved, solve, statement
+from derdispatch.solvers.core import Core
 
 
 def awkward_problem(seed: int, most_steps: int = 2016, most_cells: int = 20_000) -> Problem:
@@ -84,7 +85,7 @@ def awkward_problem(seed: int, most_steps: int = 2016, most_cells: int = 20_000)
     usual = generation_weight * (scale / size if random.random() < 0.5 else np.ones(count))
     soc_weight = sometimes(random.choice([0, 0.2, 0.2, 1]), 0, usual * decades(-3, 1, count))
     power_weight = sometimes(random.choice([0.2, 1]), 0, usual * decades(-4, 0, count))
-    return Problem(
+    return Core(
         step_hours=hours,
         demand_mw=demand,
         reference_mw=float(sometimes(0.3, scale * random.uniform(0, 5), demand.mean())),

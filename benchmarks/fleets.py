@@ -10,6 +10,7 @@ import numpy as np
 from derdispatch.model.limits import Array, Limits
 from derdispatch.model.problem import Problem
 from derdispatch.model.reach import reachable
+from derdispatch.solvers.core import Core
 
 ROOT = Path(__file__).resolve().parent.parent
 HISTORY = ROOT.parent / "shared" / "data" / "caiso-actual-summer-2021.csv"
@@ -69,7 +70,7 @@ def problem_of(area: dict, demand_mw: Array, reference_mw: float | None = None) 
         max_supply_mw=column("max_supply_mw"),
         max_absorb_mw=column("max_absorb_mw"),
     )
-    return Problem(
+    return Core(
         step_hours=hours,
         demand_mw=demand_mw,
         reference_mw=float(demand_mw.mean()) if reference_mw is None else reference_mw,

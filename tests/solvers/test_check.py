@@ -30,7 +30,7 @@ def with_power(problem, answer, power):
     return answer._replace(generation_mw=generation, power_mw=power, soc_mwh=soc)
 
 
-@pytest.mark.parametrize("field", Answer._fields)
+@pytest.mark.parametrize("field", Answer._fields[:-1])
 @pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
 @pytest.mark.parametrize("place", [0, -1])
 def test_a_number_that_is_not_finite_is_rejected(tally, field, value, place):
@@ -120,7 +120,7 @@ import derdispatch.solvers.check.compiled_tally
 print(*{{name.split(".")[2] for name in sys.modules if name.startswith("derdispatch.solvers.")}})
 """
     imported = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert set(imported.stdout.split()) == {"answer", "cache", "check"}
+    assert set(imported.stdout.split()) == {"answer", "cache", "check", "core"}
 
 
 @pytest.mark.parametrize("factor", [-1, 0, 1.01])
@@ -143,14 +143,14 @@ def test_the_gap_is_never_less_than_the_true_excess_whatever_the_prices(tally, s
     if seed >= 4:
         answer = answer._replace(price=best.price * random.normal(1, 1e-3, len(best.price)))
     excess = 1 - cost(problem, best.power_mw) / cost(problem, power)
-    assert check(problem, answer, tally) >= 0.999 * excess > 0
+    assert check(problem, answer, tally).gap >= 0.999 * excess > 0
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_compiled_tally_is_the_plain_one(seed):
     prepare(wait=True)
     problem, random = awkward_problem(seed, 30, 300), np.random.default_rng(seed)
-    answer = Answer(*(array * random.normal(1, 0.5, array.shape) for array in entry.solve(problem)))
+    answer = Answer(*(array * random.normal(1, 0.5, array.shape) for array in entry.solve(problem)[:-1]))
     with np.errstate(over="ignore"):
         ours, plain_one = compiled_tally.tally(problem, answer), plain_tally(problem, answer)
     for name, expected in plain_one._asdict().items():

@@ -46,6 +46,6 @@ def test_the_uncompiled_solver_agrees_with_the_compiled_one_by_both_factorisatio
     cases = [(problem, dense) for problem in problems for dense in (False, True)]
     for (problem, dense), (answer, iterations) in zip(cases, pickle.loads(done.stdout), strict=True):
         expected, expected_iterations = entry.solve_by(problem, dense=dense)
-        assert check(problem, answer) < 1e-8
+        assert check(problem, answer).gap < 1e-8
         assert answer.power_mw == pytest.approx(expected.power_mw, abs=1e-7 * problem.demand_mw.max())
         assert abs(iterations - expected_iterations) <= 1

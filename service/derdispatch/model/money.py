@@ -63,6 +63,12 @@ class Money:
         }
         return {part: self.step_hours * rate for part, rate in rates.items()}
 
+    @classmethod
+    def nothing(cls, step_hours: float, steps: int, classes: int) -> "Money":
+        """With every price and cost at zero."""
+        none, month = np.zeros(classes), np.zeros(steps, np.int64)
+        return cls(step_hours, np.zeros(steps), 0.0, none, none, none, 0.0, month, np.zeros(1), none)
+
     def running_costs(self, power_mw: Array, soc_mwh: Array) -> dict[str, float]:
         return _totals(self.running_costs_by_step(power_mw, soc_mwh))
 

@@ -12,9 +12,11 @@ from importlib.util import find_spec
 from derdispatch.model.problem import Problem
 from derdispatch.solvers import compiled
 from derdispatch.solvers.answer import Answer
-from derdispatch.solvers.check import check
+from derdispatch.solvers.check import Certificate, check
+from derdispatch.solvers.core import Core
+from derdispatch.solvers.tidy import tidied
 
-Checked = tuple[Answer, float]  # with its gap
+Checked = tuple[Answer, Certificate]
 
 PLAIN_FIELDS = frozenset(
     {
@@ -23,7 +25,8 @@ PLAIN_FIELDS = frozenset(
         *("limits", "retention", "min_soc_mwh", "max_soc_mwh", "max_supply_mw", "max_absorb_mw"),
     }
 )
-STATED_FIELDS = PLAIN_FIELDS  # A new feature joins these first, once `statement.py` and the check have it.
+# A new feature joins these first, once `statement.py` and the check have it.
+STATED_FIELDS = PLAIN_FIELDS | {"money", "losses", "daily", "shared", "soc_order"}
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Solver:
     name: str
     package: str  # what must be installed
     takes: frozenset[str]
-    solve: Callable[[Problem], Checked]
+    solve: Callable[[Core], Checked]
     is_compiled: Callable[[], bool] = lambda: True
 
     def refusal(self, problem: Problem) -> str | None:
@@ -56,19 +59,19 @@ def _is_installed(package: str) -> bool:
 
 
 # numba and cvxpy are slow to import, so each waits until it is needed.
-def _structured(problem: Problem) -> Checked:
+def _structured(core: Core) -> Checked:
     from derdispatch.solvers.check import compiled_tally
     from derdispatch.solvers.structured import entry
 
-    answer = entry.solve(problem)
-    return answer, check(problem, answer, compiled_tally.tally)
+    answer = entry.solve(core)
+    return answer, check(core, answer, compiled_tally.tally)
 
 
-def _through_cvxpy(name: str, problem: Problem) -> Checked:
+def _through_cvxpy(name: str, core: Core) -> Checked:
     from derdispatch.solvers import statement
 
-    answer = statement.solve(problem, name)
-    return answer, check(problem, answer)
+    answer = tidied(core, statement.solve(core, name))
+    return answer, check(core, answer)
 
 
 CATALOGUE = (

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derdispatch.model.limits import Array, Limits
-from derdispatch.model.problem import Problem
 from derdispatch.solvers.answer import Answer
+from derdispatch.solvers.core import Core
 from derdispatch.solvers.sizes import swing_mw
 
 Mask = NDArray[np.bool_]  # [class]
@@ -21,7 +21,7 @@ DOMINANCE = 1e6  # Solvers cope with a class that costs up to this many times wh
 ALONGSIDE = 1e-3  # A class with this share of the largest cost comes out right in the same solve.
 
 
-def solve_in_turns(problem: Problem, solve: Callable[[Problem], Answer]) -> Answer:
+def solve_in_turns(problem: Core, solve: Callable[[Core], Answer]) -> Answer:
     """One solve, unless some classes dominate."""
     first = solve(problem)
     held = dominant_classes(problem, first.power_mw, first.soc_mwh)
@@ -40,7 +40,7 @@ def solve_in_turns(problem: Problem, solve: Callable[[Problem], Answer]) -> Answ
     )
 
 
-def dominant_classes(problem: Problem, power_mw: Array, soc_mwh: Array) -> Mask:
+def dominant_classes(problem: Core, power_mw: Array, soc_mwh: Array) -> Mask:
     """Those whose cost dominates generation's for the whole swing, and is among the largest."""
     cost = (problem.soc_weight * soc_mwh**2 + problem.power_weight * power_mw**2).mean(axis=0)
     of_generation = problem.generation_weight * swing_mw(problem) ** 2
@@ -48,7 +48,7 @@ def dominant_classes(problem: Problem, power_mw: Array, soc_mwh: Array) -> Mask:
     return dominant
 
 
-def unavoidable_step_cost(problem: Problem) -> float:
+def unavoidable_step_cost(problem: Core) -> float:
     """A lower bound on w x² at the costliest step of any class, from its start and from its limits."""
     limits, hours = problem.limits, problem.step_hours
     at_rest = limits.retention[0] * problem.initial_soc_mwh
@@ -59,7 +59,7 @@ def unavoidable_step_cost(problem: Problem) -> float:
     return float((problem.soc_weight * np.maximum(at_first, by_limits) ** 2).max())
 
 
-def _without(problem: Problem, held: Mask, power_mw: Array) -> Problem:
+def _without(problem: Core, held: Mask, power_mw: Array) -> Core:
     """The problem of the other classes, with the held ones' power taken off the demand."""
     limits = {name: rows[:, ~held] for name, rows in problem.limits.series.items()}
     return replace(

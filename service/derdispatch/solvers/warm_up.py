@@ -7,15 +7,15 @@ import numpy as np
 from numba.core import event
 
 from derdispatch.model.limits import Limits
-from derdispatch.model.problem import Problem
 from derdispatch.solvers.check import compiled_tally
+from derdispatch.solvers.core import Core
 from derdispatch.solvers.structured import entry
 
 
 def warm_up(*, may_compile: bool) -> None:
     """Raises LookupError if the machine code is not in the cache and may not be compiled."""
     one = np.ones(1)
-    problem = Problem(
+    problem = Core(
         step_hours=1.0,
         demand_mw=one,
         reference_mw=0.0,

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from derdispatch.model.limits import Array
-from derdispatch.model.problem import Problem
 from derdispatch.solvers.answer import Answer
-from derdispatch.solvers.check.tally import Tally, tally
+from derdispatch.solvers.check import stakes
+from derdispatch.solvers.check.portfolio import Part, PortfolioTally, tally_portfolio
+from derdispatch.solvers.check.tally import Tally, forgone, tally
+from derdispatch.solvers.core import Core
 
-TOLERANCE = 1e-7  # on dynamics and SoC limits, as a share of the class's size
+TOLERANCE = 1e-7  # on dynamics and limits, as a share of the class's size or the group's
 BALANCE_TOLERANCE = 1e-6  # as a share of the swing
 LARGEST_GAP = 1e-6
 # Rounding in a class grows with its cost, so its own gap is measured against at least this share of it.
@@ -21,60 +24,86 @@ class Rejected(Exception):
     """Says what is wrong with an answer."""
 
 
-def check(problem: Problem, answer: Answer, tally: Callable[[Problem, Answer], Tally] = tally) -> float:
-    """Return the answer's relative gap, or raise `Rejected`."""
-    classes, swing = tally(problem, answer), _swing_mw(problem)
-    generation = problem.demand_mw - classes.fleet_mw
-    imbalance = np.abs(answer.generation_mw - generation).max()
-    generation_cost, generation_gap = _of_generation(problem, generation, answer.price)
-    classes_cost = classes.cost.sum()
+class Certificate(NamedTuple):
+    """The optimum is at least cost − gap × at_stake."""
 
-    if not math.isfinite(imbalance + generation_gap + classes_cost + classes.gap.sum()):
+    cost: float
+    gap: float
+    at_stake: float
+
+    def against(self, wider: "Certificate") -> "Certificate":
+        """With the gap to the bound of a core with wider limits."""
+        return Certificate(
+            self.cost, max(wider.gap + (self.cost - wider.cost) / wider.at_stake, 0.0), wider.at_stake
+        )
+
+
+def check(core: Core, answer: Answer, tally: Callable[[Core, Answer], Tally] = tally) -> Certificate:
+    """Raises `Rejected` unless the answer keeps every limit and is optimal. `tally` is for a plain core."""
+    portfolio, price, shared = None, answer.price, Part()
+    if core.is_plain:
+        swing, classes = stakes.demand_swing_mw(core), tally(core, answer)
+    elif answer.portfolio:
+        swing, usable = stakes.fleet_swing_mw(core)
+        portfolio = tally_portfolio(core, answer, answer.portfolio, usable)
+        classes, price, shared = portfolio.classes, portfolio.energy_price, portfolio.shared
+    else:
+        raise Rejected("it leaves out the portfolio's prices")
+    generation = _of_generation(core, classes, price)
+    imbalance = np.abs(answer.generation_mw + classes.fleet_mw - core.demand_mw).max()
+    common, classes_cost = (
+        Part(generation.cost + shared.cost, generation.gap + shared.gap),
+        classes.cost.sum(),
+    )
+
+    if not math.isfinite(imbalance + common.gap + classes_cost + classes.gap.sum()):
         raise Rejected("it holds numbers that are not finite")
     if classes.power_excess_mw.any():
         raise Rejected("it breaks a power limit")
     if imbalance > BALANCE_TOLERANCE * max(swing, classes.power_mw.max()):
         raise Rejected(f"supply and demand differ by {imbalance:.3g} MW")
+    _check_limits(core, swing, classes, portfolio)
+
+    at_stake = stakes.cost_at_stake(core, swing, common.cost, classes_cost)
+    classes_gap = (classes.gap / np.maximum(at_stake, OWN_COST_SHARE * classes.cost)).sum()
+    gap = float(common.gap / at_stake + classes_gap)
+    if not gap <= LARGEST_GAP:
+        raise Rejected(f"its relative gap is {gap:.2g}, above {LARGEST_GAP:g}")
+    return Certificate(float(common.cost + classes_cost), max(gap, 0.0), at_stake)
+
+
+def _check_limits(core: Core, swing_mw: float, classes: Tally, portfolio: PortfolioTally | None) -> None:
     # A class's size is the SoC that it uses, and what it might move in one step.
-    one_step_mwh = problem.step_hours * np.minimum(classes.rating_mw, swing)
-    allowed_mwh = TOLERANCE * (classes.soc_mwh + np.abs(problem.initial_soc_mwh) + one_step_mwh)
+    one_step_mwh = core.step_hours * np.minimum(classes.rating_mw, swing_mw)
+    allowed_mwh = TOLERANCE * (classes.soc_mwh + np.abs(core.initial_soc_mwh) + one_step_mwh)
     if (classes.drift_mwh > allowed_mwh).any():
         raise Rejected(f"its SoC strays from what its power gives by {classes.drift_mwh.max():.3g} MWh")
     if (classes.soc_excess_mwh > allowed_mwh).any():
         raise Rejected(f"it breaks a SoC limit by {classes.soc_excess_mwh.max():.3g} MWh")
-
-    at_stake = _cost_at_stake(problem, swing, generation_cost, classes_cost)
-    classes_gap = (classes.gap / np.maximum(at_stake, OWN_COST_SHARE * classes.cost)).sum()
-    gap = float(generation_gap / at_stake + classes_gap)
-    if not gap <= LARGEST_GAP:
-        raise Rejected(f"its relative gap is {gap:.2g}, above {LARGEST_GAP:g}")
-    return max(gap, 0.0)
+    if portfolio and (portfolio.daily_excess_mwh > allowed_mwh).any():
+        raise Rejected(f"it breaks a daily limit by {portfolio.daily_excess_mwh.max():.3g} MWh")
+    if portfolio and (portfolio.flow_excess_mw > TOLERANCE * portfolio.flow_size_mw).any():
+        raise Rejected(f"it breaks a shared limit by {portfolio.flow_excess_mw.max():.3g} MW")
 
 
-def _swing_mw(problem: Problem) -> float:
-    """How far demand strays from the reference. For a flat forecast, a thousandth of it stands in."""
-    furthest = float(np.abs(problem.demand_mw - problem.reference_mw).max())
-    return max(furthest, abs(problem.reference_mw) / 1000) or 1.0
+def _of_generation(core: Core, classes: Tally, price: Array) -> Part:
+    """Its cost, and what it forgoes: ½ eᵀH⁻¹e, where e is its marginal cost less the price, and H ⪰ h I.
 
-
-def _cost_at_stake(problem: Problem, swing_mw: float, generation_cost: float, classes_cost: float) -> float:
-    """The objective, without the cost that classes cannot avoid, which would hide any error in the rest.
-
-    Classes choose to bear a cost only to save generation a larger one. So their cost counts up to what
-    generation would pay for the whole swing at every step, and no further.
+    With no curvature h, what it forgoes is bounded by how far the fleet can move it.
     """
-    whole_swing = problem.generation_weight * len(problem.demand_mw) * swing_mw**2 / 2
-    # An optimum of zero has no relative gap, so count at least a hundredth of the swing at each step.
-    return max(generation_cost + min(classes_cost, whole_swing), whole_swing / 100**2)
-
-
-def _of_generation(problem: Problem, generation: Array, price: Array) -> tuple[float, float]:
-    """Its cost, and what it forgoes: ½ eᵀH⁻¹e, where e is its marginal cost less the price, and H ⪰ w_g I."""
-    w_g, w_r, previous = problem.generation_weight, problem.ramp_weight, problem.previous_generation_mw
-    off = generation - problem.reference_mw
-    cost, error = w_g * (off @ off), w_g * off - price
+    w_g, w_r, previous = core.generation_weight, core.ramp_weight, core.previous_generation_mw
+    fleet = classes.fleet_mw
+    generation = core.demand_mw - fleet
+    off = generation - core.reference_mw
+    cost, error, curvature = w_g * (off @ off) / 2, w_g * off - price, w_g
     if w_r:
         ramp = np.diff(generation, prepend=generation[0] if previous is None else previous)
-        cost += w_r * (ramp @ ramp)
+        cost += w_r * (ramp @ ramp) / 2
         error -= w_r * np.diff(ramp, append=0.0)
-    return float(cost / 2), float(error @ error / (2 * w_g))
+    if not core.money:
+        return Part(float(cost), float(error @ error / (2 * curvature)))
+    hours, slope, posted = core.step_hours, core.money.price_slope, core.money.price_per_mwh
+    cost += hours * (slope / 2 * fleet - posted) @ fleet
+    error += hours * (posted - slope * fleet)
+    reach = 2 * classes.rating_mw.sum()
+    return Part(float(cost), float(forgone(0.0, curvature + hours * slope, error, -reach, reach).sum()))

@@ -1,0 +1,40 @@
+"""Clear an answer of the traces that an interior-point method leaves. The check comes after this."""
+
+import numpy as np
+
+from derdispatch.model.limits import Array
+from derdispatch.solvers.answer import Answer
+from derdispatch.solvers.core import Core
+from derdispatch.solvers.sizes import sizes
+
+# As shares of a class's power
+SLIGHT_BURNING = 1e-6
+ALL_TRACES = 2e-8  # summed over the steps; it keeps well within the check's tolerance
+
+
+def tidied(core: Core, answer: Answer) -> Answer:
+    """Any overlap that is left burns energy, and a class that idles has a power of exactly zero."""
+    if not answer.portfolio:
+        return answer
+    size, power, overlap = sizes(core).power_mw, answer.power_mw, answer.portfolio.overlap_mw
+    if losses := core.limits.losses:
+        loss = 1 / losses.discharge_efficiency - losses.charge_efficiency
+        burns = overlap * loss > SLIGHT_BURNING * size
+        power = core.limits.clip(np.where(burns, power, without_overlap_mw(core, power, overlap)))
+        overlap = np.where(burns, overlap, 0.0)
+    else:
+        overlap = np.zeros_like(overlap)
+    traces = np.where(np.abs(power) < ALL_TRACES * size, power, 0.0)
+    power = power - traces * (np.abs(traces).sum(axis=0) < ALL_TRACES * size)
+    return answer._replace(
+        generation_mw=answer.generation_mw + (answer.power_mw - power).sum(axis=1),
+        power_mw=power,
+        portfolio=answer.portfolio._replace(overlap_mw=overlap),
+    )
+
+
+def without_overlap_mw(core: Core, power_mw: Array, overlap_mw: Array) -> Array:
+    """The power that has the same effect on SoC. With a negative overlap, this works the other way."""
+    (charge, discharge), dynamics = core.efficiencies, core.dynamics
+    burnt_mwh = core.step_hours * overlap_mw * (1 / discharge - charge)
+    return dynamics.power_to_draw(dynamics.drawn_mwh(power_mw) + burnt_mwh)
