@@ -3,7 +3,7 @@
 import asyncio
 import json
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 
 from anyio import to_thread
@@ -101,6 +101,19 @@ def test_stops_that_are_stuck_in_one_area_do_not_hold_up_anothers(api, monkeypat
     with flooding(api, monkeypatch, *[({}, "POST", "stop", None)] * 10) as (inside, _):
         ok(api.post("/v1/areas/y/stop"), 201)
         assert len(inside) == 2
+
+
+def test_a_read_pauses_between_its_statements_while_a_stop_runs_and_a_write_does_not(api, monkeypatch):
+    api.area()
+    monkeypatch.setattr("derdispatch.api.priority._GIVE_WAY_SECONDS", 60)
+    priority = api.service.priority
+    monkeypatch.setattr(priority, "give_way", lambda: asyncio.sleep(0))  # as if both had already begun
+    with ThreadPoolExecutor(1) as threads:
+        with priority.stopping():
+            read = threads.submit(api.read, "performance")
+            ok(api.report(READING))
+            assert not wait([read], timeout=0.3).done
+        assert read.result()["aggregators"]
 
 
 def test_a_stop_is_never_rate_limited(database_url):

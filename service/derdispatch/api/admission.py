@@ -1,7 +1,7 @@
 """The way from an authorised request to its route: its turn, its body, and then a thread."""
 
 from collections.abc import Awaitable, Callable
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -66,7 +66,8 @@ class AdmittedRoute(APIRoute):
             await service.priority.give_way()
             if waited or waited_for_thread:
                 await check_again(request)
-            return await work(request)
+            with service.priority.reading() if lane is Lane.READ else nullcontext():
+                return await work(request)
 
     async def _with_body(self, request: Request, token: Token) -> Request:
         if self.body_field is None:

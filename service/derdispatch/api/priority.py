@@ -1,46 +1,100 @@
-"""A stop's right of way in the interpreter, where only one thread runs at a time.
+"""Right of way in the interpreter, where only one thread runs at a time.
 
-A thread gives up the interpreter at each call to the database. If another is busy, it then waits a whole
-switch interval, 5 ms by default, to have it back, and a stop makes some hundred such calls.
+A thread gives up the interpreter at each call to the database, and has it back only once each busy thread
+has had a switch interval. A stop makes some hundred such calls, so a few long reports could slow it
+twentyfold. So the interval is short, and reports pause between their statements.
 """
 
 import asyncio
 import sys
+import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+
+from sqlalchemy import Engine, event
 
 _USUAL_SWITCH_SECONDS = 0.001
 _URGENT_SWITCH_SECONDS = 0.00001
 # A stop that takes longer is waiting for the database, and holding others back would not help it.
 _GIVE_WAY_SECONDS = 0.25
+_SLICE_SECONDS = 0.01  # A read that takes less processor time never pauses for another read.
 
 
 class Priority:
-    """Used from the event loop alone."""
-
     def __init__(self) -> None:
         self._stops = 0
-        self._clear = asyncio.Event()
-        self._clear.set()
+        self._give_way_until = 0.0
+        self._clear_for_tasks, self._clear_for_threads = asyncio.Event(), threading.Event()
+        self.long_reads: set[_Read] = set()
 
     @contextmanager
     def stopping(self) -> Iterator[None]:
+        """Stops that overlap share one spell of priority, so a stream of them cannot starve other work."""
+        if not self._stops:
+            self._give_way_until = time.monotonic() + _GIVE_WAY_SECONDS
+            self._clear_for_tasks.clear()
+            self._clear_for_threads.clear()
+            sys.setswitchinterval(_URGENT_SWITCH_SECONDS)
         self._stops += 1
-        self._clear.clear()
-        sys.setswitchinterval(_URGENT_SWITCH_SECONDS)
         try:
             yield
         finally:
             self._stops -= 1
             if not self._stops:
-                self._clear.set()
+                self._give_way_until = 0.0
+                self._clear_for_tasks.set()
+                self._clear_for_threads.set()
                 switch_threads_often()
 
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Around work that holds no lock, and can therefore pause without holding anyone up."""
+        read = _Read(self)
+        before = _current_read.set(read)
+        try:
+            yield
+        finally:
+            _current_read.reset(before)
+            self.long_reads.discard(read)
+
     async def give_way(self) -> None:
-        """Called before other work begins."""
-        if self._stops:
+        """Called on the event loop before other work begins."""
+        if (left := self._give_way_until - time.monotonic()) > 0:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._clear.wait(), _GIVE_WAY_SECONDS)
+                await asyncio.wait_for(self._clear_for_tasks.wait(), left)
+
+    def give_way_in_thread(self) -> None:
+        if (left := self._give_way_until - time.monotonic()) > 0:
+            self._clear_for_threads.wait(left)
+
+
+class _Read:
+    def __init__(self, priority: Priority) -> None:
+        self._priority = priority
+        self._slice_began: float | None = None
+
+    def pause(self) -> None:
+        """Each long read sleeps through the others' slices, so that together they load it as one would."""
+        now, long_reads = time.thread_time(), self._priority.long_reads
+        if self._slice_began is None:
+            self._slice_began = now
+        elif now - self._slice_began > _SLICE_SECONDS:
+            self._slice_began = now
+            long_reads.add(self)
+            time.sleep(_SLICE_SECONDS * max(len(long_reads) - 1, 0))
+        self._priority.give_way_in_thread()
+
+
+# A route's thread inherits this from its request.
+_current_read: ContextVar[_Read | None] = ContextVar("current_read", default=None)
+
+
+@event.listens_for(Engine, "before_cursor_execute")
+def _before_each_statement(*_: object) -> None:
+    if read := _current_read.get():
+        read.pause()
 
 
 def switch_threads_often() -> None:
