@@ -12,7 +12,7 @@ from derdispatch_replay.history.cells import Floats
 from derdispatch_replay.history.faults import Inspection
 from derdispatch_replay.history.options import Options
 from derdispatch_replay.history.pieces import Piece, Role
-from derdispatch_replay.history.series import Series, join
+from derdispatch_replay.history.series import Joiner, Series
 from derdispatch_replay.history.sources import Parsed, duration_text, parse
 from derdispatch_replay.history.stamps import DAY
 from derdispatch_replay.history.zones import local, matching_time, read_start, zone
@@ -141,39 +141,37 @@ class _Assembly:
         )
 
     def _series(self) -> dict[Role, Series]:
-        pieces = dict(self.parsed.pieces)
-        if beside := [piece for piece in pieces.get("input", []) if piece.part == "disturbance"]:
-            pieces["input"] = [piece for piece in pieces["input"] if piece.part != "disturbance"]
-            if len(pieces) > 1:
-                self.note("INPUT's own disturbance column is left out, since another disturbance was given.")
-            elif all(np.isnan(piece.values).all() for piece in beside):
-                self.note("INPUT's disturbance column is blank throughout, and is left out.")
-            else:
-                pieces["disturbance"] = beside
-        if beside := [piece for piece in pieces.get("input", []) if piece.part == "prices"]:
-            pieces["input"] = [piece for piece in pieces["input"] if piece.part != "prices"]
-            if all(np.isnan(piece.values).all() for piece in beside):
-                self.note("INPUT's price column is blank throughout, and is left out.")
-            else:
-                pieces["prices"] = beside
         series = {}
-        for role, each in pieces.items():
+        for role, each in self._pieces().items():
+            joiner = Joiner(self.options, self.step, self.zone, self.note, is_price=role == "prices")
             if terms := [piece for piece in each if oasis.is_term(piece)]:
                 each = [
-                    oasis.net_demand(terms, self._join, self.note),
+                    oasis.net_demand(terms, joiner, self.note),
                     *(p for p in each if not oasis.is_term(p)),
                 ]
             for piece in each:
                 if piece.note:
                     self.note(piece.note)
-            series[role] = self._join(each)
+            series[role] = joiner.series(each)
             first, last = series[role].first, series[role].last
             if any(piece.times.min() < first or piece.times.max() >= last for piece in each):
                 self.tell(f"Without its blank ends, {_LABELS[role]} runs {self._from_to(first, last)}.")
         return series
 
-    def _join(self, pieces: list[Piece]) -> Series:
-        return join(pieces, self.options.duplicates, self.step, self.zone, self.note)
+    def _pieces(self) -> dict[Role, list[Piece]]:
+        """By role, where INPUT's own columns of disturbance and prices have theirs."""
+        pieces = dict(self.parsed.pieces)
+        parts: dict[Role, str] = {"disturbance": "disturbance", "prices": "price"}
+        for role, word in parts.items():
+            if beside := [piece for piece in pieces.get("input", []) if piece.part == role]:
+                pieces["input"] = [piece for piece in pieces["input"] if piece.part != role]
+                if role in pieces or (role == "disturbance" and "actual" in pieces):
+                    self.note(f"INPUT's own {word} column is left out, since another {word} was given.")
+                elif all(np.isnan(piece.values).all() for piece in beside):
+                    self.note(f"INPUT's {word} column is blank throughout, and is left out.")
+                else:
+                    pieces[role] = beside
+        return pieces
 
     def _from_to(self, first: int, last: int) -> str:
         return f"from {local(first, self.zone)} to {local(last, self.zone)}"

@@ -19,19 +19,29 @@ Place = Callable[[int], str]
 # How many MW, or MWh, there are in each unit.
 SCALES = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "wh": 1e-6, "kwh": 1e-3, "mwh": 1.0, "gwh": 1e3}
 
-_PREFIXED = r"(?:[kmg]w|(?:kilo|mega|giga)watts?)(?:h|[ -]?hours?)?"
+CURRENCY = r"[$€£¥¢]|(?<![a-z])(?:usd|eur|gbp|aud|cad|nzd|chf|[dns][koe]k)(?![a-z])"
+
+_PREFIXED = r"(?:[kmg]w|(?:kilo|mega|giga)watts?)(?:hr?|[ -]?hours?)?"
 _UNIT = re.compile(
     rf"(?i:(?<![a-z]){_PREFIXED}(?![a-z])|(?<=[(\[_])wh?(?=[)\]]|$)|(?<![a-z])watts?(?![a-z])|^wh?$)"
     r"|(?<=[a-z])(?:[kK]W|[MG][Ww])h?$"
 )
 _TRAILING_UNIT = re.compile(rf"(?<=[\d.)\s-])\s*({_PREFIXED}|wh?|%)$", re.IGNORECASE)
 _BLANK = re.compile(r"|-+|nan|n/?a|n\.a\.|null|none|missing|suspect|#[a-z/0]+[!?]?", re.IGNORECASE)
-_NUMERIC = re.compile(r"[-+(]?[.,]?\d[\d.,' ]*(e[-+]?\d+)?[-)]?( ?([kmg]?wh?|%))?", re.IGNORECASE)
+_NUMERIC = re.compile(
+    rf"[-+(]?(({CURRENCY}) ?[-(]?)?[.,]?\d[\d.,' ]*(e[-+]?\d+)?[-)]?"
+    rf"( ?([kmg]?wh?|%|({CURRENCY}|ct?|p)(/[kmg]wh)?|/[kmg]wh))?",
+    re.IGNORECASE,
+)
 _TIMELIKE = re.compile(
     r"\d:\d\d|(?<!\d)\d{1,4}([-/.])\d\d?\1\d{1,4}(?!\d)|\d{8}T\d\d|\d{4}年"
     r"|\d[- ]?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-., ]*\d\d"
     r"|\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.? \d\d?\w{0,2},? \d{4}",
     re.IGNORECASE,
+)
+_PROSE = re.compile(
+    r"(?i)(?<![a-z])(?!jan|feb|mar[c\W]|apr|ju[nl]|aug|sep|oct|nov|dec|(mon|tues|wednes|thurs|fri|satur|sun)day"
+    r"|tues|thur|[a-z]{2}[sd]t\b)[a-z]{4}"
 )
 _PLAIN = re.compile(r"-?\d+(\.\d\d?|\.\d{4,})?", re.ASCII)
 _SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {
@@ -77,6 +87,11 @@ def units_in(text: str) -> set[str]:
     """The keys of `SCALES` that a heading names."""
     found = (match[0].lower() for match in _UNIT.finditer(text))
     return {unit[0].strip("w") + ("wh" if "h" in unit else "w") for unit in found}
+
+
+def is_prose(cell: str) -> bool:
+    """Whether a cell holds a word that is no part of a date or a time."""
+    return bool(_PROSE.search(cell))
 
 
 def is_blank(cell: str) -> bool:

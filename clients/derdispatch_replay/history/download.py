@@ -21,8 +21,9 @@ from derdispatch_replay.history.frames import find_frame
 from derdispatch_replay.history.layouts import read_table
 from derdispatch_replay.history.options import Options
 from derdispatch_replay.history.pieces import ReadContext
-from derdispatch_replay.history.plain import time_columns
-from derdispatch_replay.history.zones import PACIFIC, zone
+from derdispatch_replay.history.stamps import PACIFIC
+from derdispatch_replay.history.time_columns import find_time_columns
+from derdispatch_replay.history.zones import zone
 
 Source = Literal["outlook", "oasis", "bpa-wind", "bpa-reserves"]
 
@@ -187,7 +188,7 @@ def _check(item: Item, data: bytes) -> None:
         try:
             if item.source in _BPA_REPORTS:
                 # BPA's columns change over the years. A table of times is worth keeping, for --column.
-                time_columns(find_frame(table))
+                find_time_columns(find_frame(table))
                 return
             for piece in read_table(table, context):
                 if np.isfinite(piece.values[(piece.times >= start) & (piece.times < end)]).any():

@@ -1,23 +1,27 @@
-"""A table's header and columns, found among titles, units, repeated headers and footers."""
+"""A table's header and columns, found among titles, units, notes, subheadings and footers."""
 
 import re
 from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, MutableSequence, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, islice, zip_longest
+from operator import eq
 
 from derdispatch_client.errors import InputError
 from derdispatch_replay.history.cells import (
     SCALES,
     is_blank,
     is_number,
+    is_prose,
     is_time,
     key,
     looks_like_data,
     shown,
     units_in,
 )
-from derdispatch_replay.history.tables import Row, Table, UnsuitableError
+from derdispatch_replay.history.stamps import day_in
+from derdispatch_replay.history.tables import NoTableError, Row, Table
 
 TIME_NAME = re.compile(
     r"time(?!zone)|date|interval|period|^(ts|t|day|hour|he|start|end|epoch|unix|utc)$|^hour(end|beg|start)"
@@ -31,8 +35,10 @@ class Columns:
     """Some columns' cells, and the line of each row."""
 
     name: str
-    lines: Sequence[int]
-    cells: list[list[str]]
+    lines: MutableSequence[int]
+    cells: dict[int, list[str]]
+    days: dict[int, str]
+    """The dates of subheadings, by the index of the row under each."""
 
     def place(self, index: int) -> str:
         return f"{self.name}, line {self.lines[index]}"
@@ -46,8 +52,11 @@ class Frame:
     header: list[str]
     sample: list[list[str]]
     rows: Iterator[Row]
+    header_rows: Sequence[list[str]] = ()
+    day: str | None = None
+    """The date of a subheading above the header."""
 
-    @property
+    @cached_property
     def keys(self) -> list[str]:
         return [key(name) for name in self.header]
 
@@ -57,45 +66,67 @@ class Frame:
 
     def collect(
         self,
-        time: int,
-        others: Sequence[int],
+        times: Sequence[int],
+        values: Sequence[int],
+        labels: Sequence[int],
         tell: Callable[[str], None],
         keep: Callable[[list[str]], bool] | None = None,
     ) -> Columns:
-        """Reads the rest of the table, and keeps only these columns."""
-        wanted, width = [time, *others], len(self.header)
-        lines = array("q")
-        cells: list[list[str]] = [[] for _ in wanted]
+        """Reads the rest of the table, and keeps only these columns. A row of data has the first of `times`."""
+        time, width = times[0], len(self.header)
+        columns = Columns(self.name, array("q"), {each: [] for each in (*times, *values, *labels)}, {})
+        plain = [(each, cells) for each, cells in columns.cells.items() if each not in labels]
+        recurring = [(each, columns.cells[each]) for each in labels]
+        texts: dict[str, str] = {}  # One copy of each label.
         timeless: Row | None = None
         for line, row in self.rows:
             row += [""] * (width - len(row))
-            if not row[time][:1].isdigit() and not is_time(row[time]):
-                remark = row[0].startswith("#") or not any(row[each] for each in others)
-                if not remark and _names_and_units(row[:width]) != _names_and_units(self.header):
-                    timeless = timeless or (line, row)
-                continue
+            stamp, is_filled = row[time], row[values[0]][-1:].isdigit()
+            if not (is_filled and stamp[:1].isdigit()):
+                if day := day_in(row):
+                    columns.days[len(columns.lines)] = day
+                    continue
+                is_timed = is_time(stamp) or bool(re.match(r"(HE? ?)?\d", stamp))
+                if not is_timed or row[0].startswith("#") or (is_prose(stamp) and not is_filled):
+                    timeless = timeless or (None if self._is_remark(row, time, values) else (line, row))
+                    continue
             if timeless:
                 raise InputError(
                     f"{self.name}, line {timeless[0]}: {shown(timeless[1][time])} is not a time; "
                     "give the row one, or remove it"
                 )
-            if any(row[width:]):
+            if any(row[width:]) and not self._has_note_beside(row):
                 raise InputError(
                     f"{self.name}, line {line} has more cells than the header's {width}; name every column, "
                     "and put quotation marks round numbers that hold the separator"
                 )
             if keep is None or keep(row):
-                lines.append(line)
-                for column, each in zip(cells, wanted, strict=True):
-                    column.append(row[each])
+                columns.lines.append(line)
+                for each, cells in plain:
+                    cells.append(row[each])
+                for each, cells in recurring:
+                    cells.append(texts.setdefault(row[each], row[each]))
         if timeless:
             tell(f"{self.name}: rows from line {timeless[0]} on have no time, and are left out as a footer")
-        # A footer may hold a date too, as in "Exported 2024-01-05", but no value.
-        while lines and cells[0][-1][0].isalpha() and not any(column[-1] for column in cells[1:]):
-            lines.pop()
-            for column in cells:
-                column.pop()
-        return Columns(self.name, lines, cells)
+        return columns
+
+    def _is_remark(self, row: list[str], time: int, values: Sequence[int]) -> bool:
+        """Whether a row with no time can be left out: words, or the header again, but not another header."""
+        if row[0].startswith("#") or _names_and_units(row) in map(_names_and_units, self.header_rows):
+            return True
+        cells = [row[each] for each in values]
+        is_header = any(cells) and (
+            bool(TIME_NAME.fullmatch(key(row[time]))) or key(row[time]) == self.keys[time]
+        )
+        return not is_header and not any(is_number(cell) or _is_unit_or_zone(cell) for cell in cells)
+
+    def _has_note_beside(self, row: list[str]) -> bool:
+        """Whether the cells past the header are words, and not pushed there by a number that was cut in two."""
+        width = len(self.header)
+        last, usual = row[width - 1], self.sampled(width - 1)
+        is_pushed = bool(row[width]) and is_number(last) and 2 * sum(map(is_number, usual)) <= len(usual)
+        first = next(filter(None, row[width:]))
+        return not (is_pushed or looks_like_data(first) or _is_unit_or_zone(first))
 
 
 def find_frame(table: Table) -> Frame:
@@ -107,8 +138,8 @@ def find_frame(table: Table) -> Frame:
         if first is None:
             if not rows or (_is_heading(rows[-1]) and _names_time(rows[-1])):
                 cause = "has a header but no rows" if rows else "is empty"
-                raise UnsuitableError(f"{table.name} {cause}; download or save it again")
-            raise UnsuitableError(
+                raise NoTableError(f"{table.name} {cause}; download or save it again")
+            raise NoTableError(
                 f"{table.name} has no row with a time and a value; "
                 "give a table whose columns are parted by commas, semicolons, tabs, bars or spaces"
             )
@@ -126,8 +157,17 @@ def find_frame(table: Table) -> Frame:
     while len(header) > 2 and not header[-1]:
         header.pop()
     titles = " ".join(cell for row in rows[:at] for cell in row if cell)
-    sample = [row for row in rows[body:] if not _is_heading(row)]
-    return Frame(table.name, table.separator, titles, header, sample, chain(head[body:], table.rows))
+    sample = [row for row in rows[body:] if not _is_heading(row) and not _is_aside(row)]
+    day = next(filter(None, map(day_in, reversed(rows[:at]))), None)
+    rest = chain(head[body:], table.rows)
+    return Frame(table.name, table.separator, titles, header, sample, rest, rows[at:body], day)
+
+
+def _is_aside(row: list[str]) -> bool:
+    """Whether a row is a subheading or a note."""
+    if sum(map(bool, row)) > 3 or (row[0][:1].isdigit() and row[-1][-1:].isdigit() and len(row) > 1):
+        return False
+    return bool(day_in(row)) or not any(looks_like_data(cell) and not is_prose(cell) for cell in row)
 
 
 def is_wide(row: list[str]) -> bool:
@@ -142,11 +182,11 @@ def _is_heading(row: list[str]) -> bool:
 
 
 def _is_unit_or_zone(cell: str) -> bool:
-    return key(cell) in (*SCALES, "utc", "gmt")
+    return key(cell) in (*SCALES, "utc", "gmt") or bool(re.fullmatch(r"(?i)\W?\S{1,6} ?/ ?[kmg]wh\W?", cell))
 
 
 def _names_and_units(row: list[str]) -> list[tuple[str, set[str]]]:
-    return [(key(cell), units_in(cell)) for cell in row]
+    return [(key(cell), units_in(cell)) for cell in row if cell]
 
 
 def _is_record(row: list[str]) -> bool:
@@ -159,11 +199,10 @@ def _names_time(row: list[str]) -> bool:
 
 def _is_row_of_units(row: list[str], above: list[str]) -> bool:
     """Whether a row holds the units, or other remarks, of the names above it."""
+    has_unit = any(_is_unit_or_zone(cell) and units_in(cell) for cell in row)
     if _names_time(row):
-        return False
-    return any(key(cell) in SCALES for cell in row) or all(
-        is_blank(cell) or _is_unit_or_zone(cell) or cell[0] in "([" for cell in row
-    )
+        return has_unit and len(row) == len(above) > 2 and _names_time(above) and any(map(eq, row, above))
+    return has_unit or all(is_blank(cell) or _is_unit_or_zone(cell) or cell[0] in "([" for cell in row)
 
 
 def _header_index(rows: list[list[str]]) -> int | None:

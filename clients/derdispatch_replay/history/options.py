@@ -1,7 +1,7 @@
 """What the user says about the input."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 Duplicates = Literal["first", "last", "mean"]
+TimeMarks = Literal["start", "end"]
 Source: TypeAlias = "Path | PandasTable"
 
 
@@ -34,6 +35,10 @@ class Flags:
     decimal: DecimalMark | None = None
     duplicates: Duplicates | None = None
     market_run: str = "DAM"
+    where: str | Sequence[str] | Mapping[str, str | int | Sequence[str | int]] = ()
+    sum_over: str | Sequence[str] = ()
+    time_marks: TimeMarks | None = None
+    sheet: str | Sequence[str] = ()
 
     @property
     def zone(self) -> str | None:
@@ -42,7 +47,26 @@ class Flags:
 
     @property
     def columns(self) -> Sequence[str]:
-        return [self.column] if isinstance(self.column, str) else self.column
+        return _several(self.column)
+
+    @property
+    def sums(self) -> Sequence[str]:
+        return _several(self.sum_over)
+
+    @property
+    def sheets(self) -> Sequence[str]:
+        return _several(self.sheet)
+
+    @property
+    def conditions(self) -> Sequence[str]:
+        """`where`, as NAME=VALUE."""
+        if not isinstance(self.where, Mapping):
+            return _several(self.where)
+        return [f"{name}={each}" for name, values in self.where.items() for each in _several(values)]
+
+
+def _several(given: str | int | Sequence[str | int]) -> list[str]:
+    return [str(given)] if isinstance(given, str | int) else list(map(str, given))
 
 
 @dataclass(frozen=True)
@@ -52,3 +76,4 @@ class Options(Flags):
     files: Sequence[Source] = ()
     disturbance: Sequence[Source] = ()
     actual: Sequence[Source] = ()
+    prices: Sequence[Source] = ()

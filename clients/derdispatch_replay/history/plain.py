@@ -1,85 +1,108 @@
 """Any table with a time and a value. The publishers' layouts narrow this down."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from pathlib import PurePath
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from derdispatch_client.errors import InputError
-from derdispatch_replay.history.cells import Integers, is_number, is_time, listed, shown
-from derdispatch_replay.history.frames import TIME_NAME, Columns, Frame
-from derdispatch_replay.history.pieces import (
-    PRICE,
-    Piece,
-    ReadContext,
-    read_values,
-    to_utc,
-    unit_name,
-    usual_interval,
-)
-from derdispatch_replay.history.stamps import DAY, Stamps, date_readings, read_stamps
+from derdispatch_replay.history.cells import is_number, key, listed, shown, units_in
+from derdispatch_replay.history.frames import Frame
+from derdispatch_replay.history.labels import RowFilter, is_identifier, labels_of, possible_labels, split_rows
+from derdispatch_replay.history.pieces import Layout, Piece, ReadContext, named, usual_interval
 from derdispatch_replay.history.tables import UnsuitableError
-from derdispatch_replay.history.zones import zone_name
+from derdispatch_replay.history.time_columns import find_time_columns
+from derdispatch_replay.history.timeline import Timeline
+from derdispatch_replay.history.units import Quantity, is_price, read_values
 
-NET_DEMAND = ("netdemand", "netload")
-_CLOCK_ONLY = re.compile(r"\d\d?:\d\d(:[\d.]+)? ?([AaPp][Mm])? ?([A-Z]{1,4}|[-+][\d:]+)?")
-_HOUR = re.compile(r"\d\d?")
-# A spreadsheet's day number, a date without separators, or Unix time.
-_COUNTED = re.compile(r"(\d{5}|\d{8,19})([.,]\d+)?")
-_ENDING = re.compile(r"(?i)(?<![a-z])(end(ing)?|he)(?![a-z])|(interval|period|hour)end|end(time|date)")
-
-
-@dataclass(frozen=True)
-class Layout:
-    name: str
-    zone: str | None = None
-    """The publisher's, which --timezone does not override."""
-    day: str | None = None
-    """The date of a table that has only times of day, if the table itself gives it."""
-    outlook: bool = False
+_NET_DEMAND = ("netdemand", "netload")
+_OWN_PRICE = key("price_per_mwh")
+_PARTS_OF_A_PRICE = ("energy", "congestion", "loss", "losses", "ghg")
+_SUFFIXES: dict[str, Quantity] = {"_per_mwh": "price", "_mw": "power", "_mwh": "energy", "_c": "temperature"}
+_HOW_TO_PASS = {
+    "net demand": "as INPUT or with --actual",
+    "a disturbance": "with --disturbance",
+    "prices": "with --prices",
+}
 
 
 def read_plain(frame: Frame, context: ReadContext, layout: Layout) -> list[Piece]:
-    times = time_columns(frame)
-    keys = frame.keys
+    if context.names:
+        return read_parts(frame, _named_columns(frame, context), context, layout)
     own = context.chosen(frame.name, frame.header)
-    if own is None:
-        own = _default_column(frame, times, context)
-    parts = {"": own}
-    if context.role == "input" and "disturbance" in keys and keys[own] != "disturbance":
-        parts["disturbance"] = _only(frame, [i for i, each in enumerate(keys) if each == "disturbance"])
-    if context.role == "input" and PRICE in keys and keys[own] != PRICE:
-        parts["prices"] = _only(frame, [i for i, each in enumerate(keys) if each == PRICE])
-    pieces = read_columns(frame, list(parts.values()), context, layout)
-    return [replace(piece, part=part) for piece, part in zip(pieces, parts, strict=True)]
+    parts = {"": _default_column(frame, context) if own is None else own}
+    if context.role == "input":
+        for part, name in (("disturbance", "disturbance"), ("prices", _OWN_PRICE)):
+            beside = [i for i, each in enumerate(frame.keys) if each == name and i != parts[""]]
+            if beside:
+                parts[part] = _only(frame, beside)
+    return read_parts(frame, parts, context, layout)
 
 
-def _default_column(frame: Frame, times: list[int], context: ReadContext) -> int:
-    keys = frame.keys
-    wanted, other = NET_DEMAND, ("disturbance",)
-    names: tuple[tuple[str, ...], ...] = (other, wanted) if context.role == "disturbance" else (wanted, other)
-    if named := [i for i, each in enumerate(keys) if each in names[0]]:
-        return _only(frame, named)
-    candidates = [
+def _number_columns(frame: Frame, context: ReadContext) -> list[int]:
+    """Those that may hold a series, and not a time or a zone's number."""
+    options = context.options
+    labels = [*options.sums, *(each.partition("=")[0] for each in options.conditions)]
+    used = {*find_time_columns(frame).values(), *(i for name in labels for i in named(frame.header, name))}
+    return [
         i
-        for i, each in enumerate(keys)
-        if i not in times
-        and each not in names[1]
-        and each not in ("id", "index", "row", "no", PRICE)
-        and (each or i > 0)
-        and (any(map(is_number, frame.sampled(i))) or (each and not frame.sampled(i)))
+        for i, name in enumerate(frame.header)
+        if i not in used
+        and not is_identifier(name)
+        and (name or i > 0)
+        and (any(map(is_number, frame.sampled(i))) or (name and not frame.sampled(i)))
     ]
-    if not candidates and set(keys) & set(names[1]):
-        remedy = "as INPUT or with --actual" if context.role == "disturbance" else "with --disturbance"
-        held = "net demand" if context.role == "disturbance" else "a disturbance"
-        raise UnsuitableError(f"{frame.name} holds only {held}; pass it {remedy}")
-    if not candidates:
+
+
+def _default_column(frame: Frame, context: ReadContext) -> int:
+    """The column that is named for the role, or else the only one that could serve."""
+    keys, columns = frame.keys, _number_columns(frame, context)
+    prices = [i for i in columns if is_price(frame.header[i])]
+    held = {
+        "net demand": [i for i in columns if keys[i] in _NET_DEMAND],
+        "a disturbance": [i for i in columns if keys[i] == "disturbance"],
+        "prices": prices
+        + [i for i in columns if prices and keys[i] in _PARTS_OF_A_PRICE and not units_in(frame.header[i])],
+    }
+    others = [i for i in columns if not any(i in each for each in held.values())]
+    if context.role == "prices":
+        powers = [i for i in others if units_in(frame.header[i]) or re.search("load|demand", keys[i])]
+        held["net demand"] += powers
+        whole = [i for i in prices if not re.search("congest|loss|component|ghg", keys[i])]
+        candidates = whole or prices or [i for i in others if i not in powers]
+    else:
+        candidates = held["a disturbance" if context.role == "disturbance" else "net demand"] or others
+    if candidates:
+        return _only(frame, candidates)
+    for what, found in held.items():
+        if found:
+            names = listed([frame.header[i] for i in found])
+            raise UnsuitableError(
+                f"{frame.name}, with {names}, holds only {what}; pass it {_HOW_TO_PASS[what]}"
+            )
+    raise UnsuitableError(
+        f"{frame.name} has no column of numbers among {listed(frame.header)}; check the file"
+    )
+
+
+def _named_columns(frame: Frame, context: ReadContext) -> dict[str, int]:
+    """Each name's column, whatever its unit. Where one alone is wanted, the only column of numbers will do."""
+    parts = {}
+    for name in context.names:
+        stem = re.escape(name.rpartition("_")[0] or name).replace("_", "")
+        alike = [i for i, each in enumerate(frame.keys) if re.fullmatch(f"{stem}(deg)?[cf]?", each)]
+        found = named(frame.header, name) or alike
+        if (chosen := context.chosen(frame.name, frame.header, role=name)) is not None:
+            parts[name] = chosen
+        elif found := found or (_number_columns(frame, context) if len(context.names) == 1 else []):
+            parts[name] = _only(frame, found)
+    if not parts:
         raise UnsuitableError(
-            f"{frame.name} has no column of numbers among {listed(frame.header)}; check the file"
+            f"{frame.name} has no column {' or '.join(context.names)} among {listed(frame.header)}; "
+            f"rename one, or choose it with --column {context.names[0]}=NAME"
         )
-    return _only(frame, candidates)
+    return parts
 
 
 def _only(frame: Frame, columns: list[int]) -> int:
@@ -91,174 +114,90 @@ def _only(frame: Frame, columns: list[int]) -> int:
     return columns[0]
 
 
-def time_columns(frame: Frame) -> list[int]:
-    """One column, or a date's and a time of day's."""
-    keys = frame.keys
-    stamps: list[int] = []
-    dates: list[int] = []
-    clocks: list[int] = []
-    for column, name in enumerate(keys):
-        cells = frame.sampled(column)
-        if _mostly(_CLOCK_ONLY.fullmatch, cells) or (
-            re.match("hour|he$", name) and _mostly(_HOUR.fullmatch, cells)
-        ):
-            clocks.append(column)
-        elif _mostly(is_time, cells) or (TIME_NAME.search(name) and _mostly(_COUNTED.fullmatch, cells)):
-            whole_days = all(
-                date_readings(cell.removesuffix(" 00:00:00")) for cell in cells[:30] if not cell.isalpha()
-            )
-            (dates if whole_days else stamps).append(column)
-
-    def rank(column: int) -> tuple[bool, ...]:
-        """Best is the start of the interval, with a zone, in a column that changes and is plainly named."""
-        name, cells = frame.header[column], frame.sampled(column)
-        zoned = _zone_in(name) or re.search(r"(Z|:\d\d[-+][\d:]+)$", cells[0])
-        plain = re.search("^(time|timestamp|datetime)$|start|valid", keys[column])
-        return len(set(cells)) == 1, bool(_ENDING.search(name)), not zoned, not plain
-
-    if stamps:
-        return [min(stamps, key=rank)]
-    if {"year", "month", "day"} <= set(keys) and not dates:
-        raise UnsuitableError(
-            f"{frame.name} has the year, month and day in separate columns; "
-            "add one that joins them, like 2023-09-01T00:05-07:00"
-        )
-    if dates or clocks:
-        return dates[:1] + sorted(clocks, key=rank)[:1]
-    raise UnsuitableError(
-        f"{frame.name} has no column of times among {listed(frame.header)}; "
-        "write them like 2023-09-01T00:05-07:00"
-    )
+def _quantity(part: str, context: ReadContext) -> Quantity:
+    if context.names:
+        return next((each for suffix, each in _SUFFIXES.items() if part.endswith(suffix)), "number")
+    return "price" if "prices" in (part, context.role) else "power"
 
 
-def _mostly(test: Callable[[str], object], cells: list[str]) -> bool:
-    return 2 * sum(bool(test(cell)) for cell in cells[:40]) > len(cells[:40])
-
-
-def _zone_in(heading: str) -> str | None:
-    match = re.search(r"(?i)(?:UTC|GMT) ?([-+]\d\d?(?::?\d\d)?)?(?![a-z])", heading)
-    return None if not match else zone_name(match[1]) if match[1] else "UTC"
-
-
-def read_columns(frame: Frame, wanted: list[int], context: ReadContext, layout: Layout) -> list[Piece]:
-    times = time_columns(frame)
-    if set(times) & set(wanted):
+def read_parts(
+    frame: Frame,
+    parts: dict[str, int],
+    context: ReadContext,
+    layout: Layout,
+    keep: Callable[[list[str]], bool] | None = None,
+) -> list[Piece]:
+    """A piece for each of these columns, and for each series among the rows."""
+    times, wanted = find_time_columns(frame), list(parts.values())
+    if set(times.values()) & set(wanted):
         raise InputError(f"{frame.name}: --column names the column of times; name the column of values")
-    unit_column = [i for i, each in enumerate(frame.keys) if each in ("unit", "units")][:1]
-    columns = frame.collect(times[0], [*times[1:], *wanted, *unit_column], context.tell)
+    always = _split_columns(frame, context, layout)
+    labels = sorted({*possible_labels(frame, [*times.values(), *wanted]), *always})
+    unit_column = next((i for i in labels if re.fullmatch("(value|price)?(units?|uom)", frame.keys[i])), None)
+    where = RowFilter(frame, context, layout)
+    test = (lambda row: where(row) and keep(row)) if keep else where if where.wanted else None
+    columns = frame.collect(list(times.values()), wanted, labels, context.tell, test)
+    where.check(context.tell)
     if not columns.lines:
         raise UnsuitableError(f"{frame.name} has a header but no rows; download or save it again")
-    headings = [frame.header[each] for each in wanted]
-    if unit_column:
-        headings = [f"{each} ({', '.join(sorted(set(columns.cells[-1]) - {''}))})" for each in headings]
-    read = [read_values(frame, each, columns, len(times) + i, context) for i, each in enumerate(headings)]
-    values = np.column_stack([each for each, _ in read])
 
-    time_heading = " and ".join(frame.header[each] for each in times)
-    stamps, at_end = _stamps(columns, len(times) == 2, time_heading, context, layout)
-    rows, utc, zone, how = to_utc(
-        stamps, values, columns, _zone_in(time_heading) or layout.zone, context, published=bool(layout.zone)
-    )
-    if layout.outlook:
-        own_day = ~np.isin(rows, _next_midnight(stamps.wall))
-        rows, utc = rows[own_day], utc[own_day]
-    if not len(rows):
-        raise UnsuitableError(f"{frame.name} has no time that exists in {zone}; check the file")
-    interval = usual_interval(utc)
-    if interval is None and (at_end or any(unit.endswith("h") for _, unit in read)):
-        raise InputError(
-            f"{frame.name} has one time only, so its interval's length is unknown; give more rows"
-        )
+    headings = [frame.header[each] for each in wanted]
+    if unit_column is not None:
+        unit = _unit_of_all(frame, unit_column, columns.cells[unit_column])
+        headings = [f"{each} ({unit})" if unit else each for each in headings]
+    read = [
+        read_values(_quantity(part, context), frame, heading, columns, column, context)
+        for (part, column), heading in zip(parts.items(), headings, strict=True)
+    ]
+    values = np.column_stack([each for each, _ in read])
+    timeline = Timeline(frame, times, columns, context, layout)
+    lines, usual = np.asarray(columns.lines), timeline.length or usual_interval(timeline.times)
+
     pieces = []
-    for i, (heading, (_, unit)) in enumerate(zip(headings, read, strict=True)):
-        energy = unit.endswith("h")
-        in_unit = f"in {unit_name(unit or 'mw')}" + (
-            " an interval" if energy else "" if unit or layout.zone else " (assumed)"
+    for rows in split_rows(columns, labels, always, timeline.times, timeline.is_repeated):
+        kept, utc = timeline.resolve(rows, values[rows])
+        if not len(kept):
+            continue
+        rows, interval = rows[kept], timeline.length or usual or usual_interval(utc)
+        shared = Piece(
+            frame.name, "", timeline.zone, utc, values[rows, 0], lines[rows], interval, timeline.at_end
         )
-        in_unit = "per MWh" if unit == "price" else in_unit
-        marks = f"{shown(time_heading)} as each interval's {'end' if at_end else 'start'}"
-        pieces.append(
-            Piece(
-                frame.name,
-                f"{layout.name}; {shown(heading)} {in_unit}; {marks}; {how}",
-                layout.zone or zone,
-                utc - interval if at_end and interval else utc,
-                values[rows, i] * (3600 / interval if energy and interval else 1),
-                np.asarray(columns.lines)[rows],
-                interval,
-            )
+        shared = replace(
+            shared, timezone=layout.zone or timeline.zone, labels=labels_of(frame, columns, labels, rows)
         )
+        for i, (part, heading, (_, unit)) in enumerate(zip(parts, headings, read, strict=True)):
+            scale = _per_hour(frame, interval) if unit.endswith("an interval") else 1
+            unit = unit.removesuffix(" (assumed)") if layout.zone else unit
+            found = f"{layout.name}; {shown(heading)} {unit}{where}; {timeline.found}"
+            pieces.append(replace(shared, found=found, values=values[rows, i] * scale, part=part))
+    if not pieces:
+        raise UnsuitableError(f"{frame.name} has no time that exists in {timeline.zone}; check the file")
     return pieces
 
 
-def _stamps(
-    columns: Columns, split: bool, heading: str, context: ReadContext, layout: Layout
-) -> tuple[Stamps, bool]:
-    """The times, and whether they mark the ends of intervals."""
-    cells = columns.cells[0]
-    clocks = columns.cells[1] if split else cells
-    at_end = bool(_ENDING.search(heading))
-    if split and at_end and all(re.fullmatch(r"(0?[1-9]|[12]\d):00(:00)?", cell) for cell in clocks):
-        # Hour ending 02:00 is the day's second hour, also on a day when the clock never shows 02:00.
-        clocks = [cell.partition(":")[0] for cell in clocks]
-    if all(_HOUR.fullmatch(cell) for cell in clocks):
-        # Hours numbered from 1 to 24 are named for their ends.
-        hours = [int(cell) for cell in clocks]
-        if max(hours) > 24:
-            raise InputError(
-                f"{columns.place(hours.index(max(hours)))}: hour {max(hours)} may be the day's last or "
-                "its repeated one; give times with offsets, like 2023-11-05T01:00-08:00"
-            )
-        if not at_end and min(hours) > 0 and max(hours) > 23:
-            context.tell(f"{columns.name}: hours run from 1 to 24, so hour 1 is read as 00:00 to 01:00")
-            at_end = True
-        first_hour = 1 if at_end else 0
-        clocks = [f"{hour - first_hour}:00" if hour >= first_hour else "?" for hour in hours]
-        at_end = False
-    if split:
-        cells = [
-            f"{day.removesuffix(' 00:00:00')} {clock or '?'}"
-            for day, clock in zip(cells, clocks, strict=True)
-        ]
-    elif _CLOCK_ONLY.fullmatch(clocks[0]):
-        day = layout.day or _day_of(columns, context)
-        cells = [f"{day} {clock}" for clock in clocks]
-    stamps = read_stamps(
-        cells, columns.place, context.options.date_order, context.tell, american=bool(layout.zone)
-    )
-    midnights = {"24:00" in cells[index] for index in np.flatnonzero(stamps.wall % DAY == 0)}
-    if not at_end and not layout.outlook and midnights == {True}:
-        context.tell(f"{columns.name}: days end at 24:00, so each time is read as the end of its interval")
-        at_end = True
-    return stamps, at_end
+def _split_columns(frame: Frame, context: ReadContext, layout: Layout) -> list[int]:
+    context.offer("sum-over", frame.header)
+    columns = [frame.keys.index(name) for name in layout.split]
+    for name in context.options.sums:
+        for column in named(frame.header, name)[:1]:
+            columns.append(column)
+            context.matched.add(("sum-over", name))
+    return columns
 
 
-def _day_of(columns: Columns, context: ReadContext) -> str:
-    """From --date, or from the name of the file or of its folder. Among several files, names come first."""
-    named = [
-        date.isoformat()
-        for part in PurePath(columns.name).parts[:-3:-1]
-        for text in re.findall(r"(?<!\d)(?:\d{8}|\d{4}[-_.]\d\d[-_.]\d\d)(?!\d)", part)
-        for date in date_readings(text.replace("_", "-")).values()
-    ]
-    day = (
-        context.options.date
-        if context.options.date and (context.alone or not named)
-        else next(iter(named), None)
-    )
-    if day is None:
+def _unit_of_all(frame: Frame, column: int, cells: Sequence[str]) -> str:
+    units = sorted(set(cells) - {""})
+    if len({(frozenset(units_in(each)), is_price(each)) for each in units}) > 1:
         raise InputError(
-            f"{columns.place(0)}: {shown(columns.cells[0][0])} has no date; give it with --date YYYY-MM-DD, "
-            "or in the file's name, as in 20230901_netdemand.csv"
+            f"{frame.name}: its rows differ in {shown(frame.header[column])} ({listed(units)}); "
+            "keep those of one quantity with --where NAME=VALUE, or give them all in one unit"
         )
-    return str(day)
+    return ", ".join(units)
 
 
-def _next_midnight(wall: Integers) -> Integers:
-    """Today's Outlook closes with the next day's 00:00, which that day's own file holds too."""
-    clock = wall - wall.min() // DAY * DAY
-    late = clock >= DAY - 300
-    closing = np.zeros(len(wall), bool)
-    closing[1:] = (clock[1:] == 0) & late[:-1] & (np.cumsum(clock == 0)[1:] > 1)
-    closing[0] = clock[0] == 0 and late[1:2].any() and (clock == 0).sum() > 1
-    return np.flatnonzero(closing | (clock == DAY))
+def _per_hour(frame: Frame, interval: int | None) -> float:
+    if interval is None:
+        raise InputError(
+            f"{frame.name} has one time only, so its interval's length is unknown; give more rows"
+        )
+    return 3600 / interval

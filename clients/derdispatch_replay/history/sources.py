@@ -1,17 +1,26 @@
 """Reads all the sources, and says what was found."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 
 from derdispatch_client.errors import InputError
 from derdispatch_replay.history.cells import clean, listed
+from derdispatch_replay.history.labels import SHEET, NoSuchRowsError, check_conditions
 from derdispatch_replay.history.layouts import read_table
 from derdispatch_replay.history.options import Options, Source
-from derdispatch_replay.history.pieces import Piece, ReadContext, Role
+from derdispatch_replay.history.pieces import Piece, ReadContext, Role, named
 from derdispatch_replay.history.stamps import read_day
-from derdispatch_replay.history.tables import Table, UnsuitableError, contents, files_in, tables_in
+from derdispatch_replay.history.tables import (
+    NoTableError,
+    Table,
+    UnsuitableError,
+    contents,
+    files_in,
+    tables_in,
+)
 from derdispatch_replay.history.zones import local, zone_name
 
 MAX_VALUES = 10_000_000
@@ -30,8 +39,8 @@ class Parsed:
     """How each source was understood, in words."""
 
 
-def parse(options: Options, tell: Callable[[str], None]) -> Parsed:
-    """`tell` is given a notice of each guess, and of whatever is left out."""
+def parse(options: Options, tell: Callable[[str], None], names: Sequence[str] = ()) -> Parsed:
+    """`tell` is given a notice of each guess, and of whatever is left out. `names` are as in `read_columns`."""
     options, notices = _checked(options), 0
 
     def notice(text: str) -> None:
@@ -44,8 +53,9 @@ def parse(options: Options, tell: Callable[[str], None]) -> Parsed:
         "input": options.files,
         "actual": options.actual,
         "disturbance": options.disturbance,
+        "prices": options.prices,
     }
-    context = ReadContext(options, "input", notice)
+    context = ReadContext(options, "input", notice, names=names)
     pieces = {
         role: read_pieces(sources, replace(context, role=role, taken=frozenset(context.matched)))
         for role, sources in given.items()
@@ -53,11 +63,18 @@ def parse(options: Options, tell: Callable[[str], None]) -> Parsed:
     }
     if notices > _MOST_NOTICES:
         tell(f"... and {notices - _MOST_NOTICES:,} more notices")
-    if unmatched := [flag for flag in options.columns if flag not in context.matched]:
-        raise InputError(
-            f"--column {listed(unmatched)} is in none of the files; "
-            f"the choices are {listed(list(context.offered)) or 'none'}"
-        )
+    naming = {
+        "sheet": options.sheets,
+        "column": options.columns,
+        "where": options.conditions,
+        "sum-over": options.sums,
+    }
+    for flag, values in naming.items():
+        if unmatched := [each for each in values if (flag, each) not in context.matched]:
+            raise InputError(
+                f"--{flag} {listed(unmatched)} is in none of the files; "
+                f"the choices are {listed(list(context.offered.get(flag, ()))) or 'none'}"
+            )
     zone = options.zone or next(iter(pieces.values()))[0].timezone
     found = [
         f"{'INPUT' if role == 'input' else '--' + role} {line}"
@@ -65,15 +82,16 @@ def parse(options: Options, tell: Callable[[str], None]) -> Parsed:
         for line in describe(each, zone)
     ]
     every = (each for sources in given.values() for each in sources)
-    names = [clean(each.resolve().name) if isinstance(each, Path) else each.name for each in every]
-    return Parsed(pieces, zone, names_text(names), found)
+    files = [clean(each.resolve().name) if isinstance(each, Path) else each.name for each in every]
+    return Parsed(pieces, zone, names_text(files), found)
 
 
 def _checked(options: Options) -> Options:
-    if not options.files and (options.actual or not options.disturbance):
+    if not options.files and (options.actual or not (options.disturbance or options.prices)):
         raise InputError("INPUT is missing; name a file or folder of net demand")
     if options.align_disturbance and not (options.files and options.disturbance):
         raise InputError("--align-disturbance moves --disturbance FILE onto INPUT; give both")
+    check_conditions(options.conditions)
     return replace(
         options,
         timezone=options.zone and zone_name(options.zone),
@@ -89,6 +107,8 @@ def read_pieces(paths: Sequence[Source], context: ReadContext) -> list[Piece]:
     context = replace(context, alone=sum(map(len, files.values())) == 1)
     pieces: list[Piece] = []
     count = 0
+    filtered: list[UnsuitableError] = []
+    left_out: list[UnsuitableError] = []
     for path, found in files.items():
         before = len(pieces)
         unsuitable: list[UnsuitableError] = []
@@ -99,10 +119,16 @@ def read_pieces(paths: Sequence[Source], context: ReadContext) -> list[Piece]:
                 raise InputError(
                     f"{piece.name} takes the input over the limit of {MAX_VALUES:,} values; name fewer files"
                 )
-        if len(pieces) == before:
-            raise unsuitable[0] if unsuitable else InputError(f"{path} is empty; download or save it again")
-        for error in unsuitable:
-            context.tell(f"Left out: {error}")
+        filtered += [error for error in unsuitable if isinstance(error, NoSuchRowsError)]
+        if len(pieces) == before and not set(filtered) & set(unsuitable):
+            # What is wrong with the data matters more than that a sheet of notes holds none.
+            empty = InputError(f"{path} is empty; download or save it again")
+            raise min(unsuitable, key=lambda error: isinstance(error, NoTableError), default=empty)
+        left_out += unsuitable
+    if not pieces:
+        raise filtered[0]
+    for error in left_out:
+        context.tell(f"Left out: {error}")
     return pieces
 
 
@@ -112,13 +138,56 @@ def _pieces_of(file: Source, context: ReadContext, unsuitable: list[UnsuitableEr
             yield replace(piece, timezone=file.timezone or piece.timezone)
         return
     try:
-        for table in tables_in(str(file), contents(file)):
-            try:
-                yield from read_table(table, context)
-            except UnsuitableError as error:
-                unsuitable.append(error)
+        tables = tables_in(str(file), contents(file))
+        for is_workbook, group in groupby(tables, lambda table: table.sheet is not None):
+            if is_workbook:
+                yield from _sheets_pieces(group, context, unsuitable)
+                continue
+            for table in group:
+                try:
+                    yield from read_table(table, context)
+                except UnsuitableError as error:
+                    unsuitable.append(error)
     except UnsuitableError as error:
         unsuitable.append(error)
+
+
+def _sheets_pieces(
+    tables: Iterable[Table], context: ReadContext, unsuitable: list[UnsuitableError]
+) -> list[Piece]:
+    """Of the sheets that --sheet names; or else of those that have what --column names; or else of all."""
+    read: list[tuple[Table, ReadContext, list[Piece] | InputError]] = []
+    for table in tables:
+        own = replace(context, matched=set())
+        context.offer("sheet", [str(table.sheet)])
+        own.matched.update(
+            ("sheet", each) for each in context.options.sheets if named([str(table.sheet)], each)
+        )
+        own.matched.update(("sum-over", each) for each in context.options.sums if each == SHEET)
+        try:
+            read.append((table, own, read_table(table, own)))
+        except InputError as error:
+            read.append((table, own, error))
+    is_one_of_several = len(read) > 1
+    for flag in ("sheet", "column"):
+        chosen = [each for each in read if any(name == flag for name, _ in each[1].matched)]
+        if chosen and flag == "column":
+            others = (table.name for table, _, _ in read if all(table is not each[0] for each in chosen))
+            unsuitable += [NoTableError(f"{name} has no such --column") for name in others]
+        read = chosen or read
+    pieces = []
+    for table, own, outcome in read:
+        context.matched.update(own.matched)
+        if isinstance(outcome, UnsuitableError):
+            unsuitable.append(outcome)
+        elif isinstance(outcome, InputError):
+            raise InputError(
+                f"{outcome}{'. If another sheet is meant, name it with --sheet' * (len(read) > 1)}"
+            )
+        else:
+            label = {SHEET: str(table.sheet)} if is_one_of_several else {}
+            pieces += [replace(piece, labels={**piece.labels, **label}) for piece in outcome]
+    return pieces
 
 
 def describe(pieces: list[Piece], zone: str) -> Iterator[str]:

@@ -10,18 +10,21 @@ import numpy as np
 from dateutil import parser
 
 from derdispatch_client.errors import InputError
-from derdispatch_replay.history.cells import Floats, Integers, Place, shown
+from derdispatch_replay.history.cells import Floats, Integers, Place, is_time, shown
 from derdispatch_replay.history.options import DateOrder
 
+HOUR = 3600
 DAY = 86_400
+PACIFIC = "America/Los_Angeles"
 EPOCH = dt.date(1970, 1, 1)
 YEARS = range(1970, 2200)
 
-_NAMED_OFFSETS = {"Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2}
+_NAMED_OFFSETS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
 _NAMED_OFFSETS |= {"PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CST": -6, "CDT": -5, "EST": -5, "EDT": -4}
+ZONE_MARK = re.compile(rf"(?i)({'|'.join(_NAMED_OFFSETS)})|(UTC|GMT)?[-+]\d\d?(:?\d\d)?")
 _CLOCK = re.compile(
     r"(?<![\d:])(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?![\d:]) ?(?:([ap])\.?m\b\.?)? ?"
-    rf"(?:({'|'.join(_NAMED_OFFSETS)})(?![a-z]))? ?([-+]\d\d?(?::?[0-5]\d)?(?![\d/.-]))?",
+    rf"(?:\(?({'|'.join(_NAMED_OFFSETS)})(?![a-z])\)?)? ?([-+]\d\d?(?::?[0-5]\d)?(?![\d/.-]))?",
     re.IGNORECASE,
 )
 _COMPACT = re.compile(r"((?:19|2[01])\d{6})[T ]?(\d\d)(\d\d)(\d\d)?(Z|[-+][\d:]+)?", re.IGNORECASE)
@@ -57,10 +60,10 @@ def read_stamps(
     place: Place,
     order: DateOrder | None,
     tell: Callable[[str], None],
-    *,
-    american: bool = False,
+    publisher_zone: str | None = None,
+    titles: str = "",
 ) -> Stamps:
-    """Parses each distinct date and time of day once. An `american` publisher puts the month first."""
+    """Parses each distinct date and time of day once. The publisher or `titles` may settle the dates' order."""
     seconds, offsets = np.empty(len(cells), np.int64), np.empty(len(cells))
     first_with_date = np.empty(len(cells), np.int64)
     dates: dict[str, int] = {}
@@ -80,7 +83,7 @@ def read_stamps(
         seconds[index], offsets[index] = clocks[match[0]]
         first_with_date[index] = dates.setdefault(f"{cell[: match.start()]} {cell[match.end() :]}", index)
     days = np.zeros(len(cells), np.int64)
-    days[list(dates.values())] = _days(dates, cells, place, order, tell, american)
+    days[list(dates.values())] = _days(dates, cells, place, order, tell, publisher_zone == PACIFIC, titles)
     return Stamps(days[first_with_date] * DAY + seconds, offsets)
 
 
@@ -102,6 +105,8 @@ def _spelled_out(cell: str) -> str:
         return dt.datetime.fromtimestamp(int(match[1]), dt.UTC).isoformat()
     if match := re.fullmatch(r"(\d+[-/.]\d+[-/.]\d+[ T]\d\d?)[.h](\d\d)(?:\.(\d\d))?", cell):
         return f"{match[1]}:{match[2]}:{match[3] or '00'}"
+    if match := re.fullmatch(r"(\d{4}-\d\d-\d\d[T ]\d\d)(Z|[-+]\d\d)?", cell):
+        return f"{match[1]}:00{match[2] or ''}"
     hour, count = re.subn(r"(?i)\b(\d\d?) ?(?=[ap]\.?m\b)", r"\1:00 ", cell)
     return hour if count else f"{cell} 00:00"
 
@@ -128,6 +133,7 @@ def _days(
     order: DateOrder | None,
     tell: Callable[[str], None],
     american: bool,
+    titles: str,
 ) -> list[int]:
     """The day numbers under the one order of day, month and year that fits every date."""
     fitting: dict[DateOrder, list[int]] = {each: [] for each in _ORDERS}
@@ -149,15 +155,22 @@ def _days(
     if not differing:
         return next(iter(fitting.values()))
     where, cell = place(differing[0]), cells[differing[0]]
+    in_titles = [date_readings(each) for each in re.findall(r"\d\d?[-/.]\d\d?[-/.]\d{4}", titles)]
+    titled = [each for each in fitting if all(each in readings for readings in in_titles)]
     if american:
         # A spreadsheet may have turned the dates round, but the publisher's days are consecutive.
         chosen = min(fitting, key=lambda each: (np.ptp(fitting[each]), each != (order or "mdy")))
     elif order in fitting:
         chosen = order
+    elif len(titled) == 1:
+        chosen = titled[0]
     elif "dmy" in fitting and re.match(r"\d+\.", cell):
         chosen = "dmy"
     else:
-        flags = " or ".join(f"--date-order {each}" for each in fitting)
+        # An order that scatters a run of days over the months is no remedy.
+        runs = [each for each, days in fitting.items() if np.ptp(days) < len(set(days))]
+        flags = " or ".join(f"--date-order {each}" for each in runs or fitting)
+        flags += ", under which the days follow one another" * (len(runs) == 1)
         raise InputError(
             f"{where}: {shown(cell)} may have the day or the month first; say which with {flags}"
         )
@@ -195,6 +208,18 @@ def date_readings(text: str, *, year_first: bool = False) -> dict[DateOrder, dt.
             if one == other and one.time() == dt.time():
                 readings = dict.fromkeys(_ORDERS, one.date())
     return {order: date for order, date in readings.items() if date.year in YEARS}
+
+
+def day_in(row: list[str]) -> str | None:
+    """The date, if a row is nothing but a day's subheading."""
+    cells = [cell for cell in row if cell]
+    text = re.sub(r"(?i)^(\w+ )?(date|day)\b[:, ]*", "", ", ".join(cells))
+    is_whole = len(cells) == 1 or not is_time(cells[0])
+    return (
+        text
+        if is_whole and ":" not in text and is_time(text.replace(",", "")) and date_readings(text)
+        else None
+    )
 
 
 def read_day(text: str, flag: str, order: DateOrder | None = None) -> dt.date:

@@ -33,6 +33,10 @@ class UnsuitableError(InputError):
     """A file or sheet holds something else. Among others in a folder, archive or workbook, it is left out."""
 
 
+class NoTableError(UnsuitableError):
+    """A file or sheet has no rows of data at all, like a sheet of notes."""
+
+
 @dataclass(frozen=True)
 class Table:
     """One text file or one sheet. `rows` gives each row that is not empty, with its line number."""
@@ -40,6 +44,8 @@ class Table:
     name: str
     rows: Iterator[Row]
     separator: str = ""
+    sheet: str | None = None
+    """Its title, in a workbook."""
 
 
 def files_in(path: Path) -> list[Path]:
@@ -128,14 +134,22 @@ def _sheets(name: str, data: bytes) -> Iterator[Table]:
             f"limit of {workbooks.MAX_SHEET_CELLS:,} cells; clear any stray cells far from the table, "
             "or save it as .csv"
         )
-    for title, cells in workbooks.sheets(data):
+    for title, is_alone, cells in workbooks.sheets(data):
         rows = ((line, [_as_text(cell) for cell in row]) for line, row in enumerate(cells, 1))
-        yield Table(f"{name}, sheet {shown(title)}" if title else name, (row for row in rows if any(row[1])))
+        place = name if is_alone else f"{name}, sheet {shown(title)}"
+        yield Table(place, (row for row in rows if any(row[1])), sheet=title)
 
 
 def _as_text(cell: object) -> str:
     if isinstance(cell, float):
         return Stored(repr(cell).removesuffix(".0"))
+    if isinstance(cell, dt.datetime | dt.time) and cell.microsecond:
+        # A spreadsheet keeps a time as a share of a day, and adding to it leaves it a millisecond off.
+        moment = cell if isinstance(cell, dt.datetime) else dt.datetime.combine(dt.date.min, cell)
+        moment = (moment + dt.timedelta(seconds=0.5)).replace(microsecond=0)
+        cell = (
+            moment if isinstance(cell, dt.datetime) else moment - dt.datetime.combine(dt.date.min, dt.time())
+        )
     if isinstance(cell, dt.timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

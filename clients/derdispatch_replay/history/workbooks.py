@@ -23,12 +23,12 @@ def opens(data: bytes) -> bool:
     return trial.returncode == 0
 
 
-def sheets(data: bytes) -> Iterator[tuple[str | None, Sequence[Sequence[object]]]]:
-    """Each sheet's name, if there are several, and its rows from the first."""
+def sheets(data: bytes) -> Iterator[tuple[str, bool, Sequence[Sequence[object]]]]:
+    """Each sheet's name, whether it is the only one, and its rows from the first."""
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     for title in book.sheet_names:
         rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-        yield title if len(book.sheet_names) > 1 else None, rows
+        yield title, len(book.sheet_names) == 1, rows
 
 
 def _try_standard_input() -> None:

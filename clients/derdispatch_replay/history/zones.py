@@ -12,9 +12,8 @@ import numpy as np
 from derdispatch_client.errors import InputError
 from derdispatch_replay.history.cells import Floats, Integers, Place, shown
 from derdispatch_replay.history.options import DateOrder
-from derdispatch_replay.history.stamps import DAY, Stamps, distinct, offset_seconds, read_stamps
+from derdispatch_replay.history.stamps import DAY, PACIFIC, Stamps, distinct, offset_seconds, read_stamps
 
-PACIFIC = "America/Los_Angeles"
 _LIKELY = (PACIFIC, "America/Denver", "America/Chicago", "America/New_York", "Europe/London", "Europe/Berlin")
 
 
