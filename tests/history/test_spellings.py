@@ -211,13 +211,14 @@ def test_what_is_inferred_is_said(read, told, data, values, notice):
         ("time,mw\n13/09/2023 00:00Z,1\n09/14/2023 00:00Z,2", "line 3: .* another order"),
         ("time,mw\n", "a header but no rows"),
         (table([1, 2], header="time Net demand (GW)").replace(",", " "), "no row with a time and a value"),
-        ("Year,Month,Day,Hour,MW\n2023,9,1,0,5", "year, month and day in separate columns"),
+        (table([1, 2], header="time,Load ($/MWh)"), "holds only prices; pass it with --prices"),
+        (table([1, 2], header="time,Load (EUR per MWh)"), "holds only prices; pass it with --prices"),
         *(
             (
                 table([1, 2], header=f"time,Load ({unit})"),
                 "is not a unit that is read; choose another --column",
             )
-            for unit in ("thousand MW", "1000 MW", "x1000", "000s", "TW", "kVA", "%", "$/MWh", "EUR per MWh")
+            for unit in ("thousand MW", "1000 MW", "x1000", "000s", "TW", "kVA", "%")
         ),
         ("", "is empty"),
         (bytes(range(256)), "is not text"),

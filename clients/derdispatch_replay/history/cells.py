@@ -19,7 +19,7 @@ Place = Callable[[int], str]
 # How many MW, or MWh, there are in each unit.
 SCALES = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "wh": 1e-6, "kwh": 1e-3, "mwh": 1.0, "gwh": 1e3}
 
-CURRENCY = r"[$€£¥¢]|(?<![a-z])(?:usd|eur|gbp|aud|cad|nzd|chf|[dns][koe]k)(?![a-z])"
+CURRENCY = r"[$€£¥¢]|(?<![a-z])(?:usd|eur|gbp|aud|cad|nzd|chf|dkk|nok|sek)(?![a-z])"
 
 _PREFIXED = r"(?:[kmg]w|(?:kilo|mega|giga)watts?)(?:hr?|[ -]?hours?)?"
 _UNIT = re.compile(

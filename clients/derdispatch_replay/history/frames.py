@@ -72,7 +72,7 @@ class Frame:
         tell: Callable[[str], None],
         keep: Callable[[list[str]], bool] | None = None,
     ) -> Columns:
-        """Reads the rest of the table, and keeps only these columns. A row of data has the first of `times`."""
+        """Reads the rest of the table, and keeps only these columns. Data rows have the first of `times`."""
         time, width = times[0], len(self.header)
         columns = Columns(self.name, array("q"), {each: [] for each in (*times, *values, *labels)}, {})
         plain = [(each, cells) for each, cells in columns.cells.items() if each not in labels]
@@ -121,7 +121,7 @@ class Frame:
         return not is_header and not any(is_number(cell) or _is_unit_or_zone(cell) for cell in cells)
 
     def _has_note_beside(self, row: list[str]) -> bool:
-        """Whether the cells past the header are words, and not pushed there by a number that was cut in two."""
+        """Whether the cells past the header are words, and were not pushed there by a split number."""
         width = len(self.header)
         last, usual = row[width - 1], self.sampled(width - 1)
         is_pushed = bool(row[width]) and is_number(last) and 2 * sum(map(is_number, usual)) <= len(usual)

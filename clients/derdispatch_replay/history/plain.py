@@ -87,7 +87,7 @@ def _default_column(frame: Frame, context: ReadContext) -> int:
 
 
 def _named_columns(frame: Frame, context: ReadContext) -> dict[str, int]:
-    """Each name's column, whatever its unit. Where one alone is wanted, the only column of numbers will do."""
+    """Each name's column, whatever its unit. For a single name, the only column of numbers will do."""
     parts = {}
     for name in context.names:
         stem = re.escape(name.rpartition("_")[0] or name).replace("_", "")

@@ -102,7 +102,7 @@ class Joiner:
         times = distinct(np.concatenate([term.times for term in terms.values()]))
         ends, values = np.full(len(times), np.iinfo(np.int64).max), np.zeros(len(times))
         for name, term in terms.items():
-            # Zones come and go over the years. More than a day from its own rows, one is absent and not blank.
+            # Zones come and go over the years. Over a day from its own rows, one is absent, not blank.
             exists = (times > term.first - DAY) & (times < term.last + DAY)
             values[exists] += term.at(times[exists])
             own_ends = term.ends[np.searchsorted(term.times, times[exists], side="right") - 1]
@@ -173,8 +173,8 @@ class Joiner:
         differing = difference(one, other, pieces, is_price=self.is_price)
         if self.flags.duplicates:
             self.note(
-                f"The {self.flags.duplicates} value was taken where a time had several: {count:,} from {when}."
-                + (f" Note that {differing[0]}." if differing else "")
+                f"The {self.flags.duplicates} value was taken where a time had several: "
+                f"{count:,} from {when}." + (f" Note that {differing[0]}." if differing else "")
             )
             return
         if differing:

@@ -40,7 +40,10 @@ class Parsed:
 
 
 def parse(options: Options, tell: Callable[[str], None], names: Sequence[str] = ()) -> Parsed:
-    """`tell` is given a notice of each guess, and of whatever is left out. `names` are as in `read_columns`."""
+    """`tell` is given a notice of each guess, and of whatever is left out.
+
+    `names` are columns to read in place of net demand, as `read_columns` asks for them.
+    """
     options, notices = _checked(options), 0
 
     def notice(text: str) -> None:

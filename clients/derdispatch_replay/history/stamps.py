@@ -63,7 +63,7 @@ def read_stamps(
     publisher_zone: str | None = None,
     titles: str = "",
 ) -> Stamps:
-    """Parses each distinct date and time of day once. The publisher or `titles` may settle the dates' order."""
+    """Parses each distinct date and time of day once. The publisher or `titles` may settle date order."""
     seconds, offsets = np.empty(len(cells), np.int64), np.empty(len(cells))
     first_with_date = np.empty(len(cells), np.int64)
     dates: dict[str, int] = {}

@@ -66,7 +66,9 @@ def find_time_columns(frame: Frame) -> TimeColumns:
         best["date"] = min(found["date"], key=lambda column: rank(column)[0])
     days = ["date"] if "date" in best else list(_DATE_PARTS) if _DATE_PARTS.keys() <= best.keys() else []
     if days and not best.keys() & {"clock", "hour", "period"}:
-        best |= {"period": column for column in range(len(keys)) if _counts_a_day(frame.sampled(column))}
+        for column in range(len(keys)):
+            if _counts_a_day(frame.sampled(column)):
+                best.setdefault("period", column)
     within = next(([part] for part in ("clock", "hour", "period") if part in best), [])
     if within == ["hour"]:
         within += [part for part in ("minute", "period") if part in best][:1]
@@ -93,14 +95,14 @@ def _part_played(name: str, cells: list[str]) -> str | None:
     if _mostly(_NUMBERED.fullmatch, cells):
         return next((part for part, names in _NUMBER_NAMES.items() if names.search(name)), None)
     if _mostly(is_time, cells) or (TIME_NAME.search(name) and _mostly(_COUNTED.fullmatch, cells)):
-        dated = (cell for cell in dict.fromkeys(cells) if looks_dated(cell))
+        dated = (cell for cell in dict.fromkeys(cells) if _looks_dated(cell))
         return "date" if all(date_readings(_MIDNIGHT.sub("", cell)) for cell in dated) else "stamp"
     if re.search("timezone|^tz$|utcoffset", name) and _mostly(ZONE_MARK.fullmatch, cells):
         return "zone"
     return "repeated" if cells and re.search("dstflag|repeatedhour", name) else None
 
 
-def looks_dated(cell: str) -> bool:
+def _looks_dated(cell: str) -> bool:
     return is_time(cell) or bool(_COUNTED.fullmatch(cell))
 
 

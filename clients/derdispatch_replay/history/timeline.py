@@ -74,14 +74,14 @@ class Timeline:
             return False, "each interval's start and end"
         if numbers is not None and "hour" not in parts:
             return bool(numbers.min()), f"each period's number in its day, from {min(numbers.min(), 1)}"
+        if numbers is not None and numbers.min() > 0 and numbers.max() > 23:
+            return True, "each interval's end (as hours run from 1 to 24)"
         says = (
             "end" if ENDING.search(text) else "start" if STARTING.search(text) else None
             for text in (first, heading)
         )
         stated, reason = next(filter(None, says), self._layout.marks), ""
-        if not stated and numbers is not None and numbers.min() > 0 and numbers.max() > 23:
-            stated, reason = "end", " (as hours run from 1 to 24)"
-        elif not stated and written.ends_at_24:
+        if not stated and written.ends_at_24:
             stated, reason = "end", " (as days end at 24:00)"
         # One flag serves every file, so the "end" that one needs must not move another that says "start".
         if flag and stated != "start":
@@ -93,7 +93,7 @@ class Timeline:
         return stated == "end", f"each interval's {stated}{reason}"
 
     def _add_numbers(self, numbers: Integers, parts: TimeColumns) -> int | None:
-        """Adds the numbered hour or period to each midnight. Returns its length, if that is the interval's."""
+        """Adds the numbered hour or period to each midnight. Returns the intervals' length, if known."""
         columns, days = self._columns, self._wall.copy()
         if "hour" in parts and not (numbers % 100).any():
             numbers = numbers // 100
@@ -160,7 +160,7 @@ class Timeline:
                 self._offset[rows] = opening[rows]
 
     def _renumbered_hour_25(self, rows: Integers, counted: Integers, follow_clock: bool) -> bool:
-        """Some operators call the repeated hour 25. It is known for that by standing among the small hours."""
+        """Some operators call the repeated hour 25. It then stands among the small hours."""
         numbers = counted[rows]
         at = int(numbers.argmax())
         beside = numbers[max(at - 1, 0) : at + 1 + int((numbers[at:] == 25).cumprod().sum())]
@@ -180,7 +180,7 @@ class Timeline:
         return True
 
     def _move_to_starts(self) -> None:
-        """At a clock change, an end is written either as its start plus its length, or as the clock showed it.
+        """At a clock change, an end is written as its start plus its length, or else as the clock showed it.
 
         The hour from 01:00 in spring so ends at 02:00 or at 03:00. The reading with fewer oddities is taken.
         """

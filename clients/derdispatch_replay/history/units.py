@@ -16,7 +16,7 @@ Quantity = Literal["power", "energy", "price", "temperature", "number"]
 _MAX_PRICE = 1e9
 _PER_ENERGY = r"(?:/|(?<![a-z])per).?[kmg]w(?:hr?)?(?![a-z])"
 _PRICE = re.compile(
-    rf"(?i){CURRENCY}|{_PER_ENERGY}|price|tariff|preis|prix|(?<![a-z])(lb?mp|rrp|spp|smp|mcp|hoep)(?![a-z])"
+    rf"(?i){CURRENCY}|{_PER_ENERGY}|price|tariff|preis|prix|(?<![a-z])(lb?mp|rrp|smp|mcp|hoep)(?![a-z])"
 )
 _CENTS = re.compile(
     r"(?i)¢|(?<![a-z])((euro?|us)?(cents?|cts?)|pence|[øö]re|rp)(?![a-z])|(?<![a-z])[cp].?(/|per|kwh)"
