@@ -14,8 +14,9 @@ def convert(*arguments):
     return subprocess.run(command, cwd=shared("data/formats"), capture_output=True, text=True, check=False)
 
 
-def test_every_published_file_gives_its_expected_values():
-    cases = [json.loads(line) for line in shared("data/formats/expected.jsonl").read_text().splitlines()]
+@pytest.mark.parametrize("answers", ["expected.jsonl", "expected-operators.jsonl"])
+def test_every_published_file_gives_its_expected_values(answers):
+    cases = [json.loads(line) for line in shared(f"data/formats/{answers}").read_text().splitlines()]
     assert cases
     for case in cases:
         result = convert(*case["args"])

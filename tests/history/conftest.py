@@ -24,7 +24,7 @@ def told():
 def read(save, told):
     """Reads paths, or files' contents."""
 
-    def read(*files, step=300, extra=0, disturbance=(), actual=(), **flags):
+    def read(*files, step=300, extra=0, disturbance=(), actual=(), prices=(), **flags):
         def paths(role, given):
             return [
                 save(each, f"{role}{n}.csv") if isinstance(each, str | bytes) else each
@@ -32,7 +32,11 @@ def read(save, told):
             ]
 
         options = Options(
-            paths("data", files), paths("disturbance", disturbance), paths("actual", actual), **flags
+            paths("data", files),
+            paths("disturbance", disturbance),
+            paths("actual", actual),
+            paths("prices", prices),
+            **flags,
         )
         return read_history(options, step, extra, told.append)
 

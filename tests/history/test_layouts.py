@@ -120,6 +120,17 @@ def test_oasis_keeps_market_runs_apart(read):
         read(*files, market_run="HASP")
 
 
+def test_oasis_load_alone_is_chosen_with_column(read):
+    load, _ = oasis({"DAM": 1000})
+    with pytest.raises(InputError, match="take the load alone with --column MW"):
+        read(load)
+    history = read(load, column="MW")
+    assert history.net_demand_mw.tolist() == [1000] * 72
+    assert "load alone" in history.notes[0]
+    other = read(load.replace("AVA,1000", "AVA,7"), column="MW", where="TAC_AREA_NAME=AVA")
+    assert set(other.net_demand_mw) == {7}
+
+
 def test_oasis_labels_may_be_retyped(read):
     files = [each.replace("DAM", "dam.", 1).replace("ISO-TAC", "iso tac", 1) for each in oasis({"DAM": 1000})]
     assert read(*files).net_demand_mw.tolist() == [970] * 72

@@ -126,7 +126,7 @@ class Frame:
         last, usual = row[width - 1], self.sampled(width - 1)
         is_pushed = bool(row[width]) and is_number(last) and 2 * sum(map(is_number, usual)) <= len(usual)
         first = next(filter(None, row[width:]))
-        return not (is_pushed or looks_like_data(first) or _is_unit_or_zone(first))
+        return not (is_pushed or (looks_like_data(first) and not is_prose(first)) or _is_unit_or_zone(first))
 
 
 def find_frame(table: Table) -> Frame:

@@ -88,7 +88,11 @@ def possible_labels(frame: Frame, used: Sequence[int]) -> list[int]:
 
 
 def is_identifier(heading: str) -> bool:
-    return bool(re.search(r"(?i)(^|[\W_]|pt|node|zone|area|location)(id|code)$|^(index|row|no)$", heading))
+    return bool(
+        re.search(
+            r"(?i)(^|[\W_]|pt|node|zone|area|location)(id|code)$|^(index|row|no|zone|node|region)$", heading
+        )
+    )
 
 
 def split_rows(
@@ -162,6 +166,7 @@ def difference(
     values = {
         name: list(dict.fromkeys(piece.labels[name] for piece in pieces if name in piece.labels))
         for name in differing[:2]
+        if name == differing[0] or not is_number(one.labels[name])
     }
     cause = "rows of one time differ in " + " and ".join(
         f"{shown(name)} ({listed(each)})" for name, each in values.items()
@@ -170,7 +175,7 @@ def difference(
     remedy = (
         "choose one with --sheet NAME"
         if name == SHEET
-        else f"keep one with --where {_typed(name + '=VALUE')}"
+        else f"keep one with --where {shlex.quote(name + '=VALUE')}"
     )
     means = dict.fromkeys(values[name], 0.0)
     for piece in pieces:
@@ -179,12 +184,8 @@ def difference(
     if _REVISION.search(key(name)):
         remedy += ", or the row that stands first or last with --duplicates first or last"
     elif is_place(name) and not is_price and not total_among(means):
-        remedy = f"add them up with --sum-over {_typed(name)}, or {remedy}"
+        remedy = f"add them up with --sum-over {shlex.quote(name)}, or {remedy}"
     return cause, remedy
-
-
-def _typed(argument: str) -> str:
-    return shlex.quote(argument)
 
 
 def check_conditions(conditions: Sequence[str]) -> None:

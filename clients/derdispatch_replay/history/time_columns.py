@@ -59,7 +59,14 @@ def find_time_columns(frame: Frame) -> TimeColumns:
         zoned = zone_in(name) or re.search(r"(Z|:\d\d[-+][\d:]+)$", cells[0])
         plain = re.search("^(time|timestamp|datetime)$|start|valid", keys[column])
         is_aside = bool(_PUBLICATION.search(keys[column]))
-        return is_aside, len(set(cells)) == 1, bool(ENDING.search(name)), not zoned, not plain
+        return (
+            is_aside,
+            len(set(cells)) == 1,
+            bool(ENDING.search(name)),
+            not zoned,
+            not plain,
+            not STARTING.search(name),
+        )
 
     best = {part: min(columns, key=rank) for part, columns in found.items()}
     if "date" in found:
@@ -81,7 +88,7 @@ def find_time_columns(frame: Frame) -> TimeColumns:
             f"{frame.name} has no column of times among {listed(frame.header)}; "
             "write them like 2023-09-01T00:05-07:00"
         )
-    if parts == days and sum(bool(_NUMBERED.fullmatch(name.removeprefix("hour"))) for name in keys) >= 23:
+    if parts == days and sum(bool(re.fullmatch(r"(column|h[er]?|hour)?\d+", name)) for name in keys) >= 23:
         raise UnsuitableError(f"{frame.name} has a column for each hour; give a table with a row for each")
     return {part: best[part] for part in (*parts, "zone", "repeated") if part in best}
 

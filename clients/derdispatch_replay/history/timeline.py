@@ -94,10 +94,16 @@ class Timeline:
 
     def _add_numbers(self, numbers: Integers, parts: TimeColumns) -> int | None:
         """Adds the numbered hour or period to each midnight. Returns the intervals' length, if known."""
-        columns, days = self._columns, self._wall.copy()
+        columns = self._columns
         if "hour" in parts and not (numbers % 100).any():
             numbers = numbers // 100
-        counted = numbers + (not self.at_end)
+        if "hour" in parts and len(late := _dated_by_its_end(self._wall, numbers)):
+            self._context.tell(
+                f"{columns.place(late[0])}: hour 24 bears the date on which it ends, and is read as the last "
+                f"of the day before ({len(late):,} such rows)"
+            )
+            self._wall[late] -= DAY
+        days, counted = self._wall.copy(), numbers + (not self.at_end)
         length = HOUR if "hour" in parts else DAY // self._periods_a_day(counted)
         self._count_through_clock_changes(days, counted, length, is_hours="hour" in parts)
         self._wall += (counted - (not self.at_end)) * length
@@ -191,10 +197,8 @@ class Timeline:
                 f"{self._columns.name} has one time only, so its interval's length is unknown; give more rows"
             )
         # A day's last interval may end at 00:00 under that same day's date.
-        turns = np.flatnonzero(np.diff(wall, prepend=-1))
-        closes_day = (wall[turns] % DAY == 0) & (np.diff(wall[turns], prepend=-1) == length - DAY)
         if length < DAY / 2:
-            wall += DAY * np.repeat(closes_day, np.diff(turns, append=len(wall)))
+            wall += DAY * ((wall % DAY == 0) & _is_beside(wall, DAY - length))
 
         def oddities(times: Integers) -> int:
             before, after = self._offsets(times)
@@ -240,6 +244,20 @@ class Timeline:
             self._context.tell(f"{cause}; that hour's values are left out; {remedy}")
         else:
             raise InputError(f"{cause}; {remedy}, or else leave that hour blank")
+
+
+def _is_beside(times: Integers, step: int) -> NDArray[np.bool_]:
+    """Whether the time before each row's own, in the table's order of time, is `step` later than it."""
+    firsts = np.flatnonzero(np.diff(times, prepend=-1))
+    moves = np.diff(times[firsts])
+    is_newest_first = (moves < 0).sum() > (moves > 0).sum()
+    found = np.append(moves == step, False) if is_newest_first else np.append(False, moves == -step)
+    return np.repeat(found, np.diff(firsts, append=len(times)))
+
+
+def _dated_by_its_end(days: Integers, hours: Integers) -> Integers:
+    """The rows of an hour 24 that follows hour 23 of the day before."""
+    return np.flatnonzero((hours == 24) & _is_beside(days + hours * HOUR, -DAY - HOUR))
 
 
 def _is_next_midnight(wall: Integers) -> NDArray[np.bool_]:

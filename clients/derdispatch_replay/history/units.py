@@ -85,6 +85,11 @@ def _power_unit(
 
 def _price_unit(frame: Frame, heading: str, cells: list[str]) -> tuple[float, str]:
     """Takes any typed currency and unit off the cells."""
+    if units_in(heading) and not (is_price(heading) or _CENTS.search(heading)):
+        raise InputError(
+            f"{frame.name}: {shown(heading)} is a power or an energy; if it holds prices all the same, "
+            "put a unit such as $/MWh in its header"
+        )
     typed = set()
     for index, cell in enumerate(cells):
         if not cell.replace(".", "").lstrip("-").isdigit() and re.search(r"\d", cell):

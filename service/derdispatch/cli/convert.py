@@ -26,7 +26,7 @@ def command(
     from derdispatch.study.data import Input, check_step
 
     check_step(step_seconds)
-    if not (inputs.files or inputs.disturbance):
+    if not (inputs.files or inputs.disturbance or inputs.prices):
         raise InputError("INPUT is missing; name a file or folder of net demand")
     arguments = values_of(InputArguments, InputArguments(**inputs.arguments()))
     history = Input.of(arguments, tell, found=tell).history(step_seconds, 0, tell)

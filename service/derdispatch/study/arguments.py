@@ -33,6 +33,7 @@ class InputArguments(Flags):
     _: KW_ONLY
     disturbance: Annotated[Source | Sequence[Source] | None, _LOOSE] = None
     actual: Annotated[Source | Sequence[Source] | None, _LOOSE] = None
+    prices: Annotated[Source | Sequence[Source] | None, _LOOSE] = None
     synthetic: bool = False
 
 

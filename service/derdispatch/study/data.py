@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _WEEK = 7
-_SOURCES = {"data": "files", "disturbance": "disturbance", "actual": "actual"}
+_SOURCES = {"data": "files", "disturbance": "disturbance", "actual": "actual", "prices": "prices"}
 
 Tell = Callable[[str], None]
 
@@ -52,7 +52,7 @@ class Input:
         sources = {field: _sources(name, given.pop(name, None)) for name, field in _SOURCES.items()}
         changes = _not_default(given | sources)
         options = replace(earlier.options if earlier else Options(), **changes)
-        if earlier is None and not (synthetic or options.files or options.disturbance):
+        if earlier is None and not (synthetic or options.files or options.disturbance or options.prices):
             raise InputError("INPUT is missing; name a file or folder of net demand, or try --synthetic")
         if earlier:
             synthetic = earlier.parsed is None
@@ -147,7 +147,7 @@ class Data:
 
     @property
     def net_demand_mw(self) -> Array | None:
-        """Each step's mean, without the disturbance. None if only a disturbance was read."""
+        """Each step's mean, without the disturbance. None if only a disturbance or prices were read."""
         values = self._history.net_demand_mw
         return None if values is None else read_only(values)
 
