@@ -69,7 +69,9 @@ def portfolio_history(area: Area, step_seconds: int, steps: int) -> History:
     price += 3 * _autoregressive(market, 0.7)
 
     middles = (np.arange(steps) + 0.5) * step_seconds / 3600
-    midnight = datetime(2000, 9, 4, tzinfo=ZoneInfo(area.timezone)).timestamp()
+    midnight = datetime(
+        2002, 7, 1, tzinfo=ZoneInfo(area.timezone)
+    ).timestamp()  # A Monday that begins a month
     return History(
         start=datetime.fromtimestamp(math.ceil(midnight / step_seconds) * step_seconds, UTC),
         step_seconds=step_seconds,
