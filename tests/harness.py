@@ -10,7 +10,9 @@ from derdispatch.api.app import create_app
 from derdispatch.api.service import Service
 from derdispatch.api.throttle import Throttle
 from derdispatch.control.access import ensure_operator
+from derdispatch.control.background import Background
 from derdispatch.control.context import Context
+from derdispatch.control.jobs import JOBS
 from derdispatch.engine.times import iso
 from derdispatch.store.schema import open_database
 
@@ -67,6 +69,7 @@ class Api(TestClient):
             clock=lambda: self.now,
             **settings,
         )
+        self.background = Background(self.context, JOBS)  # It runs only when a test calls `run_due`.
         ensure_operator(self.context, TOKEN)
         self.service = Service(self.context, throttle or Throttle(), address)
         super().__init__(create_app(self.service), headers=bearer(TOKEN))

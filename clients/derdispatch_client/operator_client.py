@@ -9,8 +9,8 @@ from derdispatch_client.connection import Connection, segment
 from derdispatch_client.errors import ApiError, UnreachableError
 from derdispatch_client.wire.access import Change, NewToken, Role, Token, TokenRequest
 from derdispatch_client.wire.area import Area, AreaStatus
-from derdispatch_client.wire.base import Page
-from derdispatch_client.wire.dispatch import Dispatch, Forecast, Plan, Setpoints, Stop
+from derdispatch_client.wire.base import Page, ProblemDocument
+from derdispatch_client.wire.dispatch import Dispatch, Forecast, Plan, Resume, Setpoints, Stop
 from derdispatch_client.wire.nameplate import BatteryRequest, BatterySizing, VehiclesRequest, VehiclesSizing
 from derdispatch_client.wire.performance import AggregatorStatus, Performance, Timeline
 from derdispatch_client.wire.sizing import Sizing, SizingRequest
@@ -105,10 +105,19 @@ class OperatorClient(Connection):
             Dispatch, self._send("POST", _path(area, "stop"), body, headers=_once(idempotency_key))
         )
 
-    def resume(self, area: str, *, idempotency_key: str | None = None) -> AreaStatus:
-        """A retry never lifts a stop that someone made in between."""
+    def resume(
+        self, area: str, sequence: int | None = None, *, idempotency_key: str | None = None
+    ) -> AreaStatus:
+        """Lifts the stop with that sequence, by default the one that stands now, and never a later one."""
+        # The first release ignores the body, so the check is made here too. A standing stop is the latest.
+        status = self.status(area)
+        latest = status.latest_sequence or 0
+        if status.stopped and sequence not in (None, latest):
+            detail = f"the stop that stands is {latest}, not {sequence}; find out why it was made"
+            raise ApiError(ProblemDocument(title="Conflict", status=409, code="another_stop", detail=detail))
+        body = Resume(sequence=latest if sequence is None else sequence)
         return self._read(
-            AreaStatus, self._send("POST", _path(area, "resume"), headers=_once(idempotency_key))
+            AreaStatus, self._send("POST", _path(area, "resume"), body, headers=_once(idempotency_key))
         )
 
     # History

@@ -38,7 +38,7 @@ def scripted(*script, token="secret", **options):
 
 @pytest.mark.parametrize(
     "call",
-    [lambda c: c.post_forecast("a", Forecast(start=START)), lambda c: c.stop("a"), lambda c: c.resume("a")],
+    [lambda c: c.post_forecast("a", Forecast(start=START)), lambda c: c.stop("a")],
 )
 def test_a_retry_keeps_its_idempotency_key_and_the_next_call_has_another(call, pauses):
     client, requests = scripted(LOST, REFUSED, problem(502), problem(409))

@@ -45,13 +45,15 @@ def test_a_plan_in_force_is_not_pruned(database_url):
 
 
 def test_readings_alone_keep_checkpoints_recent(api):
-    api.area(clock="replay")
+    api.area()
+    api.now = PAST + 6 * 86_400
     for day in range(6):
         ok(
             api.report(
                 *({"class": "a", "time": past(288 * day + 12 * hour), "soc_mwh": hour} for hour in range(24))
             )
         )
+    api.background.run_due()
     with api.context.database.read() as db:
         newest = db.execute(select(func.max(tables.checkpoints.c.time))).scalar()
     assert newest >= PAST + 3 * 86_400

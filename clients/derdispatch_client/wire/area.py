@@ -175,3 +175,5 @@ class AreaStatus(Answer):
     latest_sequence: int | None
     sequence_in_force: int | None = Field(description="At `present`.")
     server_time: Time
+    stop_sequence: int | None = added(None, description="The stop that stands, which a resume can name.")
+    ramp_ends_at: Time | None = added(None, description="From when that stop has every class at zero power.")

@@ -11,6 +11,7 @@ from derdispatch_client.wire.area import GenerationWeight, RegulationMinutes, So
 from derdispatch_client.wire.base import (
     MAX_CLASSES,
     MAX_HORIZON_STEPS,
+    MAX_SEQUENCE,
     Answer,
     Count,
     Fraction,
@@ -117,6 +118,14 @@ class Stop(Request):
     model_config = example({"ramp_steps": 3})
 
     ramp_steps: Count = Field(0, ge=0, le=MAX_HORIZON_STEPS, description="Steps before power is zero.")
+
+
+class Resume(Request):
+    model_config = example({"sequence": 7})
+
+    sequence: Count | None = Field(
+        None, ge=0, le=MAX_SEQUENCE, description="The stop to lift. Left out, it is whichever stands."
+    )
 
 
 class SolverReport(Answer):

@@ -82,7 +82,9 @@ def command(
     from derdispatch.api.service import Service
     from derdispatch.api.throttle import Throttle
     from derdispatch.control.access import ensure_operator
+    from derdispatch.control.background import Background
     from derdispatch.control.context import Context
+    from derdispatch.control.jobs import JOBS
     from derdispatch.control.queue import SolveQueue
     from derdispatch.solvers.pool import SolverPool
     from derdispatch.store.schema import open_database
@@ -105,7 +107,8 @@ def command(
         throttle = Throttle(rate_limit, poll_limit, operator_rate_limit)
         service = Service(context, throttle, address)
         service.metrics.compile_failure = lambda: pool.compile_failure
-        server.serve(service, listener, tls_certificate, tls_key)
+        with Background(context, JOBS).running():
+            server.serve(service, listener, tls_certificate, tls_key)
 
 
 def _configured_token(file: Path | None) -> str | None:

@@ -5,7 +5,7 @@ import secrets
 
 from sqlalchemy import Connection
 
-from derdispatch.control.context import Context
+from derdispatch.control.context import SERVICE, Context
 from derdispatch.control.refusals import Conflict, NotFound
 from derdispatch.engine.refusals import Invalid
 from derdispatch.store import areas, tokens
@@ -39,7 +39,7 @@ def ensure_operator(context: Context, configured: str | None) -> str | None:
     with context.database.read() as db:  # A full disk must not keep the service from starting.
         if is_there(db):
             return None
-    with context.database.write() as db:
+    with context.transaction(SERVICE) as db:
         next_epoch(db)  # Replicas that start together take turns from here.
         if is_there(db):
             return None
@@ -52,7 +52,7 @@ def ensure_operator(context: Context, configured: str | None) -> str | None:
 def issue(context: Context, caller: Token, request: TokenRequest) -> tuple[Token, str]:
     secret, now = new_secret(), context.clock()
     token = Token(secrets.token_hex(8), digest(secret), request.role, request.area, request.aggregator, now)
-    with context.database.write() as db:
+    with context.transaction(caller) as db:
         if token.area and not areas.find(db, token.area, lock=True):
             raise Invalid("unknown_area", f"there is no area {token.area}; create it first", field="area")
         tokens.add(db, token)
@@ -62,7 +62,7 @@ def issue(context: Context, caller: Token, request: TokenRequest) -> tuple[Token
 
 
 def revoke(context: Context, caller: Token, token_id: str) -> None:
-    with context.database.write() as db:
+    with context.transaction(caller) as db:
         if not tokens.remove(db, token_id):
             raise NotFound("unknown_token", "there is no token with that id; GET /v1/tokens lists them")
         next_epoch(db)  # Two revocations take turns from here, so they cannot each leave the other last.

@@ -23,7 +23,7 @@ def require_known(setup: Setup, caller: Token, aggregator: str) -> None:
 
 def acknowledge(context: Context, caller: Token, area_id: str, aggregator: str, sequence: int) -> float:
     """Returns when it was first acknowledged."""
-    with context.writing(area_id) as area:
+    with context.writing(area_id, caller) as area:
         require_known(area.setup, caller, aggregator)
         if sequence > area.row.latest_sequence:
             detail = f"there is no dispatch {sequence}; the area has had {area.row.latest_sequence}"

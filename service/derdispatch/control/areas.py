@@ -2,15 +2,21 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 
-from derdispatch.control.context import AreaView, Context
+from derdispatch.control import totals
+from derdispatch.control.context import SERVICE, AreaView, Context
 from derdispatch.control.idempotency import IdempotentRequest
-from derdispatch.control.refusals import Conflict, Outdated
+from derdispatch.control.refusals import Conflict, NotFound, Outdated, Unavailable
 from derdispatch.control.setup import revise, setup_of
+from derdispatch.control.stopping import ramp_end
 from derdispatch.engine.times import EARLIEST, iso_or_none
-from derdispatch.store import areas, availability, checkpoints
+from derdispatch.store import areas, availability, checkpoints, removal
+from derdispatch.store.database import StoreUnavailable
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.area import Area, AreaStatus, Clock
+
+_PURGES_IN_REQUEST = 10
 
 
 def etag_of(content: bytes) -> str:
@@ -28,7 +34,7 @@ def _document(area: Area, clock: Clock | None) -> tuple[str, str]:
 
 
 def status(area: AreaView) -> AreaStatus:
-    in_force = area.in_force(area.present)
+    in_force, stop = area.in_force(area.present), area.latest if area.row.stopped else None
     return AreaStatus.model_validate(
         {
             "id": area.row.id,
@@ -41,6 +47,8 @@ def status(area: AreaView) -> AreaStatus:
             "latest_sequence": area.row.latest_sequence or None,
             "sequence_in_force": in_force and in_force.sequence,
             "server_time": iso_or_none(area.now),
+            "stop_sequence": stop and stop.sequence,
+            "ramp_ends_at": iso_or_none(ramp_end(area, stop) if stop else None),
         }
     )
 
@@ -61,8 +69,8 @@ def put(
 ) -> tuple[bool, str, str]:
     """`expected` judges the current tag (None for no area). Returns whether it is new, and `document`."""
     keyed = IdempotentRequest.of(caller, key, new)
-    with context.database.write() as db:
-        area = AreaView(db, areas.find_or_add(db, area_id), context.clock())
+    with context.writing(area_id, caller, may_create=True) as area:
+        db = area.db
         if first := keyed.earlier_outcome(db, area_id):
             db.rollback()  # If the area has been deleted since, it stays so.
             return first["is_new"], *_document(new, first["clock"])
@@ -83,7 +91,10 @@ def put(
             checkpoints.discard(db, area.row.key, EARLIEST)
         area.record(caller, "create_area" if is_new else "change_area", f"{len(new.classes)} classes")
         row = areas.change(db, area.row, revision_key=revision_key, clock=clock)
-        return is_new, *document(AreaView(db, row, area.now))
+        changed = AreaView(db, row, area.now)
+        if not is_new and not totals.are_kept(changed.setup):
+            totals.discard_from(area, EARLIEST)
+        return is_new, *document(changed)
 
 
 def delete(context: Context, caller: Token, area_id: str, *, force: bool, key: str | None) -> None:
@@ -91,7 +102,7 @@ def delete(context: Context, caller: Token, area_id: str, *, force: bool, key: s
     with context.database.read() as db:  # The area may be gone, and there is then no lock to take.
         if keyed.earlier_outcome(db, area_id):
             return
-    with context.writing(area_id) as area:
+    with context.writing(area_id, caller) as area:
         if keyed.earlier_outcome(area.db, area_id):
             return
         keyed.remember_outcome(area, deleted=True)
@@ -104,7 +115,17 @@ def delete(context: Context, caller: Token, area_id: str, *, force: bool, key: s
                 "stop the area, let them hear of it, and then delete it with ?force=true",
             )
         area.record(caller, "delete_area")
-        areas.remove(area.db, area.row)
+        retired_id = removal.retire(area.db, area.row)
+    # The area is gone. A background job deletes whatever of its rows this leaves.
+    with suppress(StoreUnavailable, Unavailable, NotFound):
+        for _ in range(_PURGES_IN_REQUEST):
+            if not purge_some(context, retired_id):
+                break
+
+
+def purge_some(context: Context, retired_id: str) -> bool:
+    with context.writing(retired_id, SERVICE) as area:
+        return removal.purge_some(area.db, area.row)
 
 
 def _check_change(area: AreaView, new: Area) -> None:

@@ -9,8 +9,9 @@ from functools import cached_property
 from sqlalchemy import Connection
 
 from derdispatch.control.queue import SolveQueue
-from derdispatch.control.refusals import NotFound
+from derdispatch.control.refusals import NotFound, Unauthenticated
 from derdispatch.control.setup import Setup, setup_of
+from derdispatch.control.turns import Turns
 from derdispatch.engine.times import floor_to
 from derdispatch.model.dispatch import Header
 from derdispatch.model.problem import Problem
@@ -20,12 +21,16 @@ from derdispatch.store.areas import AreaRow
 from derdispatch.store.database import Database
 from derdispatch.store.tokens import Token
 
+# The caller in what the service does by itself. No token that is issued can have its id.
+SERVICE = Token("service", "", "operator", None, None, 0.0)
+
 
 @dataclass(frozen=True)
 class AreaView:
     db: Connection
     row: AreaRow
     now: float
+    give_way: Callable[[], None] = lambda: None  # Long work calls this often; see `Turns.give_way`.
 
     @cached_property
     def setup(self) -> Setup:
@@ -80,23 +85,54 @@ class Context:
     keep_plans: int = 336
     queue: SolveQueue = field(default_factory=SolveQueue)
     clock: Callable[[], float] = time.time
+    turns: Turns = field(default_factory=Turns)
 
     @contextmanager
-    def reading(self, area_id: str) -> Iterator[AreaView]:
+    def reading(self, area_id: str, caller: Token | None = None) -> Iterator[AreaView]:
+        """Give the `caller` when preparing a write, so that one who is no longer known learns nothing."""
         with self.database.read() as db:
-            yield self._view(db, area_id, lock=False)
+            if caller:
+                self.authorise(db, caller)
+            yield self._view(db, area_id, areas.find(db, area_id), self.turns.give_way)
 
     @contextmanager
-    def writing(self, area_id: str) -> Iterator[AreaView]:
-        """Under the area's lock. All is committed when the block ends, or nothing if it raises."""
-        with self.database.write() as db:
-            yield self._view(db, area_id, lock=True)
+    def writing(
+        self, area_id: str, caller: Token, *, is_stop: bool = False, may_create: bool = False
+    ) -> Iterator[AreaView]:
+        """Under the area's lock. All is committed when the block ends, or nothing if it raises.
 
-    def _view(self, db: Connection, area_id: str, *, lock: bool) -> AreaView:
-        row = areas.find(db, area_id, lock=lock)
+        A stop may be waiting, so do nothing in it that grows with history or with an upload.
+        """
+        turn = self.turns.stop() if is_stop else self.turns.writer(area_id)
+        with turn, self.database.write(urgent=is_stop) as db:
+            row = areas.find_or_add(db, area_id) if may_create else areas.find(db, area_id, lock=True)
+            self.authorise(db, caller)  # after the lock, behind which the area may have been deleted
+            yield self._view(db, area_id, row, lambda: None)
+
+    @contextmanager
+    def transaction(self, caller: Token) -> Iterator[Connection]:
+        """A write that belongs to no area."""
+        with self.database.write() as db:
+            self.authorise(db, caller)
+            yield db
+
+    def authorise(self, db: Connection, caller: Token) -> None:
+        """A body can take long to arrive, and the token may have ended since its headers were checked."""
+        if caller is SERVICE:
+            return
+        has_expired = caller.expires_at is not None and caller.expires_at <= self.clock()
+        if has_expired or not tokens.by_digest(db, [caller.digest]):
+            detail = (
+                "the token expired or was revoked while the request was under way; ask the operator for one"
+            )
+            raise Unauthenticated("wrong_token", detail)
+
+    def _view(
+        self, db: Connection, area_id: str, row: AreaRow | None, give_way: Callable[[], None]
+    ) -> AreaView:
         if row is None:
             raise unknown_area(area_id)
-        return AreaView(db, row, self.clock())
+        return AreaView(db, row, self.clock(), give_way)
 
 
 def unknown_area(area_id: str) -> NotFound:

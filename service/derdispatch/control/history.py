@@ -1,22 +1,24 @@
-"""Walking an area's facts through time: what was in force, what held, what was measured, and so the SoC."""
+"""Walking an area's facts through time: what was in force, what held, and what was measured."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from derdispatch.control.context import AreaView
 from derdispatch.control.setup import Setup, setup_of
-from derdispatch.engine.times import EARLIEST, ceil_to, floor_to
+from derdispatch.engine.times import ceil_to, floor_to
 from derdispatch.model.dispatch import FOREVER, Header
 from derdispatch.model.estimate import Estimate, PowerSchedule, Readings, advance
 from derdispatch.model.limits import Array, Declared, Limits
 from derdispatch.model.outlook import PRICE
 from derdispatch.model.plan import Steps
-from derdispatch.store import availability, checkpoints, dispatches, plans, readings
-from derdispatch.store.checkpoints import Checkpoint
+from derdispatch.store import availability, dispatches, plans, readings
 
 CHECKPOINT_STEPS = 12
+_READINGS_PER_WORK = 500
+_HURRIED_READINGS = 100  # and one for each class
 
 
 @dataclass(frozen=True)
@@ -48,42 +50,25 @@ class Segment:
 
 
 class AreaHistory:
-    def __init__(self, area: AreaView) -> None:
+    """A hurried one, which is for a stop, takes only a bounded number of readings from each segment."""
+
+    def __init__(self, area: AreaView, *, is_hurried: bool = False) -> None:
         self._area, self._db, self._key = area, area.db, area.row.key
-        self._step = area.step_seconds
+        self._step, self._is_hurried = area.step_seconds, is_hurried
         self._loaded: tuple[Header, Steps] | None = None
+        self.work = 0.0  # done so far, in segments; each is about a millisecond
 
-    def estimate(self, at: float) -> tuple[Estimate, list[Checkpoint]]:
-        """The current classes' estimate at an instant, and the checkpoints passed on the way there."""
-        setup = self._area.setup
-        passed = []
-        estimate = Estimate.unknown(len(setup.columns))
-        for each in self.estimates(at):
-            estimate = each.estimate
-            if each.time <= at and each.time % (CHECKPOINT_STEPS * self._step) == 0:
-                passed.append(each)
-        return estimate, passed[1:]
-
-    def estimates(self, until: float) -> Iterator[Checkpoint]:
-        """The latest checkpoint, and then the estimate after each segment. The last one is at `until`."""
-        setup, step = self._area.setup, self._step
-        if saved := checkpoints.latest(self._db, self._key, until):
-            fields = setup.carried(setup_of(self._db, saved.revision_key), np.array(saved.estimate), np.nan)
-            time, estimate = saved.time, Estimate(*fields)
-        else:
-            time, estimate = floor_to(EARLIEST, CHECKPOINT_STEPS * step), Estimate.unknown(len(setup.columns))
-        yield Checkpoint(time, setup.key, estimate)
+    def walk(self, time: int, known: Estimate, until: float, setup: Setup) -> Iterator[tuple[int, Estimate]]:
+        """Carry an estimate forward: each segment's end, and the estimate there. The last is for `until`."""
+        step = self._step
         while time < until:
             segment = self._segment(time, until, setup)
             if segment.is_idle and (rest_until := self._rest_until(time, until)) > segment.end:
-                schedule = segment.schedule
-                estimate = estimate.rested(
-                    schedule.dynamics.retention[0], schedule.model_error_mwh, (rest_until - time) // step
-                )
-                time = rest_until
+                retention, error = segment.schedule.dynamics.retention[0], segment.schedule.model_error_mwh
+                time, known = rest_until, known.rested(retention, error, (rest_until - time) // step)
             else:
-                time, estimate = segment.end, segment.advance(estimate, until)[0]
-            yield Checkpoint(time, setup.key, estimate)
+                time, known = segment.end, segment.advance(known, until)[0]
+            yield time, known
 
     def segments(self, start: int, end: int, setup: Setup | None) -> Iterator[Segment]:
         """Over [start, end), for the classes of `setup`, or else for those of the dispatch in force."""
@@ -92,12 +77,22 @@ class AreaHistory:
             yield segment
             start = segment.end
 
-    def planned(self, start: int, steps: int) -> Steps:
+    def planned_power_mw(self, start: int, steps: int) -> Array:
         """What is in force over some steps, for the current classes."""
-        parts = [each.planned for each in self.segments(start, start + steps * self._step, self._area.setup)]
-        return Steps(
-            np.vstack([each.grid_mw for each in parts]), np.vstack([each.power_mw for each in parts])
-        )
+        setup, end = self._area.setup, start + steps * self._step
+        power = np.zeros((steps, len(setup.columns)))
+        time = start
+        while time < end:
+            header = self._in_force(time)
+            until = min(end, header.until if header else self._next_start(time))
+            if header:
+                first, last = ((each - header.start) // self._step for each in (time, until))
+                if first < (last := min(last, header.horizon_steps)):
+                    own, planned = setup_of(self._db, header.revision_key), self._steps(header, last)
+                    rows = setup.carried(own, planned.power_mw[first:last], 0.0)
+                    power[(time - start) // self._step :][: len(rows)] = rows
+            time = until
+        return power
 
     def supplied_mwh(self, start: int, end: int) -> Array:
         """What each of the current classes delivered in the steps in which it supplied."""
@@ -106,12 +101,12 @@ class AreaHistory:
             supplied += np.maximum(segment.schedule.delivered_mw(segment.readings), 0).sum(axis=0)
         return supplied * self._step / 3600
 
-    def peak_mw(self, start: int, end: int) -> float | None:
-        """The highest generation, as it happened."""
+    def peak_mw(self, start: int, end: int) -> Array:
+        """The highest generation, as it happened, or NaN. It is one figure."""
         peak = np.nan
         for segment in self.segments(start, end, None):
             peak = np.fmax.reduce(segment.grid_mw()[:, 2], initial=peak)
-        return None if np.isnan(peak) else float(peak)
+        return np.array([peak])
 
     def planned_generation_mw(self, time: int) -> float | None:
         header = self._in_force(time)
@@ -126,6 +121,7 @@ class AreaHistory:
         return availability.read(self._db, self._key, first, first + steps, setup.columns)
 
     def _segment(self, start: int, until: float, setup: Setup | None) -> Segment:
+        self._area.give_way()
         step, header = self._step, self._in_force(start)
         end = min(ceil_to(until, step), ceil_to(start + 1, CHECKPOINT_STEPS * step))
         end = min(end, header.until if header else self._next_start(start))
@@ -147,21 +143,33 @@ class AreaHistory:
         declared = self.declared(start, count, setup)
         limits = fleet.limits(start, count, step, declared)
         schedule = PowerSchedule.of(fleet, limits, start, step, planned.power_mw)
-        taken = readings.between(self._db, self._key, start, min(end, until), setup.columns)
+        taken = self._readings(start, min(end, until), setup)
+        self.work += 1 + len(taken.time) / _READINGS_PER_WORK
         is_idle = covered <= 0 and declared is None and not len(taken.time)
         return Segment(setup, header, planned, limits, schedule, taken, initial, is_idle)
 
+    def _readings(self, after: int, until: float, setup: Setup) -> Readings:
+        db, key, columns = self._db, self._key, setup.columns
+        if self._is_hurried:
+            return readings.newest_between(db, key, after, until, columns, _HURRIED_READINGS + len(columns))
+        return readings.between(db, key, after, until, columns, any_unfiled=self._any_unfiled)
+
+    @cached_property
+    def _any_unfiled(self) -> bool:
+        return readings.has_unfiled(self._db, self._key)
+
     def _rest_until(self, time: int, until: float) -> int:
-        """The start of the next step in which anything happens."""
+        """The last time for a checkpoint before anything happens."""
         step = self._step
         reading = readings.next_time(self._db, self._key, time)
         declared = availability.next_step(self._db, self._key, time // step)
-        return min(
+        happens = min(
             floor_to(until, step),
             self._next_start(time),
             FOREVER if reading is None else ceil_to(reading, step) - step,
             FOREVER if declared is None else declared * step,
         )
+        return floor_to(happens, CHECKPOINT_STEPS * step)
 
     def _next_start(self, time: int) -> int:
         following = dispatches.next_in_force(self._db, self._key, time)

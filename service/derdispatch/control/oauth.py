@@ -3,7 +3,7 @@
 import secrets
 
 from derdispatch.control.access import digest, new_secret
-from derdispatch.control.context import Context
+from derdispatch.control.context import SERVICE, Context
 from derdispatch.control.refusals import Unauthenticated
 from derdispatch.store import access_tokens, tokens
 from derdispatch.store.database import next_epoch
@@ -21,7 +21,7 @@ def wrong_credentials() -> Unauthenticated:
 def grant(context: Context, parent: Token) -> str:
     """The access token has its parent's rights, and ends with it."""
     secret, now = new_secret(), context.clock()
-    with context.database.write() as db:
+    with context.transaction(SERVICE) as db:  # The parent is checked here, for OAuth's own refusal.
         if parent.parent_id or not access_tokens.lock_parent(db, parent.digest):
             raise wrong_credentials()
         ended_early = access_tokens.trim(db, parent.id, now, _MOST_AT_ONCE - 1)

@@ -41,7 +41,7 @@ def performance(area: AreaView, since: float | None, until: float | None) -> Per
             and PRICE in segment.planned.more
             and not np.isnan(segment.planned.price_per_mwh).all()
         ):
-            tally = SavingsTally(history, area.setup, segment.schedule.start)
+            tally = SavingsTally(area, segment.schedule.start)
         if tally:
             tally.add(segment)
         grids.append(segment.grid_mw())

@@ -6,12 +6,13 @@ from derdispatch.control.context import AreaView
 from derdispatch.control.history import AreaHistory
 from derdispatch.control.setup import Setup, setup_of
 from derdispatch.control.state import timeline_over
+from derdispatch.control.totals import Totals
 from derdispatch.model.contracts import DailyLimits
 from derdispatch.model.groups import Tree, shared_limits
 from derdispatch.model.limits import Array
 from derdispatch.model.local_time import day_numbers, start_of_day
 from derdispatch.model.plan import Plan
-from derdispatch.store import areas, checkpoints, plans
+from derdispatch.store import areas, backlog, plans
 
 # A plan that rides a limit leaves it by rounding alone. This share of a rating does not count.
 _TOLERANCE = 1e-5
@@ -22,7 +23,7 @@ def replan_needed(area: AreaView) -> bool:
     latest, setup, step = area.latest, area.setup, area.step_seconds
     if latest is None or area.open_from is None or latest.status == "stopped":
         return False
-    if latest.revision_key == setup.key and checkpoints.last_arrival(area.db, area.row.key) is None:
+    if latest.revision_key == setup.key and not backlog.has_news(area.db, area.row.key):
         return False
     start, end = max(latest.start, area.open_from), latest.start + latest.horizon_steps * step
     then = setup_of(area.db, latest.revision_key)
@@ -50,7 +51,7 @@ def _passes_a_daily_limit(area: AreaView, start: int, power_mw: Array) -> bool:
     fleet, step, zone = area.setup.fleet, area.step_seconds, area.setup.area.timezone
     if not fleet.has_daily_limits:
         return False
-    supplied = AreaHistory(area).supplied_mwh(start_of_day(start, step, zone), start)
+    supplied = Totals(area, AreaHistory(area)).supplied_mwh(start_of_day(start, step, zone), start)
     daily = DailyLimits.of(fleet.daily_supply_mwh, day_numbers(start, len(power_mw), step, zone), supplied)
     excess = daily.used_mwh(power_mw, step / 3600) - daily.allowance_mwh
     return bool((excess > _TOLERANCE * fleet.daily_supply_mwh + 1e-9).any())

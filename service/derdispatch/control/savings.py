@@ -4,8 +4,9 @@ from collections import Counter
 
 import numpy as np
 
-from derdispatch.control.history import AreaHistory, Segment
-from derdispatch.control.setup import Setup
+from derdispatch.control.context import AreaView
+from derdispatch.control.estimates import estimate_at
+from derdispatch.control.history import Segment
 from derdispatch.model.estimate import Estimate
 from derdispatch.model.limits import Array
 from derdispatch.model.local_time import start_of_month
@@ -20,9 +21,9 @@ class SavingsTally:
     the span's own, and no peak from before it counts.
     """
 
-    def __init__(self, history: AreaHistory, present: Setup, start: int) -> None:
-        self._setup, self._estimate = present, history.estimate(start)[0]
-        self._idle_soc_mwh = np.full(len(present.columns), np.nan)  # had the classes been left alone
+    def __init__(self, area: AreaView, start: int) -> None:
+        self._setup, self._estimate = area.setup, estimate_at(area, start)
+        self._idle_soc_mwh = np.full(len(area.setup.columns), np.nan)  # had the classes been left alone
         self._costs: Counter[str] = Counter(energy=0, payments=0, discomfort=0)
         self._peaks: dict[
             int, tuple[float, Array]

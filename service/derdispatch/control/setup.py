@@ -6,13 +6,14 @@ from functools import cached_property, lru_cache
 import numpy as np
 from sqlalchemy import Connection
 
-from derdispatch.model.attributes import ORIGINS, PHYSICS
+from derdispatch.model.attributes import ATTRIBUTE, ORIGINS, PHYSICS
 from derdispatch.model.fleet import Fleet, Indices, fleet_of
 from derdispatch.model.limits import Array
 from derdispatch.store import areas
 from derdispatch.store.areas import Revision
 from derdispatch_client.wire.area import Area
 
+_NO_REVISION = -1
 _CACHED_REVISIONS = 64
 _cache: dict[int, "Setup"] = {}
 
@@ -51,6 +52,10 @@ class Setup:
 
     def class_key(self, class_id: str) -> int:
         return self.revision.class_keys[self.fleet.column[class_id]]
+
+    def only(self, columns: tuple[int, ...]) -> "Setup":
+        """With some of its classes, so that a walk through history costs no more than they need."""
+        return self if len(columns) == len(self.columns) else _part(self, columns)
 
     def carried(self, other: "Setup", values: Array, otherwise: Array | float) -> Array:
         """Values with a column for each of another revision's classes, rearranged into this one's columns."""
@@ -99,6 +104,26 @@ def revise(area: Area, current: Setup | None, dispatched: Setup | None) -> Revis
             next_key += 1
     aggregators = sorted({*fleet.owners, *(current.aggregators if current else ())})
     return Revision(area.model_dump_json(exclude={"clock"}), keys, next_key, origins, aggregators)
+
+
+@lru_cache(maxsize=8)
+def _part(setup: Setup, columns: tuple[int, ...]) -> Setup:
+    whole, chosen, rules = setup.fleet, list(columns), setup.fleet.calendars.rules
+    revision = setup.revision._replace(
+        class_keys=[setup.revision.class_keys[column] for column in columns],
+        origins={name: values[chosen] for name, values in setup.revision.origins.items()},
+    )
+    kept = {new: rules[old] for new, old in enumerate(columns) if old in rules}
+    fleet = replace(
+        whole,
+        ids=tuple(whole.ids[column] for column in columns),
+        owners=tuple(whole.owners[column] for column in columns),
+        calendars=replace(whole.calendars, rules=kept),
+        **{name: getattr(whole, name)[chosen] for name in ATTRIBUTE},
+    )
+    part = Setup(_NO_REVISION, revision)
+    vars(part).update(area=setup.area, fleet=fleet)  # in place of what its document would give
+    return part
 
 
 @lru_cache(maxsize=8)

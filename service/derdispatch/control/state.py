@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from derdispatch.control.context import AreaView
+from derdispatch.control.estimates import estimate_at
 from derdispatch.control.history import AreaHistory
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.times import ceil_to, floor_to, iso
@@ -28,7 +29,7 @@ class Timeline(NamedTuple):
 
 def estimate(area: AreaView, at: float | None) -> Estimate:
     """With no time, as in a replay area before its first dispatch, nothing is known yet."""
-    return Estimate.unknown(len(area.setup.columns)) if at is None else AreaHistory(area).estimate(at)[0]
+    return Estimate.unknown(len(area.setup.columns)) if at is None else estimate_at(area, at)
 
 
 def timeline(area: AreaView, since: float | None, until: float | None) -> Timeline:
@@ -61,7 +62,7 @@ def span(
 
 def timeline_over(area: AreaView, start: int, end: int) -> Timeline:
     history, initial = AreaHistory(area), area.setup.fleet.initial_soc_mwh
-    known = history.estimate(start)[0]
+    known = estimate_at(area, start)
     sequence: list[int | None] = []
     socs, grids, powers, held, prices = [known.soc_mwh[np.newaxis]], [], [], [], []
     for segment in history.segments(start, end, area.setup):

@@ -1,16 +1,19 @@
 """Taking in readings. A batch is stored whole or not at all."""
 
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
-from derdispatch.control.context import AreaView, Context
-from derdispatch.control.history import CHECKPOINT_STEPS, AreaHistory
+from derdispatch.control import totals
+from derdispatch.control.context import SERVICE, AreaView, Context
 from derdispatch.control.idempotency import IdempotentRequest
-from derdispatch.control.refusals import Forbidden, NotFound
-from derdispatch.engine.refusals import Invalid, Refusal
+from derdispatch.control.ownership import Rights
+from derdispatch.control.refusals import NotFound, Unavailable
+from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.times import iso, on_grid
 from derdispatch.model.fleet import Fleet
-from derdispatch.store import checkpoints, contacts, readings
+from derdispatch.store import backlog, contacts, dispatches, readings
+from derdispatch.store.database import StoreUnavailable
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.base import MAX_SERIES
 from derdispatch_client.wire.telemetry import Reading, Telemetry
@@ -18,27 +21,94 @@ from derdispatch_client.wire.telemetry import Reading, Telemetry
 _PLAUSIBLE_SOC = 1.5  # times capacity
 _PLAUSIBLE_POWER = 10  # times the larger power rating, or the capacity per hour if that is more
 _CLOCK_SKEW_SECONDS = 60
-_CATCH_UP_SEGMENTS = 48
+_ATTEMPTS = 5
+
+
+class _Batch(NamedTuple):
+    """Checked, and ready to store."""
+
+    size: int
+    slices: list[readings.Slice]
+    earliest: Mapping[int, float]  # by class key
+    powered_steps: set[float]  # the starts of the steps that have a power reading
+    reporters: set[str]
 
 
 def report(
     context: Context, caller: Token, area_id: str, batch: Telemetry, *, force: bool, key: str | None
 ) -> None:
-    keyed = IdempotentRequest.of(caller, key, batch)
-    with context.writing(area_id) as area:
-        if keyed.claim(area):
-            accept(area, caller, batch.readings, force=force)
+    take(
+        context,
+        caller,
+        area_id,
+        lambda _: batch.readings,
+        IdempotentRequest.of(caller, key, batch),
+        force=force,
+    )
 
 
-def accept(area: AreaView, caller: Token, batch: Sequence[Reading], *, force: bool) -> None:
-    """As `report`, inside a transaction that holds the area's lock."""
-    fleet = area.setup.fleet
+def take(
+    context: Context,
+    caller: Token,
+    area_id: str,
+    readings_of: Callable[[AreaView], Sequence[Reading]],
+    keyed: IdempotentRequest,
+    *,
+    force: bool,
+) -> None:
+    """The readings are made and checked under no lock, and so again if the area changes meanwhile."""
+    for _ in range(_ATTEMPTS):
+        with context.reading(area_id, caller) as seen:
+            if keyed.earlier(seen) is not None:
+                return
+            batch = _checked(seen, caller, readings_of(seen), force=force)
+        with context.writing(area_id, caller) as area:
+            if (area.row.revision_key, area.row.clock) != (seen.row.revision_key, seen.row.clock):
+                continue
+            unfiled = _store(area, caller, batch) if keyed.claim(area) and batch.size else 0
+        # The batch is stored. Its sender waits for the filing, so that uploads cannot outrun it, and a
+        # background job does any that a fault leaves undone.
+        with suppress(StoreUnavailable, Unavailable, NotFound):
+            while unfiled and file_some(context, area_id):
+                unfiled -= 1
+        return
+    raise Unavailable("area_busy", "the area changed during every attempt to take the readings; try again")
+
+
+def file_some(context: Context, area_id: str) -> bool:
+    with context.writing(area_id, SERVICE) as area:
+        return readings.file_next(area.db, area.row.key)
+
+
+def refuse_too_late(area: AreaView, caller: Token, earliest: float, field: str, *, force: bool) -> None:
+    """All SoC from `earliest` on is derived again, so a mistyped year would rewrite a long history."""
+    step, present = area.step_seconds, area.present
+    if present is None or present - earliest <= MAX_SERIES * step or (force and caller.role == "operator"):
+        return
+    first = dispatches.first_start(area.db, area.row.key)
+    if first is not None and present - first > MAX_SERIES * step:
+        raise Invalid(
+            "too_late",
+            f"{iso(earliest)} lies behind more than {MAX_SERIES:,} steps of history; check the date. "
+            "If it is right, the operator can send it with ?force=true",
+            field=field,
+        )
+
+
+def _checked(area: AreaView, caller: Token, batch: Sequence[Reading], *, force: bool) -> _Batch:
+    fleet, step = area.setup.fleet, area.step_seconds
+    times = [each.time.timestamp() for each in batch]
+    starts = [time if each.power_mw is None else time - step for each, time in zip(batch, times, strict=True)]
     # All of them first, so that no other refusal can tell an aggregator anything of another's class.
+    rights = Rights(area, caller, min(starts, default=0) - step)
     columns = [
-        own_column(area, caller, each.class_id, f"readings[{n}].class") for n, each in enumerate(batch)
+        rights.column(each.class_id, start, time, f"readings[{index}].class")
+        for index, (each, start, time) in enumerate(zip(batch, starts, times, strict=True))
     ]
     rows = []
-    for index, (reading, column) in enumerate(zip(batch, columns, strict=True)):
+    earliest: dict[int, float] = {}
+    for index, (reading, column, time) in enumerate(zip(batch, columns, times, strict=True)):
+        area.give_way()
         _check_time(area, reading, f"readings[{index}].time")
         if not force:
             _check_size(fleet, column, reading, f"readings[{index}]")
@@ -47,41 +117,22 @@ def accept(area: AreaView, caller: Token, batch: Sequence[Reading], *, force: bo
             soc = (2 * reading.soc_fraction - 1) * float(fleet.capacity_mwh[column])
         error = None if soc is None else reading.soc_error_mwh
         key = area.setup.revision.class_keys[column]
-        rows.append(readings.ReadingRow(key, reading.time.timestamp(), soc, error, reading.power_mw))
-    if not rows:
-        return
-    earliest = min(each.time for each in rows)
-    note_arrival(area, caller, earliest, "readings", force=force)
-    readings.add(area.db, area.row.key, rows)
-    contacts.note_reports(area.db, area.row, {fleet.owners[column] for column in columns}, area.now)
-    area.record(caller, "telemetry", f"{len(rows)} readings, from {iso(earliest)}")
-    _catch_up(area, earliest)
+        rows.append(readings.ReadingRow(key, time, soc, error, reading.power_mw))
+        earliest[key] = min(time, earliest.get(key, time))
+    if rows:
+        refuse_too_late(area, caller, min(times), "readings", force=force)
+    powered = {start for start, time in zip(starts, times, strict=True) if start < time}
+    reporters = {caller.aggregator or fleet.owners[column] for column in columns}
+    return _Batch(len(rows), readings.sliced(rows), earliest, powered, reporters)
 
 
-def own_column(area: AreaView, caller: Token, class_id: str, field: str | None = None) -> int:
-    """The column of a class that the caller may use. To an aggregator, another's looks like none."""
-    fleet = area.setup.fleet
-    column = fleet.column.get(class_id)
-    if caller.aggregator and (column is None or fleet.owners[column] != caller.aggregator):
-        raise Forbidden("not_your_class", f"{caller.aggregator} has no class {class_id}", field=field)
-    if column is None:
-        refusal: type[Refusal] = Invalid if field else NotFound
-        raise refusal("unknown_class", f"area {area.row.id} has no class {class_id}", field=field)
-    return column
-
-
-def note_arrival(area: AreaView, caller: Token, earliest: float, field: str, *, force: bool) -> None:
-    """All SoC from `earliest` on is derived again, so a mistyped year could hold up the next dispatch."""
-    outdated = checkpoints.note_arrival(area.db, area.row.key, earliest)
-    # Dispatches posted far ahead leave checkpoints too, and those are not history.
-    behind = min(outdated * CHECKPOINT_STEPS, ((area.present or earliest) - earliest) / area.step_seconds)
-    if behind > MAX_SERIES and not (force and caller.role == "operator"):
-        raise Invalid(
-            "too_late",
-            f"{iso(earliest)} lies behind more than {MAX_SERIES:,} steps of history; check the date. "
-            "If it is right, the operator can send it with ?force=true",
-            field=field,
-        )
+def _store(area: AreaView, caller: Token, batch: _Batch) -> int:
+    """Returns how many slices are left to file."""
+    backlog.note(area.db, area.row.key, batch.earliest)
+    totals.discard(area, batch.powered_steps)
+    contacts.note_reports(area.db, area.row, batch.reporters, area.now)
+    area.record(caller, "telemetry", f"{batch.size} readings, from {iso(min(batch.earliest.values()))}")
+    return readings.add(area.db, area.row.key, batch.slices)
 
 
 def _check_time(area: AreaView, reading: Reading, field: str) -> None:
@@ -110,14 +161,3 @@ def _check_size(fleet: Fleet, column: int, reading: Reading, field: str) -> None
                 "if it is right, add ?force=true",
                 field=f"{field}.{name}",
             )
-
-
-def _catch_up(area: AreaView, until: float) -> None:
-    """Dispatches save checkpoints. While there are none, as in a long stop, readings do, a few at a time."""
-    span = CHECKPOINT_STEPS * area.step_seconds
-    saved = checkpoints.latest(area.db, area.row.key, until)
-    if saved is None or until - saved.time > _CATCH_UP_SEGMENTS * span:
-        walked = islice(AreaHistory(area).estimates(until), 1, _CATCH_UP_SEGMENTS)
-        checkpoints.add(
-            area.db, area.row.key, (each for each in walked if each.time < until and not each.time % span)
-        )

@@ -1,22 +1,28 @@
 """A stop: every class goes to zero power, and nothing is solved."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from derdispatch.engine.decision import Decision
 from derdispatch.engine.limits import daily_limits
 from derdispatch.engine.situation import Situation
+from derdispatch.engine.times import iso
 from derdispatch.engine.warnings import overloads
 from derdispatch.model.groups import shared_limits
 from derdispatch.model.limits import Array
 from derdispatch.model.outlook import Outlook
 from derdispatch.model.plan import Plan, Portfolio, Steps
-from derdispatch_client.wire.dispatch import SolverReport
+from derdispatch_client.wire.dispatch import DispatchWarning, SolverReport
+
+_LARGE_STEP = 0.05  # of generation
 
 
-def wind_down(situation: Situation, power_mw: Array, ramp_steps: int) -> Decision:
+def wind_down(situation: Situation, power_mw: Array, ramp_steps: int, at_most_mw: Array | None) -> Decision:
     """Take every class from its present power to zero in equal steps.
 
     A class gets there sooner if a limit requires it. It is never pushed the other way, not even to meet one.
+    `at_most_mw` is what an earlier stop still asks for over the ramp, if there is one.
     """
     area, steps = situation.area, situation.area.horizon_steps
     initial = situation.estimate.begun(situation.fleet.initial_soc_mwh).soc_mwh
@@ -27,6 +33,9 @@ def wind_down(situation: Situation, power_mw: Array, ramp_steps: int) -> Decisio
     for t in range(ramp_steps):
         most = np.clip(dynamics.power_between(t, soc, limits.min_soc_mwh[t]), 0, limits.max_supply_mw[t])
         least = np.clip(dynamics.power_between(t, soc, limits.max_soc_mwh[t]), -limits.max_absorb_mw[t], 0)
+        if at_most_mw is not None:
+            most = np.minimum(most, np.maximum(at_most_mw[t], 0.0))
+            least = np.maximum(least, np.minimum(at_most_mw[t], 0.0))
         if daily:
             most = np.minimum(most, daily.most_supply_mw(t, used_mwh, situation.step_hours))
         power[t] = np.clip(power_mw * (ramp_steps - t) / (ramp_steps + 1), least, most) + 0.0
@@ -50,6 +59,30 @@ def wind_down(situation: Situation, power_mw: Array, ramp_steps: int) -> Decisio
     report = SolverReport(name="none", seconds=0.0, gap=None)
     binding_soc = path[: area.shift_steps + 1]
     warnings = list(overloads(situation, shared, power, "since a stop goes to zero power whatever it needs"))
+    warnings += _large_steps(situation, power_mw, plan.steps[: ramp_steps + 1])
     return Decision(
         situation.start, "stopped", plan, binding_soc, situation.previous_reference_mw, report, warnings
     )
+
+
+def ramp_steps_of(power_mw: Array) -> int:
+    """How many of a stop's steps pass before every class is at zero."""
+    return int(np.flatnonzero(power_mw.any(axis=1)).max(initial=-1)) + 1
+
+
+def _large_steps(situation: Situation, before_mw: Array, ramp: Steps) -> Iterator[DispatchWarning]:
+    """Only what the stop itself moves counts, against what generation would be without that move."""
+    moved = -np.diff(ramp.power_mw.sum(axis=1), prepend=before_mw.sum())
+    unmoved = np.abs(ramp.generation_mw - moved)
+    if situation.previous_generation_mw is not None:  # where no forecast reaches
+        unmoved = np.where(np.isnan(unmoved), abs(situation.previous_generation_mw), unmoved)
+    large = np.flatnonzero(np.abs(moved) > _LARGE_STEP * unmoved)
+    if len(large):
+        t = int(large[np.abs(moved[large]).argmax()])
+        when = iso(situation.start + t * situation.area.step_seconds)
+        yield DispatchWarning(
+            code="large_step",
+            detail=f"generation must {'rise' if moved[t] > 0 else 'fall'} by {abs(moved[t]):,.6g} MW, "
+            f"from {unmoved[t]:,.6g} MW, in the step from {when}; "
+            "a stop with more ramp_steps moves it in smaller steps",
+        )

@@ -3,15 +3,18 @@
 import secrets
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, delete, insert, select, update
+from sqlalchemy import Connection, bindparam, insert, select, update
 
 from derdispatch.model.limits import Array
 from derdispatch.model.outlook import NO_OUTLOOK, Outlook
 from derdispatch.store import format_1
 from derdispatch.store.arrays import pack, pack_named, pack_rows, unpack, unpack_named, unpack_rows
-from derdispatch.store.database import allow_long_statements, next_epoch, upsert
+from derdispatch.store.database import upsert
 from derdispatch.store.tables import areas, outlooks, revisions
 from derdispatch_client.wire.area import Clock
+
+# The id of a deleted area begins with this until its rows are gone. No other can.
+RETIRED = "~"
 
 
 class AreaRow(NamedTuple):
@@ -54,7 +57,8 @@ def find_or_add(db: Connection, area_id: str) -> AreaRow:
 
 
 def page(db: Connection, after: str = "", limit: int | None = None, only: str | None = None) -> list[AreaRow]:
-    query = select(areas).where(areas.c.id > after).order_by(areas.c.id).limit(limit)
+    query = select(areas).where(areas.c.id > after, ~areas.c.id.startswith(RETIRED))
+    query = query.order_by(areas.c.id).limit(limit)
     return [AreaRow(*row) for row in db.execute(query.where(areas.c.id == only) if only else query)]
 
 
@@ -63,13 +67,6 @@ def change(db: Connection, row: AreaRow, **values: Any) -> AreaRow:
     values["version"] = row.version + 1
     db.execute(_UPDATE, {"area": row.key, **values})
     return row._replace(**values)
-
-
-def remove(db: Connection, row: AreaRow) -> None:
-    """With its history and its tokens."""
-    allow_long_statements(db)
-    db.execute(delete(areas).where(areas.c.key == row.key))
-    next_epoch(db)
 
 
 def add_revision(db: Connection, area_key: int, revision: Revision) -> int:

@@ -1,16 +1,17 @@
 """Dispatches, and which is in force when."""
 
 from collections.abc import Iterator, Mapping
+from itertools import groupby
 from typing import Any
 
-from sqlalchemy import Connection, Row, bindparam, insert, select, update
+from sqlalchemy import BigInteger, Connection, Row, bindparam, func, insert, select, update
 
 from derdispatch.model.dispatch import Dispatch, Header
 from derdispatch.model.limits import Array
 from derdispatch.model.plan import Steps
 from derdispatch.store import format_1
 from derdispatch.store.arrays import pack, pack_named, unpack, unpack_named
-from derdispatch.store.tables import dispatches
+from derdispatch.store.tables import areas, dispatches
 
 _OF_STEPS = "steps."
 _FIRST_BATCH, _LARGEST_BATCH = 64, 4096
@@ -26,6 +27,13 @@ _EFFECTIVE = _HEADERS.where(_c.until > _c.start)
 _BACKWARDS = _EFFECTIVE.where(_c.start <= bindparam("time")).order_by(_c.start.desc())
 _FORWARDS = _EFFECTIVE.where(_c.start > bindparam("time")).order_by(_c.start)
 _IN_FORCE, _NEXT = _BACKWARDS.limit(1), _FORWARDS.limit(1)
+_FIRST_START = select(func.min(_c.start)).where(_IN_AREA)
+_REVISIONS = _FORWARDS.with_only_columns(_c.start, _c.revision_key)
+_ITS_LATEST = (_c.area_key == areas.c.key) & (_c.sequence == areas.c.latest_sequence)
+_STOP_START = select(_c.start).where(_ITS_LATEST, _c.status == "stopped").scalar_subquery()
+_STOPPING = select(areas.c.id).where(
+    areas.c.clock == "live", bindparam("time", type_=BigInteger) < _STOP_START
+)
 _SUPERSEDE = (
     update(dispatches)
     .where(_IN_AREA, _c.start >= bindparam("since"), _c.until > bindparam("time"))
@@ -87,6 +95,23 @@ def next_in_force(db: Connection, area_key: int, time: int) -> Header | None:
     """The first to come into force after a time."""
     row = db.execute(_NEXT, {"area": area_key, "time": time}).first()
     return Header(*row) if row else None
+
+
+def first_start(db: Connection, area_key: int) -> int | None:
+    start: int | None = db.execute(_FIRST_START, {"area": area_key}).scalar()
+    return start
+
+
+def revisions_from(db: Connection, area_key: int, time: float) -> list[tuple[int, int]]:
+    """The revision in force at a time and each that follows it, with the start of a dispatch that had it."""
+    first = in_force(db, area_key, time)
+    rows = db.execute(_REVISIONS, {"area": area_key, "time": first.start - 1 if first else int(time // 1)})
+    return [(next(run).start, key) for key, run in groupby(rows, lambda row: row.revision_key)]
+
+
+def areas_stopping_after(db: Connection, time: float) -> list[str]:
+    """The live areas whose latest dispatch is a stop that starts after a time."""
+    return list(db.execute(_STOPPING, {"time": int(time // 1)}).scalars())
 
 
 def forwards(db: Connection, area_key: int, time: int) -> list[Header]:

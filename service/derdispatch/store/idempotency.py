@@ -11,7 +11,9 @@ LIFETIME_SECONDS = 48 * 3600
 _c = idempotency_keys.c
 _IN_AREA = _c.area_key == bindparam("area")
 _FIND = select(idempotency_keys).where(_IN_AREA, _c.key == bindparam("key"))
-_EXPIRE = delete(idempotency_keys).where(_IN_AREA, _c.seen_at < bindparam("before"))
+# A few at a time, since the request that finds a flood of old keys may be a stop.
+_SOME_EXPIRED = select(_c.key).where(_IN_AREA, _c.seen_at < bindparam("before")).limit(100)
+_EXPIRE = delete(idempotency_keys).where(_IN_AREA, _c.key.in_(_SOME_EXPIRED))
 
 
 def find(db: Connection, area_key: int, key: str) -> tuple[str, int] | None:

@@ -29,6 +29,7 @@ class Part(NamedTuple):
 _ONE_PLAN = (plans.c.area_key == bindparam("area")) & (plans.c.sequence == bindparam("sequence"))
 _ITS_PARTS = (parts.c.area_key == bindparam("area")) & (parts.c.sequence == bindparam("sequence"))
 _EXISTS = select(plans.c.sequence).where(_ONE_PLAN)
+_START_STATE = select(plans.c.start_state).where(_ONE_PLAN)
 _STEPS = select(plans.c.grid_mw, plans.c.power_mw, plans.c.more).where(_ONE_PLAN)
 _PARTS = select(parts).where(_ITS_PARTS, parts.c.aggregator.in_(bindparam("aggregators", expanding=True)))
 _OLDEST = (
@@ -92,6 +93,15 @@ def get(db: Connection, area_key: int, sequence: int, fleet: Fleet) -> Plan | No
         price=None if row.price is None else unpack(row.price, -1),
         portfolio=Portfolio(**{each.name: arrays.get(each.name) for each in fields(Portfolio)}),
     )
+
+
+def estimate(db: Connection, area_key: int, sequence: int) -> Estimate | None:
+    """The one that a plan started from."""
+    blob = db.execute(_START_STATE, {"area": area_key, "sequence": sequence}).scalar()
+    if blob is None:
+        return None
+    start = unpack_rows(blob, format_1.START_STATE)
+    return Estimate(**{name: start[name] for name in format_1.ESTIMATE})
 
 
 def exists(db: Connection, area_key: int, sequence: int) -> bool:

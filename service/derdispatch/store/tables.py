@@ -179,14 +179,38 @@ availability = Table(
     _more(),
 )
 
-# Readings and availability that no dispatch has seen yet, and the first instant that each bears on.
+# Slices of large batches, until they are filed in `readings`. A later one replaces an earlier one's values.
+unfiled_readings = Table(
+    "unfiled_readings",
+    metadata,
+    Column("id", _Serial, primary_key=True),
+    _area(primary_key=False),
+    Column("first_time", Double, nullable=False),
+    Column("last_time", Double, nullable=False),
+    Column("readings", LargeBinary, nullable=False),
+    Index("unfiled_readings_by_area", "area_key", "id"),
+)
+
+# Readings and availability that no checkpoint has seen yet, and the first instant that each bears on.
 arrivals = Table(
     "arrivals",
     metadata,
     Column("id", _Serial, primary_key=True),
     _area(primary_key=False),
     Column("earliest", Double, nullable=False),
+    _more(),  # that instant for each class
     Index("arrivals_by_area", "area_key", "id"),
+)
+
+# What is left of the arrivals that have been seen.
+backlogs = Table(
+    "backlogs",
+    metadata,
+    _area(),
+    Column("version", BigInteger, nullable=False),
+    Column("has_news", Boolean, nullable=False),
+    Column("is_behind", Boolean, nullable=False),
+    Column("outdated", LargeBinary),  # for each class, the time from which its checkpoints are out of date
 )
 
 # Estimates derived from the rows above. Deleting them loses nothing but time.
@@ -197,6 +221,25 @@ checkpoints = Table(
     Column("time", BigInteger, primary_key=True),
     Column("revision_key", BigInteger, nullable=False),
     Column("estimate", LargeBinary, nullable=False),
+)
+
+# The peak and the energy supplied in each hour. They too are derived.
+totals = Table(
+    "totals",
+    metadata,
+    _area(),
+    Column("start", BigInteger, primary_key=True),
+    Column("kind", Text, primary_key=True),
+    Column("revision_key", BigInteger, nullable=False),
+    Column("figures", LargeBinary, nullable=False),
+)
+
+leases = Table(
+    "leases",
+    metadata,
+    Column("job", Text, primary_key=True),
+    Column("holder", Text, nullable=False),
+    Column("until", Double, nullable=False),
 )
 
 acknowledgements = Table(

@@ -11,7 +11,11 @@ from pydantic import ValidationError
 from derdispatch.api.openadr.events import Event, Span
 from derdispatch.api.openadr.report_body import Descriptor, Interval, Period, Report, ResourceReport
 from derdispatch.control import telemetry
-from derdispatch.control.context import AreaView
+from derdispatch.control.context import AreaView, Context
+from derdispatch.control.idempotency import IdempotentRequest
+from derdispatch.control.ownership import Rights
+from derdispatch.control.refusals import Forbidden
+from derdispatch.control.setup import setup_of
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.times import iso
 from derdispatch.store.tokens import Token
@@ -32,28 +36,48 @@ class _Value:
     end: float
 
 
-def accept(area: AreaView, caller: Token, event: Event, report: Report) -> None:
-    """All of it is taken, or none. The caller holds the area's lock."""
-    fleet, descriptors = area.setup.fleet, _descriptors(report)
+def accept(context: Context, caller: Token, event: Event, report: Report) -> None:
+    """All of it is taken, or none."""
     places: list[str] = []
-    readings: list[Reading] = []
-    for index, resource in enumerate(report.resources):
-        place = f"resources[{index}]"
-        column = _column(area, caller, event, resource.resource_name, f"{place}.resourceName")
-        for value in _values(resource, place, event.span, descriptors):
-            places.append(value.place)
-            readings.append(_reading(value, fleet.ids[column], float(fleet.capacity_mwh[column]), area))
-            if len(readings) > MAX_READINGS:
-                _refuse("resources", f"there are over {MAX_READINGS:,} values; send them in several reports")
+
+    def readings_of(area: AreaView) -> list[Reading]:
+        if area.row.key != event.span.area.row.key:  # It was deleted and made again in between.
+            raise unknown_event()
+        span = Span(area, event.span.header, event.span.binding)
+        fleet, descriptors = area.setup.fleet, _descriptors(report)
+        readings: list[Reading] = []
+        rights = Rights(area, caller, span.header.start)
+        places.clear()
+        for index, resource in enumerate(report.resources):
+            place = f"resources[{index}]"
+            name = _class_id(span, event.aggregator, resource.resource_name, f"{place}.resourceName")
+            rights.spans(name, f"{place}.resourceName")
+            for value in _values(resource, place, span, descriptors):
+                area.give_way()
+                places.append(value.place)
+                readings.append(_reading(value, name, float(fleet.capacity_mwh[fleet.column[name]]), area))
+                if len(readings) > MAX_READINGS:
+                    detail = f"there are over {MAX_READINGS:,} values; send them in several reports"
+                    _refuse("resources", detail)
+        return readings
+
     try:
-        telemetry.accept(area, caller, readings, force=False)
-    except Invalid as refusal:
-        which = re.match(r"readings\[(\d+)\]", refusal.field or "")
-        field = places[int(which[1])] if which else "resources"
+        telemetry.take(
+            context, caller, event.span.area.row.id, readings_of, IdempotentRequest(None), force=False
+        )
+    except (Invalid, Forbidden) as refusal:
+        which = re.match(r"readings(?:\[(\d+)\]|$)", refusal.field or "")
+        if which is None:
+            raise
         detail = refusal.detail
         if refusal.code == "implausible_reading":  # Its remedies, MW and ?force, are the native API's.
             detail = "it is far beyond what the resource can do; check that it is in its descriptor's units"
-        raise Invalid(refusal.code, detail, field=field) from refusal
+        field = places[int(which[1])] if which[1] else "resources"
+        raise type(refusal)(refusal.code, detail, field=field) from refusal
+
+
+def unknown_event() -> Invalid:
+    return Invalid("unknown_event", "this token has no such event; GET /events lists them", field="eventID")
 
 
 def _refuse(place: str, detail: str) -> NoReturn:
@@ -82,13 +106,14 @@ def _descriptors(report: Report) -> dict[str, Descriptor]:
     return found
 
 
-def _column(area: AreaView, caller: Token, event: Event, name: str, place: str) -> int:
-    fleet = area.setup.fleet
-    owned = fleet.owned.get(event.aggregator, [])
-    if name != "AGGREGATED_REPORT" or fleet.column.get(name) in owned:
-        return telemetry.own_column(area, caller, name, place)
+def _class_id(span: Span, aggregator: str, name: str, place: str) -> str:
+    """An aggregated report stands for the one class that the aggregator had in the event."""
+    fleet = setup_of(span.area.db, span.header.revision_key).fleet
+    owned = [fleet.ids[column] for column in fleet.owned.get(aggregator, [])]
+    if name != "AGGREGATED_REPORT" or name in owned:
+        return name
     if len(owned) != 1:
-        _refuse(place, f"{event.aggregator} has {len(owned)} resources; report on each by its name")
+        _refuse(place, f"{aggregator} has {len(owned)} resources; report on each by its name")
     return owned[0]
 
 

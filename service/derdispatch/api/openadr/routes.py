@@ -19,7 +19,6 @@ from derdispatch.api.render import respond
 from derdispatch.api.service import context_of
 from derdispatch.control.refusals import Forbidden, NotFound
 from derdispatch.engine.documents import Json
-from derdispatch.engine.refusals import Invalid
 
 router = vtn_router(TokenRoute)
 
@@ -167,19 +166,13 @@ def update_report(request: Request, report_id: str, report: Report) -> Response:
 def _take(request: Request, report: Report, report_id: str) -> Json:
     caller = caller_of(request)
     with _reading(request) as scope:
+        context_of(request).authorise(scope.db, caller)  # or a token that has ended would find no event
         event = events.find(scope, report.event_id)
-    unknown = Invalid(
-        "unknown_event", "this token has no such event; GET /events lists them", field="eventID"
-    )
     if event is None:
-        raise unknown
-    with context_of(request).writing(event.span.area.row.id) as area:
-        if area.row.key != event.span.area.row.key:  # It was deleted and made again in between.
-            raise unknown
-        span = events.Span(area, event.span.header, event.span.binding)
-        reports.accept(area, caller, event._replace(span=span), report)
+        raise reports.unknown_event()
+    reports.accept(context_of(request), caller, event, report)
     return (
-        metadata("REPORT", report_id, area.now, area.now)
+        metadata("REPORT", report_id, scope.now, scope.now)
         | {"clientID": caller.issued_id}
         | report.model_dump(mode="json", exclude_none=True)
     )

@@ -19,14 +19,14 @@ from derdispatch.api.parameters import (
     columns_named,
 )
 from derdispatch.api.service import Service, context_of, service_of
-from derdispatch.control import areas, dispatching
-from derdispatch.control.dispatching import Published
+from derdispatch.control import areas, dispatching, stopping
+from derdispatch.control.publishing import Published
 from derdispatch.control.records import dispatch_record, plan_record
 from derdispatch.engine import documents
 from derdispatch.engine.refusals import Invalid
 from derdispatch_client.wire.area import AreaStatus
 from derdispatch_client.wire.base import Page
-from derdispatch_client.wire.dispatch import Dispatch, Forecast, Plan, Stop
+from derdispatch_client.wire.dispatch import Dispatch, Forecast, Plan, Resume, Stop
 
 router = guarded_router("Dispatch", AREA)
 
@@ -74,16 +74,19 @@ async def stop(
 
     def work() -> Response:
         return _created(
-            service, dispatching.stop(service.context, caller, area, body or Stop(), key=idempotency_key)
+            service, stopping.stop(service.context, caller, area, body or Stop(), key=idempotency_key)
         )
 
     return await service.urgently(work)
 
 
 @router.post("/resume")
-def resume(request: Request, area: AreaId, idempotency_key: IdempotencyKey = None) -> AreaStatus:
-    """Take forecasts again. Power stays at zero until one comes."""
-    dispatching.resume(context_of(request), caller_of(request), area, key=idempotency_key)
+def resume(
+    request: Request, area: AreaId, body: Resume | None = None, idempotency_key: IdempotencyKey = None
+) -> AreaStatus:
+    """Take forecasts again. Power stays at zero until one comes. It is 409 if another stop stands."""
+    sequence = body.sequence if body else None
+    stopping.resume(context_of(request), caller_of(request), area, sequence, key=idempotency_key)
     with context_of(request).reading(area) as view:
         return areas.status(view)
 

@@ -7,7 +7,43 @@ revision = "0002"
 down_revision = "0001"
 
 
+def _area(*, primary_key: bool = True) -> sa.Column[int]:
+    owner = sa.ForeignKey("areas.key", ondelete="CASCADE")
+    return sa.Column("area_key", sa.BigInteger(), owner, primary_key=primary_key, nullable=False)
+
+
 def upgrade() -> None:
+    op.create_table(
+        "unfiled_readings",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), primary_key=True),
+        _area(primary_key=False),
+        sa.Column("first_time", sa.Double(), nullable=False),
+        sa.Column("last_time", sa.Double(), nullable=False),
+        sa.Column("readings", sa.LargeBinary(), nullable=False),
+        sa.Index("unfiled_readings_by_area", "area_key", "id"),
+    )
+    op.create_table(
+        "backlogs",
+        _area(),
+        sa.Column("version", sa.BigInteger(), nullable=False),
+        sa.Column("has_news", sa.Boolean(), nullable=False),
+        sa.Column("is_behind", sa.Boolean(), nullable=False),
+        sa.Column("outdated", sa.LargeBinary(), nullable=True),
+    )
+    op.create_table(
+        "totals",
+        _area(),
+        sa.Column("start", sa.BigInteger(), primary_key=True),
+        sa.Column("kind", sa.Text(), primary_key=True),
+        sa.Column("revision_key", sa.BigInteger(), nullable=False),
+        sa.Column("figures", sa.LargeBinary(), nullable=False),
+    )
+    op.create_table(
+        "leases",
+        sa.Column("job", sa.Text(), primary_key=True),
+        sa.Column("holder", sa.Text(), nullable=False),
+        sa.Column("until", sa.Double(), nullable=False),
+    )
     op.create_table(
         "area_request_keys",
         sa.Column("area", sa.Text(), primary_key=True),
@@ -16,5 +52,5 @@ def upgrade() -> None:
         sa.Column("outcome", sa.JSON(), nullable=False),
         sa.Column("seen_at", sa.Double(), nullable=False),
     )
-    for table in ("revisions", "outlooks", "dispatches", "plans", "parts", "availability"):
+    for table in ("revisions", "outlooks", "dispatches", "plans", "parts", "availability", "arrivals"):
         op.add_column(table, sa.Column("more", sa.LargeBinary(), nullable=True))

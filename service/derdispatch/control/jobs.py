@@ -1,0 +1,18 @@
+"""All of the service's background work."""
+
+from derdispatch.control import areas, catch_up, stopping, telemetry
+from derdispatch.control.background import Job
+from derdispatch.store import backlog, dispatches, readings, removal
+
+JOBS = (
+    Job(
+        "publish_future_stops_again",
+        1,
+        lambda db, now: dispatches.areas_stopping_after(db, now + stopping.CLOCK_SKEW_SECONDS),
+        stopping.publish_again,
+        is_leased=False,  # A stop must not wait for a lease.
+    ),
+    Job("file_readings", 10, lambda db, _: readings.areas_with_unfiled(db), telemetry.file_some),
+    Job("catch_up", 2, lambda db, _: backlog.waiting_areas(db), catch_up.step),
+    Job("purge_deleted_areas", 10, lambda db, _: removal.retired(db), areas.purge_some),
+)

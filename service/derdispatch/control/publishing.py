@@ -1,0 +1,48 @@
+"""Storing a decision as an area's next dispatch."""
+
+from typing import NamedTuple
+
+from derdispatch.control import totals
+from derdispatch.control.context import AreaView
+from derdispatch.control.idempotency import IdempotentRequest
+from derdispatch.control.records import dispatch_record
+from derdispatch.engine.decision import Decision
+from derdispatch.engine.documents import DispatchRecord
+from derdispatch.engine.times import iso
+from derdispatch.store import areas, checkpoints, dispatches, plans
+from derdispatch.store.tokens import Token
+from derdispatch_client.wire.area import Clock
+
+
+class Published(NamedTuple):
+    record: DispatchRecord
+    is_new: bool  # false when an idempotency key was seen before
+
+
+def publish(
+    area: AreaView,
+    caller: Token,
+    decision: Decision,
+    keyed: IdempotentRequest,
+    clock: Clock,
+    *,
+    stopped: bool,
+) -> Published:
+    """Under the area's lock."""
+    db, key, fleet = area.db, area.row.key, area.setup.fleet
+    sequence, start = area.row.latest_sequence + 1, decision.start
+    dispatch = decision.as_dispatch(area.now, sequence, area.row.revision_key)
+    dispatches.add(db, key, dispatch)
+    plans.add(db, key, sequence, decision.plan, decision.soc_mwh, fleet.owned)
+    checkpoints.discard(db, key, start + 1)
+    totals.discard_from(area, start)
+    keyed.remember(area, sequence)
+    action = "stop" if decision.status == "stopped" else "dispatch"
+    area.record(caller, action, f"sequence {sequence}, from {iso(start)}")
+    areas.change(db, area.row, latest_sequence=sequence, clock=clock, stopped=stopped)
+    return Published(DispatchRecord(area.row.id, area.step_seconds, fleet, dispatch), is_new=True)
+
+
+def repeated(area: AreaView, keyed: IdempotentRequest) -> Published | None:
+    sequence = keyed.earlier(area)
+    return None if sequence is None else Published(dispatch_record(area, sequence), is_new=False)

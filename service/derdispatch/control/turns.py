@@ -1,0 +1,59 @@
+"""Who goes first within one replica: a stop, and then each area's other writers in order of arrival."""
+
+import threading
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from derdispatch.control.refusals import Unavailable
+
+_WAIT_SECONDS = 15
+_GIVE_WAY_SECONDS = 0.25  # so that a stop which is stuck slows the rest, and does not halt it
+
+
+class Turns:
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._writers: defaultdict[str, deque[threading.Event]] = defaultdict(deque)
+        self._stops = 0
+        self._no_stop = threading.Event()
+        self._no_stop.set()
+
+    @contextmanager
+    def stop(self) -> Iterator[None]:
+        with self._lock:
+            self._stops += 1
+            self._no_stop.clear()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._stops -= 1
+                if not self._stops:
+                    self._no_stop.set()
+
+    def give_way(self) -> None:
+        """Pause while a stop is under way, since threads share one interpreter. Hold no lock meanwhile."""
+        if self._stops:
+            self._no_stop.wait(_GIVE_WAY_SECONDS)
+
+    @contextmanager
+    def writer(self, area_id: str) -> Iterator[None]:
+        """Writers queue here and not at the area's lock, so a stop finds at most one of them ahead of it."""
+        called = threading.Event()
+        with self._lock:
+            queue = self._writers[area_id]
+            queue.append(called)
+            queue[0].set()
+        try:
+            if not called.wait(_WAIT_SECONDS):
+                raise Unavailable("area_busy", "other writes kept the area locked; try again")
+            self.give_way()
+            yield
+        finally:
+            with self._lock:
+                queue.remove(called)
+                if queue:
+                    queue[0].set()
+                else:
+                    del self._writers[area_id]
