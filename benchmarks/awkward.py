@@ -8,6 +8,7 @@ Each accepted answer is audited from its power alone, by code that shares nothin
 import argparse
 import sys
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,8 +20,15 @@ from derdispatch.solvers import Unsolved, solve, statement
 from derdispatch.solvers.core import Core
 
 
-def awkward_problem(seed: int, most_steps: int = 2016, most_cells: int = 20_000) -> Problem:
-    """Areas range over eight orders of magnitude, and so, in a quarter of them, do the classes of one area.
+def awkward_problem(seed: int, most_steps: int = 2016, most_cells: int = 20_000) -> Core:
+    asked, _ = awkward_area(seed, most_steps, most_cells)
+    return replace(asked, limits=reachable(asked.limits, asked.initial_soc_mwh, asked.step_hours))
+
+
+def awkward_area(seed: int, most_steps: int, most_cells: int) -> tuple[Core, Array]:
+    """A problem with its limits as they were asked for, and its classes' capacities.
+
+    Areas range over eight orders of magnitude, and so, in a quarter of them, do the classes of one area.
 
     There are zero weights, retention of 0 and 1, zero capacity and power, limits that move or coincide,
     targets out of reach, classes that start outside their limits, and flat forecasts.
@@ -85,7 +93,7 @@ def awkward_problem(seed: int, most_steps: int = 2016, most_cells: int = 20_000)
     usual = generation_weight * (scale / size if random.random() < 0.5 else np.ones(count))
     soc_weight = sometimes(random.choice([0, 0.2, 0.2, 1]), 0, usual * decades(-3, 1, count))
     power_weight = sometimes(random.choice([0.2, 1]), 0, usual * decades(-4, 0, count))
-    return Core(
+    asked = Core(
         step_hours=hours,
         demand_mw=demand,
         reference_mw=float(sometimes(0.3, scale * random.uniform(0, 5), demand.mean())),
@@ -95,8 +103,9 @@ def awkward_problem(seed: int, most_steps: int = 2016, most_cells: int = 20_000)
         soc_weight=soc_weight,
         power_weight=power_weight,
         initial_soc_mwh=soc,
-        limits=reachable(limits, soc, hours),
+        limits=limits,
     )
+    return asked, capacity
 
 
 def cost(problem: Problem, power_mw: Array) -> float:

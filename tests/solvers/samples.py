@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.fleets import changed, problem_of, unlike_area
+from benchmarks.portfolios import posed
 from derdispatch.model.reach import reachable
 from derdispatch.solvers import solve
 from derdispatch.solvers.chain import SOLVERS
@@ -49,3 +50,62 @@ def solved(problem, solver):
     solution = solve(problem, solver)
     assert (solution.solver, solution.rejected) == (solver, ())
     return solution
+
+
+def portfolio(seed, size=1.0, worth=1.0, order=None):
+    """A random area of a few classes as the engine poses it. Most have limits that conflict.
+
+    `size` scales power and energy, `worth` scales money, and `order` reorders the list of classes.
+    """
+    random, hours = np.random.default_rng(seed), np.arange(16)
+    draw, chance = random.uniform, lambda share: random.random() < share
+    classes = []
+    for index in range(random.integers(2, 6)):
+        capacity, opens = size * draw(5, 40), random.integers(18, 30)
+        each = {
+            "id": f"class-{index}",
+            "group": random.choice([None, "town", "street", "farm"]),
+            "retention": 1 if chance(0.5) else draw(0.7, 0.99),
+            "capacity_mwh": capacity,
+            "max_supply_mw": size * draw(2, 15),
+            "max_absorb_mw": size * draw(2, 15),
+            "initial_soc_mwh": capacity * draw(-1.1, 1.1),
+            "model_error_mwh": capacity * draw(0, 0.05),
+            "soc_weight": draw(0.01, 1),
+            "power_weight": draw(0.01, 0.1),
+            "supply_cost_per_mwh": worth * draw(0, 20),
+            "discomfort_cost_per_hour": worth * size * draw(0, 50),
+        }
+        if chance(0.4):
+            each |= {"charge_efficiency": draw(0.8, 1), "discharge_efficiency": draw(0.8, 1)}
+        if chance(0.4):
+            each["daily_supply_mwh"] = capacity * draw(0, 1)
+        if chance(0.6):
+            window = {"from": f"{opens % 24:02}:00", "to": f"{(opens + 2) % 24:02}:00"}
+            each["calendar"] = [
+                window | {random.choice(["min_soc_mwh", "max_soc_mwh"]): capacity * draw(-1, 1)}
+            ]
+        classes.append(each)
+    area = {
+        "goal": "cost" if chance(0.6) else "flatten",
+        "step_seconds": 3600,
+        "horizon_steps": len(hours),
+        "shift_steps": 2,
+        "soc_margin": 2 * chance(0.5),
+        "peak_charge_per_mw": worth * draw(0, 500) * chance(0.5),
+        "price_slope": worth / size * draw(0, 1) * chance(0.5),
+        "max_generation_mw": size * draw(110, 150),
+        "groups": [
+            {"id": "street", "parent": "town", "demand_share": 0.1, "max_import_mw": size * draw(8, 20)},
+            {"id": "town", "demand_share": 0.4, "max_import_mw": size * draw(40, 60)},
+            {"id": "farm", "max_import_mw": size * draw(0, 5), "max_export_mw": size * draw(0, 5)},
+        ],
+        "classes": order(classes) if order else classes,
+    }
+    forecast = {
+        "start": "2023-08-31T16:00:00Z",  # Both a day and a month end within the horizon.
+        "net_demand_mw": (size * (100 + 30 * np.sin(hours / 2 + seed) + draw(-5, 5, 16))).tolist(),
+        "price_per_mwh": (worth * (draw(10, 60) + 40 * np.sin(hours / 3 + seed) + draw(-5, 5, 16))).tolist(),
+        "peak_so_far_mw": size * draw(100, 140),
+    }
+    return posed(area, forecast)

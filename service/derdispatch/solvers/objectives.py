@@ -35,7 +35,7 @@ def own_objective(problem: Problem) -> Core:
         return _with_toll(replace(core, power_weight=weight), LESS_POWER * price)
     if core.limits.losses:
         charge, discharge = core.limits.losses
-        return _with_toll(core, LESS_BURNING * typical_price(core) * (charge * discharge < 1))
+        return _with_toll(core, np.where(charge * discharge < 1, LESS_BURNING * typical_price(core), 0.0))
     return core
 
 

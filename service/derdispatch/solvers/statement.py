@@ -9,7 +9,6 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy.sparse import eye_array
 
 from derdispatch.model.contracts import DailyLimits
 from derdispatch.model.costs import Quantity
@@ -229,7 +228,8 @@ def _between_zero_and(most: Array) -> Any:
     free = np.flatnonzero(most > 0)
     if not len(free):
         return cp.Constant(most)
-    return eye_array(len(most), format="csc")[:, free] @ cp.Variable(len(free), bounds=[0, most[free]])
+    place = np.where(most > 0, np.cumsum(most > 0), 0)
+    return cp.hstack([np.zeros(1), cp.Variable(len(free), bounds=[0, most[free]])])[place]
 
 
 def _answer(statement: Statement, dual_unit: float) -> Answer:

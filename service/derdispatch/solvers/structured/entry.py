@@ -3,21 +3,21 @@
 import numpy as np
 
 from derdispatch.model.limits import Array
-from derdispatch.model.problem import Problem
 from derdispatch.solvers.answer import Answer
 from derdispatch.solvers.cache import compile_cached
+from derdispatch.solvers.core import Core
 from derdispatch.solvers.sizes import swing_mw
 from derdispatch.solvers.structured import layout, method, prices, transfer
 from derdispatch.solvers.structured.generation import Generation, generation_of
 
 
-def solve(problem: Problem) -> Answer:
+def solve(problem: Core) -> Answer:
     """The answer has yet to be checked."""
     answer, _ = solve_by(problem, dense=prices.prefers_dense(*problem.limits.shape))
     return answer
 
 
-def solve_by(problem: Problem, *, dense: bool) -> tuple[Answer, int]:
+def solve_by(problem: Core, *, dense: bool) -> tuple[Answer, int]:
     """The answer by the chosen factorisation, and the iterations that it took."""
     steps, count = shape = problem.limits.shape
     fleet, generation = transfer.fleet_of(problem), generation_of(problem)
