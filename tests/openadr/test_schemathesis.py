@@ -16,10 +16,9 @@ from schemathesis.specs.openapi import checks
 
 from derdispatch.api import openadr
 from derdispatch.api.openadr.rules import PREFIX
-from derdispatch.cli.local import local_service
 from tests.harness import ok, past
 from tests.openadr.vtn import Ven, interval
-from tests.operations.processes import TOKEN, Caller
+from tests.operations.processes import served_on
 
 EXAMPLES = int(os.environ.get("DERDISPATCH_TEST_EXAMPLES", 0))
 CHECKS = [checks.status_code_conformance, checks.content_type_conformance, checks.response_schema_conformance]
@@ -76,13 +75,7 @@ schema.config.phases.coverage.enabled = False  # It would build reports of 50,00
 
 @pytest.fixture(scope="module", params=["postgresql", "sqlite"][: 1 + bool(EXAMPLES)])
 def ven(request, tmp_path_factory):
-    url = f"sqlite:///{tmp_path_factory.mktemp('vtn') / 'store.db'}"
-    if request.param == "postgresql":
-        url = request.getfixturevalue("postgres").new_database()
-    with (
-        local_service(url, TOKEN, args=["--solve-workers=1"]) as service,
-        Caller(service.url, service) as api,
-    ):
+    with served_on(request, tmp_path_factory.mktemp("vtn")) as api:
         api.area()
         api.dispatch()
         ven = Ven(api)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import httpx
 
+from derdispatch.cli.local import local_service
 from tests.harness import Api, bearer
 
 TOKEN = "the-operator's-token-of-real-processes"
@@ -36,6 +37,19 @@ class Caller(httpx.Client):
 
     def await_polls(self, count):
         eventually(lambda: f"derdispatch_open_polls {count}.0" in self.get("/metrics").text)
+
+
+@contextmanager
+def served_on(request, folder):
+    """A caller of a real service, on an empty database of the kind that the fixture's parameter names."""
+    url = f"sqlite:///{folder / 'store.db'}"
+    if request.param == "postgresql":
+        url = request.getfixturevalue("postgres").new_database()
+    with (
+        local_service(url, TOKEN, args=["--solve-workers=1"]) as service,
+        Caller(service.url, service) as api,
+    ):
+        yield api
 
 
 def eventually(happened, seconds=90):

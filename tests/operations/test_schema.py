@@ -17,10 +17,9 @@ import schemathesis
 from schemathesis.specs.openapi import checks
 
 from derdispatch.api.app import create_app
-from derdispatch.cli.local import local_service
 from derdispatch.engine.times import iso
 from tests.harness import PAST, bearer, ok
-from tests.operations.processes import TOKEN, Caller
+from tests.operations.processes import TOKEN, served_on
 
 EXAMPLES = int(os.environ.get("DERDISPATCH_TEST_EXAMPLES", 0))
 CHECKS = [
@@ -42,13 +41,7 @@ schema.config.phases.coverage.enabled = bool(EXAMPLES)
 # PostgreSQL is the stricter about what it stores.
 @pytest.fixture(scope="module", params=["postgresql", "sqlite"][: 1 + bool(EXAMPLES)])
 def api(request, tmp_path_factory):
-    url = f"sqlite:///{tmp_path_factory.mktemp('schema') / 'store.db'}"
-    if request.param == "postgresql":
-        url = request.getfixturevalue("postgres").new_database()
-    with (
-        local_service(url, TOKEN, args=["--solve-workers=1"]) as service,
-        Caller(service.url, service) as api,
-    ):
+    with served_on(request, tmp_path_factory.mktemp("schema")) as api:
         api.first, api.statuses = None, Counter()
         yield api
     print(
