@@ -4,7 +4,7 @@ import asyncio
 import re
 import tempfile
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -22,18 +22,31 @@ DAY = real_forecast(day=10)
 
 
 @contextmanager
-def serving(database="sqlite", args=()):
-    """Yields the service, on a new store, and an operator's HTTP client."""
+def new_store(database):
+    """Yields the URL of an empty store, on `sqlite` or `postgresql`."""
+    if database == "sqlite":
+        with tempfile.TemporaryDirectory() as folder:
+            yield f"sqlite:///{Path(folder, 'store.db')}"
+    else:
+        with Postgres() as server:
+            yield server.new_database()
+
+
+@contextmanager
+def serving_on(url, args=()):
+    """Yields the service and an operator's HTTP client."""
     prepare(wait=True)
-    with ExitStack() as stack:
-        if database == "sqlite":
-            url = f"sqlite:///{Path(stack.enter_context(tempfile.TemporaryDirectory()), 'store.db')}"
-        else:
-            url = stack.enter_context(Postgres()).new_database()
-        service = stack.enter_context(local_service(url, args=args))
+    with local_service(url, args=args) as service:
         headers = {"Authorization": f"Bearer {service.token}"}
-        client = httpx.Client(base_url=service.url, headers=headers, timeout=120, trust_env=False)
-        yield service, stack.enter_context(client)
+        with httpx.Client(base_url=service.url, headers=headers, timeout=120, trust_env=False) as client:
+            yield service, client
+
+
+@contextmanager
+def serving(database="sqlite", args=()):
+    """As `serving_on`, on a new store."""
+    with new_store(database) as url, serving_on(url, args) as served:
+        yield served
 
 
 def demand(number):
