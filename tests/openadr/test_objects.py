@@ -149,4 +149,5 @@ def test_what_is_not_offered(api):
         assert ven.read("subscriptions") == ven.read("reports") == []
         assert ven.read("notifiers") == {"WEBHOOK": False}
         for path in ("subscriptions/x", "reports/x", "notifiers/mqtt/topics/programs", "nothing"):
-            rejected(ven.call("GET", path), 404)
+            rejected(answer := ven.call("GET", path), 404)
+            assert answer.headers["content-type"] == "application/json"

@@ -91,9 +91,16 @@ def handle_errors(app: FastAPI) -> None:
             methods = {method for each in same_path for method in getattr(each, "methods", ["GET"])}
             error.headers = {"Allow": ", ".join(sorted(methods))}
         code = HTTPStatus(error.status_code).name.lower()
-        return problem(
-            error.status_code, code, f"{error.detail}; /docs lists the routes", headers=error.headers
+        is_openadr = "/openadr3/" in request.scope["path"]
+        listing = (
+            "OpenADR 3.1.0 defines the routes under /openadr3/3.1.0"
+            if is_openadr
+            else "/docs lists the routes"
         )
+        answer = problem(error.status_code, code, f"{error.detail}; {listing}", headers=error.headers)
+        if is_openadr:  # as the VTN's other refusals are
+            answer.headers["Content-Type"] = "application/json"
+        return answer
 
 
 def explained(error: Mapping[str, Any]) -> dict[str, str]:
