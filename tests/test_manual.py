@@ -33,10 +33,15 @@ def test_the_operators_page(server):
         assert not operator.status("caiso").stopped
 
 
-def test_the_sizing_example():
-    _, command = blocks("docs/aggregators.md", "sh")
-    sized = json.loads(run(command))["device_class"]
-    page = (ROOT / "docs/aggregators.md").read_text("utf-8")
+def test_the_sizing_examples():
+    battery, depot, sized = (json.loads(run(each))["device_class"] for each in blocks("docs/sizing.md", "sh"))
+    assert (battery["capacity_mwh"], battery["initial_soc_mwh"], battery["charge_efficiency"]) == (
+        200,
+        100,
+        0.9,
+    )
+    assert (depot["max_supply_mw"], depot["capacity_mwh"]) == (6, 30)
+    page = (ROOT / "docs/sizing.md").read_text("utf-8")
     assert (
         f"{sized['retention']:.4f}, {sized['capacity_mwh']:,.0f} MWh, {sized['max_supply_mw']:,.0f} MW"
         in page

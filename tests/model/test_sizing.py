@@ -50,6 +50,7 @@ def simulate(figures, hours, tick_seconds, seed=1):
     spells, ticks_on, ticks = {True: [], False: []}, 0, round(hours * 3600 / tick_seconds)
     for tick in range(ticks):
         heat_kw = (d.ambient_c - celsius) / d.resistance_c_per_kw + warms * d.cop * d.power_kw * on
+        heat_kw += (d.draw_litres_per_day or 0) / 86_400 * 4.186 * (d.inlet_c - celsius)
         celsius += heat_kw / d.capacitance_kwh_per_c * tick_seconds / 3600
         ticks_on += np.count_nonzero(on)
         stored = warms * (celsius - d.setpoint_c)
@@ -66,8 +67,9 @@ def simulate(figures, hours, tick_seconds, seed=1):
         (COOLING, 12),
         (COOLING | {"mode": "heating", "ambient_c": 0}, 12),
         (HEATING | {"resistance_c_per_kw": 30}, 24),
+        (HEATING | {"draw_litres_per_day": 500, "inlet_c": 10}, 24),
     ],
-    ids=["air conditioners", "heat pumps", "water heaters"],
+    ids=["air conditioners", "heat pumps", "water heaters", "with a draw"],
 )
 def test_three_thousand_single_thermostats_agree(figures, hours):
     figures = figures | {"count": 3000}
