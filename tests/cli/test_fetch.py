@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import threading
-from datetime import date, datetime
+from datetime import UTC, date, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import parse_qs, urlsplit
 
@@ -19,6 +19,7 @@ from tests.manual import blocks, run
 from tests.needs import shared
 
 SPRING = date(2019, 3, 10)
+RECENT = datetime.now(UTC).date() - timedelta(days=100)
 PAGE = b"<html><head><title>Down for maintenance</title></head></html>"
 
 
@@ -26,17 +27,31 @@ def published(name):
     return shared(f"data/formats/{name}").read_bytes()
 
 
+def span_of(url):
+    query = parse_qs(urlsplit(url).query)
+    return [datetime.strptime(query[name][0], "%Y%m%dT%H:%M%z") for name in ("startdatetime", "enddatetime")]
+
+
+def oasis_report(url):
+    """Made up, for the hours that were asked for."""
+    header, *rows = {
+        "SLD_FCST": ["TAC_AREA_NAME,MW", "CA ISO-TAC,20000"],
+        "SLD_REN_FCST": ["TRADING_HUB,RENEWABLE_TYPE,MW", "NP15,Solar,300", "NP15,Wind,200"],
+        "PRC_LMP": ["LMP_TYPE,MW", "MCE,40", "LMP,42"],
+    }[parse_qs(urlsplit(url).query)["queryname"][0]]
+    start, end = span_of(url)
+    hours = (start + timedelta(hours=n) for n in range((end - start) // timedelta(hours=1)))
+    lines = [f"{hour.isoformat()},DAM,{row}" for hour in hours for row in rows]
+    return archive({"a.csv": "\n".join([f"INTERVALSTARTTIME_GMT,MARKET_RUN_ID,{header}", *lines])})
+
+
 @pytest.fixture
 def site():
-    """Gives the answers in `site.first`, and after them the published files."""
+    """Gives the answers in `site.first`, and after them published files or a made-up OASIS report."""
     files = {
         "/outlook/history/20190310/netdemand.csv": published("caiso-outlook/20190310_netdemand.csv"),
         "/WindGenTotalLoadYTD_2014.xls": published("bpa/WindGenTotalLoadYTD_2014_short.xls"),
     }
-    for report in ("SLD_FCST", "SLD_REN_FCST"):
-        files[f"queryname={report}&"] = archive(
-            {"a.csv": published(f"caiso-oasis/{report}_DAM_20231105_dst_fall.csv")}
-        )
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
@@ -44,6 +59,7 @@ def site():
             usual = next(
                 ((200, {}, body) for part, body in files.items() if part in self.path), (404, {}, PAGE)
             )
+            usual = (200, {}, oasis_report(self.path)) if "oasisapi" in self.path else usual
             status, headers, body = server.first.pop(0) if server.first else usual
             self.send_response(status)
             for name, value in {"Content-Length": len(body), **headers}.items():
@@ -92,23 +108,26 @@ def fetch(site, cache, *arguments):
 
 
 def test_the_command_resumes_and_its_cache_is_input(site, tmp_path):
-    arguments = "2023-11-05", "2023-11-05", "--source", "oasis"
+    arguments, half = (
+        (str(RECENT), str(RECENT), "--source", "oasis"),
+        f"{RECENT:%Y%m}{1 if RECENT.day < 16 else 16:02}",
+    )
     site.first = [(200, {}, OASIS_ERROR)]
     failed = fetch(site, tmp_path, *arguments)
     assert failed.returncode == 1
     assert "No data returned" in failed.stderr
-    assert [path.name for path in (tmp_path / "oasis").iterdir()] == ["202311_SLD_REN_FCST_DAM.zip"]
+    assert [path.name for path in (tmp_path / "oasis").iterdir()] == [f"{half}_SLD_REN_FCST_DAM.zip"]
     resumed = fetch(site, tmp_path, *arguments)
     assert (resumed.returncode, len(resumed.stdout.splitlines()), len(site.asked)) == (0, 2, 3)
-    assert "[2/2] oasis/202311_SLD_REN_FCST_DAM.zip: already there" in resumed.stderr
-    assert read_history(Options([tmp_path / "oasis"])).steps == 300
+    assert f"[2/2] oasis/{half}_SLD_REN_FCST_DAM.zip: already there" in resumed.stderr
+    assert set(read_history(Options([tmp_path / "oasis"])).net_demand_mw) == {19_500}
 
 
 def test_the_manuals_example(site, tmp_path, monkeypatch):
     (script,) = [each for each in blocks("docs/data.md", "sh") if " fetch " in each]
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     printed = run(script.replace(" fetch ", f" fetch --mirror {site.url} --pause 0 "), cwd=tmp_path)
-    assert (len(site.asked), printed.count("Z,")) == (2, 288)
+    assert (len(site.asked), printed.count("Z,19500,42\n")) == (3, 288)
 
 
 def test_a_bpa_workbook_is_kept_as_served(downloader):
@@ -138,8 +157,9 @@ def test_what_is_not_data_is_never_kept(downloader, site, tmp_path, source, body
     assert not list(tmp_path.iterdir())
 
 
-def test_data_of_another_month_is_not_kept(downloader):
-    with pytest.raises(DownloadError, match="no values from 2019-03-01 to 2019-03-31"):
+def test_data_of_another_month_is_not_kept(downloader, site):
+    site.first = [(200, {}, archive({"a.csv": published("caiso-oasis/SLD_FCST_DAM_20231105_dst_fall.csv")}))]
+    with pytest.raises(DownloadError, match="no values from 2019-03-01 to 2019-03-15"):
         downloader.get(plan(SPRING, SPRING, ["oasis"])[0])
 
 
@@ -164,23 +184,59 @@ def test_requests_are_paced_and_an_early_copy_is_renewed(downloader, waits):
     item = plan(date(2023, 11, 5), date(2023, 11, 5), ["oasis"])[0]
     path, _ = downloader.get(item)
     assert downloader.get(item) == (path, False)
-    early = datetime.fromisoformat("2023-11-20T00:00Z").timestamp()
+    early = datetime.fromisoformat("2023-11-10T00:00Z").timestamp()
     os.utime(path, (early, early))
     assert downloader.get(item) == (path, True)
     assert waits == [5]
 
 
-def test_oasis_queries_tile_the_span_within_31_days_each():
-    queries = [
-        parse_qs(urlsplit(item.url).query)
-        for item in plan(date(2023, 1, 5), date(2024, 1, 1), ["oasis"])[::2]
-    ]
-    starts, ends = (
-        [datetime.strptime(each[name][0], "%Y%m%dT%H:%M%z") for each in queries]
-        for name in ("startdatetime", "enddatetime")
+def test_oasis_queries_tile_the_span_in_half_months():
+    starts, ends = zip(
+        *(span_of(item.url) for item in plan(date(2023, 1, 5), date(2024, 1, 1), ["oasis"])[::2]), strict=True
     )
-    assert (starts[0].isoformat(), len(starts), starts[1:]) == ("2023-01-01T08:00:00+00:00", 13, ends[:-1])
-    assert max((end - start).total_seconds() for start, end in zip(starts, ends, strict=True)) == 31 * 86_400
+    assert (starts[0].isoformat(), len(starts), starts[1:]) == ("2023-01-01T08:00:00+00:00", 25, ends[:-1])
+    assert max(end - start for start, end in zip(starts, ends, strict=True)) == timedelta(days=16)
+
+
+def test_a_whole_month_in_the_cache_serves(downloader, site, tmp_path):
+    (held := tmp_path / "oasis/202311_SLD_FCST_DAM.zip").parent.mkdir()
+    held.touch()
+    assert downloader.get(plan(date(2023, 11, 20), date(2023, 11, 20), ["oasis"])[0]) == (held, False)
+    assert not site.asked
+
+
+def test_a_query_that_timed_out_is_tried_again_and_prices_share_the_pace(downloader, site, waits):
+    site.first = [
+        (200, {}, archive({"a.xml": "<m:E><m:ERR_DESC>Timed out waiting for query response</m:ERR_DESC>"}))
+    ]
+    load, _, prices = plan(RECENT, RECENT, ["oasis", "oasis-prices"], ["dlap_sce-apnd"])
+    assert downloader.get(load)[1]
+    assert set(read_history(Options(prices=[downloader.get(prices)[0]])).price_per_mwh) == {42}
+    assert waits == [10, 5]
+    assert "queryname=PRC_LMP&version=12&node=DLAP_SCE-APND&market_run_id=DAM" in site.asked[-1]
+
+
+def test_days_that_oasis_has_dropped_get_the_cause_and_another_source(site, tmp_path):
+    site.first = [(200, {}, OASIS_ERROR)] * 9
+    result = fetch(site, tmp_path, "2019-01-01", "2019-02-10", "--source", "oasis")
+    assert (result.returncode, len(site.asked)) == (1, 1)
+    assert "only about 39 months" in result.stderr
+    assert "--source outlook" in result.stderr
+    assert "again" not in result.stderr
+
+
+def test_bpa_before_2011_is_refused_by_date(downloader, site):
+    with pytest.raises(DownloadError, match="before 2011"):
+        downloader.get(*plan(date(2010, 7, 1), date(2010, 7, 1), ["bpa-wind"]))
+    assert not site.asked
+
+
+@pytest.mark.parametrize(
+    ("nodes", "message"), [([], "name one with --node"), (["a/b&c"], "not a node's name")]
+)
+def test_prices_need_a_node(nodes, message):
+    with pytest.raises(InputError, match=message):
+        plan(SPRING, SPRING, ["oasis-prices"], nodes)
 
 
 @pytest.mark.parametrize(

@@ -36,13 +36,14 @@ def test_an_hourly_forecast_is_read_at_the_middle_of_each_step(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "must name the columns"),
-        ("time,ambient_c\n", "0 whole steps"),
-        ("time,ambient_c\n2023-09-01T12:00,30", "line 2: the time needs an offset"),
-        ("time,ambient_c\n2023-09-01T12:00Z,nan", "line 2: .* finite"),
-        ("time,ambient_c\n2023-09-01T12:00Z,30,5", "line 2: there are more cells"),
-        ("time,ambient_c\n2023-09-01T12:00Z", "line 2: "),
-        ("time,ambient_c\n2023-09-01T12:00Z,30\n2023-09-01T12:00Z,31", "line 3: the time is not later"),
+        ("", "is empty"),
+        ("time,ambient_c\n", "a header but no rows"),
+        ("time,ambient_c\n2023-09-01T12:00Z,30", "0 whole steps"),
+        ("time,ambient_c\n2023-09-01T12:00,30", "line 2: .* has no zone.*--timezone"),
+        ("time,ambient_c\n2023-09-01T12:00Z,nan", "only blanks"),
+        ("time,ambient_c\n2023-09-01T12:00Z,30,5", "line 2 has more cells"),
+        ("time,ambient_c\n2023-09-01T12:00Z,warm\n2023-09-01T13:00Z,30", "line 2: 'warm' is not a number"),
+        ("time,ambient_c\n2023-09-01T12:00Z,30\n2023-09-01T12:00Z,31", "two values.*line 2.*line 3"),
     ],
 )
 def test_a_bad_forecast_file_is_named_with_its_line(text, message, tmp_path):
@@ -57,3 +58,14 @@ def test_a_bad_forecast_file_is_named_with_its_line(text, message, tmp_path):
 def test_a_bad_figure_is_named(changes, message):
     with pytest.raises(InputError, match=message):
         run(**changes)
+
+
+def test_a_forecast_is_read_as_any_table_is(tmp_path):
+    path = tmp_path / "weather.csv"
+    path.write_text("Date;Time;Temperature (°F)\n13.09.2023;13:00;93,2\n13.09.2023;12:00;86\n", "utf-8")
+    printed = run(forecast=path, step_seconds=1800, ambient_c=None, timezone="America/Los_Angeles").stdout
+    path.write_text("time,ambient_c\n2023-09-13T19:00Z,30\n2023-09-13T20:00Z,34\n")
+    tidy = run(forecast=path, step_seconds=1800, ambient_c=None).stdout
+    assert json.loads(printed)["availability"] == json.loads(tidy)["availability"]
+    with pytest.raises(InputError, match="--sheet applies to the table of --forecast"):
+        run(sheet="Weather")

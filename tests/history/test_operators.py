@@ -1,4 +1,4 @@
-"""The kinds of table that operators publish, each as a small made-up file whose values count its intervals."""
+"""The kinds of table that operators publish, as small made-up files whose values count their intervals."""
 
 import datetime as dt
 
@@ -228,6 +228,23 @@ def test_row_tags_and_a_title_that_settles_the_order_of_dates(read, told):
     rows += [["D", "01/02/2024", f"{n:02}", 1000 * n] for n in (1, 2)] + [["T", "2 lines"]]
     history = read(text(rows), timezone="UTC", step=3600)
     assert (f"{history.start:%F %R}", history.net_demand_mw.tolist()) == ("2024-01-02 00:00", [1, 2])
+
+
+def test_a_total_row_that_adds_up_the_hours_too(read, told):
+    history = read("Date,HE,MW\n2023-09-13,1,5\n2023-09-13,2,6\nTotal,3,11", timezone="UTC", step=3600)
+    assert history.net_demand_mw.tolist() == [5, 6]
+    assert "footer" in told[0]
+
+
+def test_a_mistyped_label_is_named(read, told):
+    assert read(long("zone", {"Nroth": [1], "North": ["", 2, 3]}), where="zone=North").steps == 2
+    assert "'Nroth' may be mistyped" in told[0]
+
+
+def test_periods_that_are_not_understood_get_no_flag(read):
+    rows = [[f"2023-09-{day}", f"{n:.1E}", n] for day in (13, 14) for n in range(1, 49)]
+    with pytest.raises(InputError, match=r"differ in 'Period'.*give whole numbers$"):
+        read(text([["Date", "Period", "MW"], *rows]), column="MW", timezone="UTC")
 
 
 def test_sheets_are_chosen_or_added(read):

@@ -60,6 +60,8 @@ def read_columns(
     at_end = pieces[0].at_end
     written = {name: each.ends if at_end else each.times for name, each in series.items()}
     times = distinct(np.concatenate(list(written.values())))
+    if blank := len(distinct(np.concatenate([piece.times for piece in pieces]))) - len(times):
+        tell(f"{parsed.source}: times with no value are left out: {blank:,}")
     values = {name: np.full(len(times), np.nan) for name in series}
     for name, each in series.items():
         values[name][np.searchsorted(times, written[name])] = each.values

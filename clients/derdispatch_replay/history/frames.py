@@ -82,6 +82,9 @@ class Frame:
         for line, row in self.rows:
             row += [""] * (width - len(row))
             stamp, is_filled = row[time], row[values[0]][-1:].isdigit()
+            # A row of totals may have added up the hours too, and have its name in place of the date.
+            if len(times) > 1 and row[times[1]].lower().startswith(("total", "sum", "average", "mean")):
+                stamp = ""
             if not (is_filled and stamp[:1].isdigit()):
                 if day := day_in(row):
                     columns.days[len(columns.lines)] = day

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
@@ -12,6 +13,7 @@ from derdispatch_client.errors import InputError
 from derdispatch_replay.history.cells import Integers, is_number, key, listed, shown
 from derdispatch_replay.history.frames import Columns, Frame
 from derdispatch_replay.history.pieces import Layout, Piece, ReadContext, named
+from derdispatch_replay.history.stamps import DAY, HOUR
 from derdispatch_replay.history.tables import UnsuitableError
 
 SHEET = "sheet"
@@ -49,17 +51,17 @@ class RowFilter:
         for name, value in layout.where.items():
             self.wanted.setdefault(frame.keys.index(name), [value])
         self._keys = {column: set(map(label_key, values)) for column, values in self.wanted.items()}
-        self._seen: dict[int, dict[str, None]] = {column: {} for column in self.wanted}
+        self._seen: dict[int, Counter[str]] = {column: Counter() for column in self.wanted}
 
     def __call__(self, row: list[str]) -> bool:
         for column, keys in self._keys.items():
-            self._seen[column][row[column]] = None
+            self._seen[column][row[column]] += 1
             if label_key(row[column]) not in keys:
                 return False
         return True
 
     def check(self, tell: Callable[[str], None]) -> None:
-        """Names any value that was asked for and that no row has."""
+        """Names any value that was asked for and that no row has, and any that looks mistyped."""
         for column, seen in self._seen.items():
             lacking = [each for each in self.wanted[column] if label_key(each) not in map(label_key, seen)]
             cause = f"{self._frame.name} has no row whose {shown(self._frame.header[column])} is "
@@ -69,6 +71,15 @@ class RowFilter:
                 )
             if seen and lacking:
                 tell(cause + listed(lacking))
+            strays = [
+                each
+                for each, count in seen.items()
+                if count == 1 and label_key(each) not in self._keys[column]
+            ]
+            if strays and max(seen.values()) > 2:
+                tell(
+                    f"{self._frame.name}: {listed(strays)} may be mistyped, being in one row only, and is left out"
+                )
 
     def __str__(self) -> str:
         header = self._frame.header
@@ -181,7 +192,9 @@ def difference(
     for piece in pieces:
         if name in piece.labels:
             means[piece.labels[name]] += float(np.nansum(piece.values))
-    if _REVISION.search(key(name)):
+    if is_number(one.labels[name]) and not is_place(name) and (one.interval or 0) >= DAY - HOUR:
+        remedy = "if that column numbers the parts of each day, head it Period, and give whole numbers"
+    elif _REVISION.search(key(name)):
         remedy += ", or the row that stands first or last with --duplicates first or last"
     elif is_place(name) and not is_price and not total_among(means):
         remedy = f"add them up with --sum-over {shlex.quote(name)}, or {remedy}"

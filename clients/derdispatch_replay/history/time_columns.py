@@ -76,7 +76,7 @@ def find_time_columns(frame: Frame) -> TimeColumns:
         for column in range(len(keys)):
             if _counts_a_day(frame.sampled(column)):
                 best.setdefault("period", column)
-    within = next(([part] for part in ("clock", "hour", "period") if part in best), [])
+    within: list[str] = next(([part] for part in ("clock", "hour", "period") if part in best), [])
     if within == ["hour"]:
         within += [part for part in ("minute", "period") if part in best][:1]
     if "stamp" in best and not (days and within and rank(best["stamp"])[0]):
@@ -172,7 +172,7 @@ def read_written(
         and not ZONE_MARK.search(cells[0].rpartition(":")[2])
         and not zone_in(frame.header[parts[first]])
     ):
-        cells = [f"{cell} {zone}" for cell, zone in zip(cells, own["zone"], strict=True)]
+        cells = [f"{cell} {zone.rstrip('.')}" for cell, zone in zip(cells, own["zone"], strict=True)]
     stamps = read_stamps(
         cells, columns.place, context.options.date_order, context.tell, layout.zone, frame.titles
     )

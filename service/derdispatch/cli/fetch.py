@@ -15,6 +15,7 @@ from derdispatch_client.errors import InputError
 class SourceName(StrEnum):
     OUTLOOK = "outlook"
     OASIS = "oasis"
+    OASIS_PRICES = "oasis-prices"
     BPA_WIND = "bpa-wind"
     BPA_RESERVES = "bpa-reserves"
 
@@ -26,6 +27,10 @@ def command(
     end: Annotated[str, typer.Argument(metavar="END", help="The last day, which is included.")],
     source: Annotated[
         list[SourceName] | None, typer.Option(help="What to download. May be repeated.", show_default="all")
+    ] = None,
+    node: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Also get this CAISO node's day-ahead prices. May be repeated."),
     ] = None,
     cache: Annotated[
         Path | None,
@@ -39,21 +44,22 @@ def command(
         typer.Option(min=0, max=3600, help="Seconds between requests.", show_default="5 for OASIS, else 1"),
     ] = None,
 ) -> None:
-    """Download CAISO and BPA history, and print each file's path. Run it again to resume."""
+    """Download CAISO and BPA history and prices, and print each file's path. Run it again to resume."""
     import httpx
 
     from derdispatch_replay.history.download import Downloader, DownloadError, Source, plan
     from derdispatch_replay.history.stamps import read_day
 
-    sources = cast("list[Source]", [each.value for each in source or SourceName])
-    items = plan(read_day(start, "START"), read_day(end, "END"), sources)
+    chosen = source or [each for each in SourceName if each != SourceName.OASIS_PRICES]
+    sources = cast("list[Source]", [each.value for each in chosen] + ["oasis-prices"] * bool(node))
+    items = plan(read_day(start, "START"), read_day(end, "END"), sources, node or ())
     if mirror is not None and not _is_web_address(mirror):
         raise InputError(
             f"--mirror {mirror!r} is not a web address; write it like https://example.org/copies"
         )
     cache = cache or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "derdispatch"
     cache.mkdir(parents=True, exist_ok=True)
-    failed = 0
+    failed: list[DownloadError] = []
     with httpx.Client(timeout=120, headers={"User-Agent": f"derdispatch/{__version__}"}) as http:
         downloader = Downloader(cache, http, tell, mirror, pause)
         for number, item in enumerate(items, 1):
@@ -61,15 +67,18 @@ def command(
             try:
                 path, fresh = downloader.get(item)
             except DownloadError as error:
-                failed += 1
+                failed.append(error)
                 tell(f"{label}: failed: {error}")
             else:
                 tell(f"{label}: {f'{path.stat().st_size / 1000:,.0f} kB' if fresh else 'already there'}")
                 print(path, flush=True)
     if failed:
+        remedy = "Run the command again to try only those, or narrow it with --source"
+        if all(error.final for error in failed):
+            remedy = "They are too old for their source; see the remedy above"
+        held = len(items) - len(failed)
         raise InputError(
-            f"{failed} of {len(items)} files could not be had, and {len(items) - failed} are in {cache}. "
-            "Run the command again to try only those, or narrow it with --source"
+            f"{len(failed)} of {len(items)} files could not be had, and {held} are in {cache}. {remedy}"
         )
 
 

@@ -1,15 +1,16 @@
 """`derdispatch size`: what the routes under `/v1/sizing` answer, without a service."""
 
-import csv
-import math
 import sys
-from datetime import datetime
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import ValidationError
 from typer import Argument, Option
 
+from derdispatch.cli.groups import option_group
+from derdispatch.cli.inputs import TableFlags
+from derdispatch.cli.terminal import tell
 from derdispatch.model.nameplate import KINDS, AnyRequest
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.base import MAX_SERIES
@@ -27,7 +28,17 @@ def _flag(field: str, text: str | None = None) -> Any:
     )
 
 
+@dataclass(frozen=True)
+class _ForecastFlags(TableFlags):
+    timezone: Annotated[
+        str | None,
+        Option(metavar="ZONE", help="The zone of a depot's times, or of a forecast's that have none."),
+    ] = None
+
+
+@option_group("table_flags", _ForecastFlags)
 def command(
+    table_flags: _ForecastFlags,
     class_id: Annotated[str, Option("--id", help="The class's id.")],
     kind: Annotated[
         Literal["thermostats", "battery", "vehicles"], Argument(help="What the devices are.")
@@ -64,7 +75,6 @@ def command(
     arrival: Annotated[str | None, _flag("arrival")] = None,
     departure: Annotated[str | None, _flag("departure")] = None,
     days: Annotated[str | None, _flag("days", "The days on which they arrive, such as mon-fri.")] = None,
-    timezone: Annotated[str | None, _flag("timezone")] = None,
     group: Annotated[str | None, _flag("group")] = None,
     supply_cost_per_mwh: Annotated[float | None, _flag("supply_cost_per_mwh")] = None,
 ) -> None:
@@ -73,9 +83,12 @@ def command(
     from derdispatch.engine.sizing import size
 
     figures["id"] = figures.pop("class_id")
+    del figures["table_flags"]
+    if not forecast:
+        figures |= table_flags.given()
     _check_flags(figures.pop("kind"), figures)
     if forecast:
-        figures["forecast"] = _on_steps(forecast, step_seconds)
+        figures["forecast"] = _on_steps(forecast, step_seconds, table_flags)
     for name, read in (("arrival", time_of_day), ("departure", time_of_day), ("days", weekdays)):
         if name in figures:
             figures[name] = read(figures[name], _as_flag(name))
@@ -92,6 +105,10 @@ def _as_flag(field: object) -> str:
 def _check_flags(kind: str, figures: dict[str, Any]) -> None:
     fields = KINDS[kind].model_fields
     for name in figures:
+        if name not in fields and name != "timezone" and hasattr(TableFlags, name):
+            raise InputError(
+                f"{_as_flag(name)} applies to the table of --forecast; give one, or leave it out"
+            )
         if name not in fields:
             other = next(each for each, model in KINDS.items() if name in model.model_fields)
             raise InputError(
@@ -112,15 +129,18 @@ def _request(kind: str, figures: dict[str, Any]) -> AnyRequest:
         raise InputError(place + first["msg"].removeprefix("Value error, ")) from error
 
 
-def _on_steps(path: Path, step_seconds: int) -> dict[str, object]:
+def _on_steps(path: Path, step_seconds: int, flags: TableFlags) -> dict[str, object]:
     """The temperature at the middle of each whole step between the first row and the last."""
     import numpy as np
 
     from derdispatch.engine.times import ceil_to, iso
+    from derdispatch_replay.history import read_columns
+    from derdispatch_replay.history.options import Flags
 
-    times, ambient_c = _read(path)
-    start = ceil_to(times[0], step_seconds) if times else 0
-    steps = int((times[-1] - start) // step_seconds) if times else 0
+    table = read_columns(path, ["ambient_c"], flags=Flags(**flags.given()), tell=tell)
+    times, ambient_c = table.times, table.values["ambient_c"]
+    start = ceil_to(int(times[0]), step_seconds)
+    steps = (int(times[-1]) - start) // step_seconds
     if not 1 <= steps <= MAX_SERIES:
         raise InputError(
             f"{path}: its rows span {max(steps, 0):,} whole steps of {step_seconds} s; "
@@ -128,28 +148,3 @@ def _on_steps(path: Path, step_seconds: int) -> dict[str, object]:
         )
     middles = start + (np.arange(steps) + 0.5) * step_seconds
     return {"start": iso(start), "ambient_c": np.interp(middles, times, ambient_c).tolist()}
-
-
-def _read(path: Path) -> tuple[list[float], list[float]]:
-    times: list[float] = []
-    ambient_c: list[float] = []
-    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        rows = csv.DictReader(file, restval="", skipinitialspace=True)
-        try:
-            if not {"time", "ambient_c"} <= set(rows.fieldnames or ()):
-                raise InputError(f"{path}: the first line must name the columns time and ambient_c")
-            for row in rows:
-                time, value = datetime.fromisoformat(row["time"].strip()), float(row["ambient_c"])
-                if None in row:
-                    raise ValueError("there are more cells than columns")
-                if time.utcoffset() is None or not math.isfinite(value):
-                    raise ValueError("the time needs an offset, and the temperature must be finite")
-                if times and time.timestamp() <= times[-1]:
-                    raise ValueError("the time is not later than the one before")
-                times.append(time.timestamp())
-                ambient_c.append(value)
-        except (ValueError, csv.Error) as error:
-            raise InputError(
-                f"{path}, line {rows.line_num}: {error}; write rows like 2023-09-01T14:00:00-07:00,31.5"
-            ) from error
-    return times, ambient_c
