@@ -64,6 +64,9 @@ def test_the_manuals_example(save):
     area = read_fleet(save(*blocks("docs/data.md", "csv")))
     heaters = area.classes[0]
     assert (area.horizon_steps, heaters.retention, heaters.capacity_mwh) == (144, 0.99, 5000)
+    battery = area.classes[1]
+    assert (battery.capacity_mwh, battery.initial_soc_mwh, battery.supply_cost_per_mwh) == (200, 100, 15)
+    assert (area.peak_charge_per_mw, len(area.groups), battery.calendar[0].to) == (12_000, 2, "06:00")
 
 
 def test_a_name_serves_as_the_id_unless_there_is_one(save, told):

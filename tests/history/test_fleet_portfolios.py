@@ -181,6 +181,7 @@ def test_a_fraction_under_a_heading_in_percent_is_told(fleet, told):
         (f"{BATTERY},charge_efficiency\na,400,100,0.9,0.9", "line 2: .*keep one"),
         (f"{BATTERY},capacity_mwh\na,400,100,0.9,400", "line 2: energy_mwh is given twice"),
         (f"{BATTERY},wear\na,400,100,0.9,15", "line 2: 'wear' needs one unit of energy"),
+        (f"{BATTERY},Wear ($/K Wh)\na,400,100,0.9,0.05", "line 2: .*did you mean supply_cost_per_mwh"),
         (f"{BATTERY},wear (c/kWh)\na,400,100,0.9,$0.05", "line 2: .*is not in cents"),
         (f"{BATTERY},self discharge (%/month)\na,400,100,0.9,2", "needs to be per day"),
         (f"currency,USD\n{BATTERY},wear (€/MWh)\na,400,100,0.9,5", "line 3: .* is in EUR, but 'currency'"),

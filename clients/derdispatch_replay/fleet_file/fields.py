@@ -11,7 +11,7 @@ from derdispatch_client.wire.nameplate import BatteryRequest, VehiclesRequest
 from derdispatch_client.wire.portfolio import CalendarRule, Group
 from derdispatch_client.wire.sizing import SizingRequest
 from derdispatch_replay.fleet_file.records import NOUNS, Entry, Model, Record, Tell
-from derdispatch_replay.fleet_file.units import stem, units_of
+from derdispatch_replay.fleet_file.units import MONEY, stem, units_of
 from derdispatch_replay.history.cells import shown
 
 OTHER_IDS = ("class", "class id", "name")
@@ -73,6 +73,9 @@ def resembles(heading: str, model: Model) -> float:
         return 0.0
     if word in names(model):
         return 1.0
+    # A cost that was left out would change every dispatch.
+    if any(word.startswith(each) and name in MONEY for each, name in names(model).items() if each != "cost"):
+        return 0.8
     # Short words resemble too many others: a county is no count.
     near = difflib.get_close_matches(word, [each for each in names(model) if len(each) > 5], 1, cutoff=0.8)
     return difflib.SequenceMatcher(None, word, near[0]).ratio() if near else 0.0
