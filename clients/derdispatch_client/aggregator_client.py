@@ -11,6 +11,7 @@ from derdispatch_client.operator_client import OperatorClient
 from derdispatch_client.schedule import Schedule
 from derdispatch_client.wire.access import Token
 from derdispatch_client.wire.dispatch import Setpoints
+from derdispatch_client.wire.learning import ClassFit
 from derdispatch_client.wire.nameplate import BatteryRequest, BatterySizing, VehiclesRequest, VehiclesSizing
 from derdispatch_client.wire.sizing import Sizing, SizingRequest
 from derdispatch_client.wire.telemetry import (
@@ -137,6 +138,12 @@ class AggregatorClient:
         `wait` holds the request for up to that many seconds (at most 60). None means that there is none.
         """
         return self._service.setpoints(self.area, self.aggregator, after=after, wait=wait, at=at)
+
+    def fit_class(
+        self, class_id: str, start: datetime | None = None, end: datetime | None = None
+    ) -> ClassFit:
+        """One of its classes' figures as its readings show them, by default over the last week."""
+        return self._service.fit_class(self.area, class_id, start, end)
 
     def acknowledge(self, sequence: int) -> AcknowledgementReceipt:
         return self._service.acknowledge(self.area, self.aggregator, sequence)

@@ -11,6 +11,7 @@ from derdispatch_client.wire.access import Change, NewToken, Role, Token, TokenR
 from derdispatch_client.wire.area import Area, AreaStatus
 from derdispatch_client.wire.base import Page, ProblemDocument
 from derdispatch_client.wire.dispatch import Dispatch, Forecast, Plan, Resume, Setpoints, Stop
+from derdispatch_client.wire.learning import AreaFit, ClassFit, LearnedChange
 from derdispatch_client.wire.nameplate import BatteryRequest, BatterySizing, VehiclesRequest, VehiclesSizing
 from derdispatch_client.wire.performance import AggregatorStatus, Performance, Timeline
 from derdispatch_client.wire.sizing import Sizing, SizingRequest
@@ -150,6 +151,26 @@ class OperatorClient(Connection):
         self, area: str, start: datetime | None = None, end: datetime | None = None
     ) -> Performance:
         return self._get(Performance, _path(area, "performance"), from_=start, to=end)
+
+    # Learning
+
+    def fit_class(
+        self, area: str, class_id: str, start: datetime | None = None, end: datetime | None = None
+    ) -> ClassFit:
+        """The class's figures as its readings show them, by default over the last week."""
+        return self._get(ClassFit, _path(area, "classes", class_id, "fit"), from_=start, to=end)
+
+    def fit_area(self, area: str, start: datetime | None = None, end: datetime | None = None) -> AreaFit:
+        """The `disturbance_persistence` that suits the disturbances that were posted."""
+        return self._get(AreaFit, _path(area, "fit"), from_=start, to=end)
+
+    def learned(self, area: str) -> Iterator[LearnedChange]:
+        """Each change that `learn` has made, newest first."""
+        return self._pages(Page[LearnedChange], _path(area, "learned"))
+
+    def undo_learned(self, area: str, number: int) -> LearnedChange:
+        """Puts the figure back, and keeps `learn` from it for a week."""
+        return self._read(LearnedChange, self._send("POST", _path(area, "learned", str(number), "undo")))
 
     # Aggregators, and acting for them
 

@@ -22,7 +22,7 @@ class Imperfections:
     drift: Annotated[float, Field(ge=0, le=0.1)] = 0.0
     """The standard deviation of one step's drift, as a share of capacity."""
     delivery: Annotated[float, Field(ge=0, le=1)] = 1.0
-    """The mean share of a setpoint that is delivered."""
+    """The mean share of a setpoint that is delivered. Below 1, it replaces each class's own."""
     dropouts: Annotated[float, Field(ge=0, le=1)] = 0.0
     """The chance that an aggregator misses a dispatch."""
     seed: NonNegativeInt = 0
@@ -60,9 +60,17 @@ def ratings(area: Area, name: str) -> Array:
 
 
 class SimulatedFleet:
-    def __init__(self, area: Area, imperfections: Imperfections) -> None:
+    def __init__(
+        self, area: Area, imperfections: Imperfections, *, is_metered: bool = False, saturates: bool = False
+    ) -> None:
+        """One with imperfections is always metered. One that `saturates` cannot pass its power ratings."""
         self.soc_mwh = ratings(area, "initial_soc_mwh")
-        self._imperfections, self._perfect = imperfections, not imperfections.any
+        self._imperfections, self._perfect = imperfections, not (imperfections.any or is_metered)
+        most = (ratings(area, name) if saturates else np.inf for name in ("max_absorb_mw", "max_supply_mw"))
+        self._most_absorbed_mw, self._most_supplied_mw = most
+        self._usual_delivery = ratings(area, "expected_delivery")
+        if imperfections.delivery != 1:
+            self._usual_delivery[:] = imperfections.delivery
         self._step_seconds = area.step_seconds
         self._retention = ratings(area, "retention")
         self._capacity_mwh = ratings(area, "capacity_mwh")
@@ -87,12 +95,14 @@ class SimulatedFleet:
         """
         if retention is None:
             retention = np.broadcast_to(self._retention, setpoints_mw.shape)
+        setpoints_mw = np.clip(setpoints_mw, -self._most_absorbed_mw, self._most_supplied_mw)
         if self._perfect:
-            return setpoints_mw, self._move(setpoints_mw, retention, 0.0), None
+            power = self._usual_delivery * setpoints_mw
+            return power, self._move(power, retention, 0.0), None
         imperfections, classes = self._imperfections, len(self.soc_mwh)
         dropped_out = (self._dropouts.random(self._owner_count) < imperfections.dropouts)[self._owner]
         spread = min(imperfections.delivery, 1 - imperfections.delivery)
-        share = imperfections.delivery + spread * self._delivery.uniform(-1, 1, classes)
+        share = self._usual_delivery + spread * self._delivery.uniform(-1, 1, classes)
         power = np.where(dropped_out, 0.0, share * setpoints_mw)
         drift = imperfections.drift * self._capacity_mwh * self._drift.standard_normal(power.shape)
         soc = self._move(power, retention, drift)

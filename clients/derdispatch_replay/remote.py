@@ -10,10 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from derdispatch.model.learning import with_figures
 from derdispatch.model.limits import Array
 from derdispatch_client.errors import ApiError, InputError
 from derdispatch_client.operator_client import OperatorClient
+from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.dispatch import Dispatch, Forecast
+from derdispatch_client.wire.learning import LearnedChange
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.aggregators import SimulatedAggregators
 from derdispatch_replay.fleet import Imperfections, Metered
@@ -49,7 +52,8 @@ class RemoteArea:
         self.aggregators = SimulatedAggregators(operator, area_id, scenario.area)
         self._operator, self._id = operator, area_id
         self._scenario, self._imperfections = scenario, imperfections
-        self._key_prefix = f"replay-{fingerprint(imperfections)}"
+        self._key_prefix = f"replay-{fingerprint(imperfections)}{_fingerprint_of_truth(scenario)}"
+        self._is_metered = imperfections.any or scenario.needs_meters
         self._speed, self._tell = speed, tell
         self._column = {each.id: column for column, each in enumerate(scenario.area.classes)}
         self._earlier: deque[_StoredDispatch] = deque()
@@ -81,7 +85,7 @@ class RemoteArea:
             operator.delete_area(self._id)
             operator.put_area(self._id, wanted, create_only=True)
             self._tell(f"Deleted the area {self._id} with its dispatches and tokens, and made it anew.")
-        elif found.model_copy(update={"clock": "replay"}) != wanted:
+        elif self._unlearned(found).model_copy(update={"clock": "replay"}) != wanted:
             raise self._taken("other classes or settings")
         elif found.clock is None:
             operator.put_area(self._id, wanted, if_match=etag)
@@ -123,6 +127,14 @@ class RemoteArea:
         if not self._earlier:
             self.aggregators.report(self._sequence, metered)
 
+    def learned(self) -> list[LearnedChange]:
+        return list(self._operator.learned(self._id))[::-1]
+
+    def _unlearned(self, found: Area) -> Area:
+        """The area as it was before it learned anything. Of a figure's changes, the oldest comes last."""
+        changes = self._operator.learned(self._id) if found.learn else ()
+        return with_figures(found, [(each.class_id, each.figure, each.before) for each in changes])
+
     def stand_by(self) -> None:
         """After the run, the aggregators go on polling until they are closed."""
         self.aggregators.listen(self._sequence, None)
@@ -160,11 +172,11 @@ class RemoteArea:
         ]
         if earlier.start != forecast.start or earlier.posted_mw[: len(posted)] != posted:
             raise self._taken("a run of other data, days or flags")
-        if before and not self._imperfections.any:
+        if before and not self._is_metered:
             done = int((earlier.start - before.start).total_seconds()) // area.step_seconds
             if not np.allclose(earlier.soc_mwh[0], before.soc_mwh[done], rtol=1e-6):
                 raise self._taken("a run that was steered by meter readings")
-        if self._imperfections.any and len(self._earlier) == 1:
+        if (self._is_metered or self._scenario.known_steps) and len(self._earlier) == 1:
             self._prove_same_imperfections(forecast)
         if not self._earlier:
             self._prove_same_prices(earlier.sequence, forecast)
@@ -178,7 +190,8 @@ class RemoteArea:
         """Only a plan shows them. Under the goal `flatten` they have steered nothing, and may differ."""
         if self._scenario.area.goal == "cost":
             plan = self._operator.plan(self._id, sequence, classes=[])
-            if plan.price_per_mwh != forecast.price_per_mwh:
+            posted = (plan.price_per_mwh or [])[: plan.extended_from_step.get("price_per_mwh")]
+            if posted != forecast.price_per_mwh:
                 raise self._taken("a run with other prices")
 
     def _prove_same_imperfections(self, forecast: Forecast) -> None:
@@ -222,6 +235,14 @@ def fingerprint(imperfections: Imperfections) -> str:
         if name in ("meter_noise", "drift", "delivery", "dropouts", "seed") or value != defaults[name]
     )
     return hashlib.sha256((f"Flaws({fields})" if imperfections.any else "None").encode()).hexdigest()[:16]
+
+
+def _fingerprint_of_truth(scenario: Scenario) -> str:
+    return (
+        "-" + hashlib.sha256(scenario.true_area.model_dump_json().encode()).hexdigest()[:16]
+        if scenario.true_area
+        else ""
+    )
 
 
 def _by_time(availability: Availability, step_seconds: int) -> dict[tuple[str, datetime], float]:

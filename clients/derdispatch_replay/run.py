@@ -10,6 +10,7 @@ import numpy as np
 
 from derdispatch.model.limits import Array
 from derdispatch_client.wire.dispatch import DispatchWarning, Forecast
+from derdispatch_client.wire.learning import LearnedChange
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.fleet import Imperfections, Metered, SimulatedFleet
 from derdispatch_replay.scenario import Scenario
@@ -34,6 +35,9 @@ class Controller(Protocol):
     def report(self, metered: Metered | None) -> None:
         """Take the readings made since the latest dispatch began. A perfect fleet makes none."""
 
+    def learned(self) -> list[LearnedChange]:
+        """What `learn` has changed so far, oldest first. It is asked only if the area learns."""
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
@@ -47,6 +51,7 @@ class Run:
     solvers: Counter[str]  # how many dispatches each made
     warnings: Counter[str]  # how many dispatches had each code
     first_warnings: dict[str, str] = field(default_factory=dict)  # what the first with each code said
+    learned: list[LearnedChange] = field(default_factory=list)
 
     @cached_property
     def generation_mw(self) -> Array:
@@ -60,9 +65,15 @@ def run(
     imperfections: Imperfections,
     dispatched: Callable[[], object] = lambda: None,
 ) -> Run:
-    fleet = SimulatedFleet(scenario.area, imperfections)
+    fleet = SimulatedFleet(
+        scenario.devices,
+        imperfections,
+        is_metered=scenario.needs_meters,
+        saturates=scenario.true_area is not None,
+    )
     setpoints = np.empty((scenario.steps, len(fleet.soc_mwh)))
-    power = np.empty_like(setpoints) if imperfections.any else setpoints
+    differs = imperfections.any or scenario.true_area or (scenario.fleet.expected_delivery < 1).any()
+    power = np.empty_like(setpoints) if differs else setpoints
     soc = np.empty((scenario.steps + 1, len(fleet.soc_mwh)))
     soc[0] = fleet.soc_mwh
     solvers: Counter[str] = Counter()
@@ -85,4 +96,5 @@ def run(
         warnings.update({each.code for each in order.warnings})
         first_warnings = {each.code: each.detail for each in reversed(order.warnings)} | first_warnings
         dispatched()
-    return Run(scenario, imperfections, setpoints, power, soc, solvers, warnings, first_warnings)
+    learned = controller.learned() if scenario.area.learn else []
+    return Run(scenario, imperfections, setpoints, power, soc, solvers, warnings, first_warnings, learned)

@@ -40,6 +40,8 @@ class Scenario:
     causal: bool = False
     rolling_reference: bool = False
     availability: Mapping[str, Availability] = field(default_factory=dict)  # by class id
+    known_steps: int | None = None  # how much of the forecast the controller is told; by default a horizon
+    true_area: Area | None = None  # `area` with the physics that the devices really have
 
     def __post_init__(self) -> None:
         if self.history.net_demand_mw is None:
@@ -53,6 +55,11 @@ class Scenario:
             raise InputError(
                 f"the input covers {self.history.steps} steps and one dispatch needs "
                 f"{self.area.shift_steps}; give more data, or a fleet with a smaller shift_steps"
+            )
+        if self.known_steps is not None and self.known_steps < self.area.shift_steps:
+            raise InputError(
+                "--known-hours must cover a dispatch's binding steps; give at least "
+                f"{self.area.shift_steps * self.step_hours:.6g}"
             )
         if self.steps * len(self.area.classes) > MAX_CLASS_STEPS:
             raise InputError(
@@ -68,9 +75,23 @@ class Scenario:
     def step_hours(self) -> float:
         return self.area.step_seconds / 3600
 
+    @property
+    def devices(self) -> Area:
+        return self.true_area or self.area
+
     @cached_property
     def fleet(self) -> Fleet:
-        return fleet_of(self.area)
+        """As it really is, and so are the limits. The controller knows only `area`."""
+        return fleet_of(self.devices)
+
+    @property
+    def told_steps(self) -> int:
+        return min(self.known_steps or self.area.horizon_steps, self.area.horizon_steps)
+
+    @property
+    def needs_meters(self) -> bool:
+        """Even if the fleet has no imperfections."""
+        return self.true_area is not None or self.area.learn or self.area.drop_silent
 
     @cached_property
     def net_demand_mw(self) -> Array:
@@ -160,7 +181,7 @@ class Scenario:
             disturbance = seen * self.area.disturbance_persistence + 0.0
         else:
             disturbance = self.disturbance_mw[first : first + self.area.shift_steps]
-        horizon, prices = slice(first, first + self.area.horizon_steps), self.history.price_per_mwh
+        horizon, prices = slice(first, first + self.told_steps), self.history.price_per_mwh
         return Forecast.model_construct(
             start=self.time(first),
             net_demand_mw=self.net_demand_mw[horizon].tolist(),

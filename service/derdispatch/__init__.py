@@ -1,4 +1,4 @@
-"""Model predictive dispatch of flexible loads, as a library: `size`, `plan`, `read`, `backtest` and `sweep`.
+"""Dispatch of flexible loads, as a library: `size`, `fit`, `plan`, `read`, `backtest`, `sweep`.
 
 The names in `__all__` are public, and no submodule is. Each name is imported when it is first used.
 """
@@ -8,7 +8,7 @@ from importlib.metadata import version as _version
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from derdispatch.study.library import Backtest, Data, Sweep, backtest, plan, read, size, sweep
+    from derdispatch.study.library import Backtest, Data, Sweep, backtest, fit, plan, read, size, sweep
     from derdispatch_client import (
         Area,
         Availability,
@@ -50,6 +50,7 @@ __all__ = [
     "WhatIf",
     "__version__",
     "backtest",
+    "fit",
     "plan",
     "read",
     "size",

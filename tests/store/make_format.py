@@ -34,6 +34,12 @@ def fill(api):
     other = {"classes": [battery()], "horizon_steps": 8, "shift_steps": 3}
     ok(api.put("/v1/areas/y", json=other, headers={"Idempotency-Key": "lasting"}))
     api.dispatch(live(), id="y")
+    api.area(battery(), id="z", step_seconds=3600, shift_steps=24, timezone="America/Los_Angeles", learn=True)
+    sent = classes_of(api.dispatch(past(0), id="z"))["a"]["power_mw"]
+    halves = [{"class": "a", "time": past(12 * hour), "power_mw": mw / 2} for hour, mw in enumerate(sent, 1)]
+    ok(api.post("/v1/areas/z/telemetry", json={"readings": halves}))
+    for start in (288, 300):
+        api.dispatch(past(start), id="z")
     return token
 
 
@@ -54,6 +60,7 @@ def answers(api):
     ]
     of_x += [f"/aggregators/{name}/setpoints?after={after}" for name in ("a", "gone") for after in range(4)]
     paths = ["/v1/areas", "/v1/tokens", "/v1/changes", "/v1/areas/y/aggregators/a/setpoints?at=now"]
+    paths += ["/v1/areas/z/learned"]
     return {path: ok(api.get(path)) for path in paths + [f"/v1/areas/x{each}" for each in of_x]}
 
 

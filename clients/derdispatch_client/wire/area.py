@@ -42,6 +42,8 @@ Clock = Literal["live", "replay"]
 SolverName = Literal["auto", "structured", "clarabel", "ecos"]
 GenerationWeight = Annotated[Weight, Field(gt=0)]
 RegulationMinutes = Annotated[Number, Field(gt=0, le=1440)]
+LEAST_DELIVERY = 0.1
+Delivery = Annotated[Number, Field(ge=LEAST_DELIVERY, le=1)]
 SocMargin = Annotated[Number, Field(ge=0, le=100)]
 
 
@@ -75,6 +77,9 @@ class DeviceClass(Document):
     daily_supply_mwh: EnergySize | None = added(None, description="The most that it supplies in a local day.")
     calendar: list[CalendarRule] = added([], max_length=MAX_RULES, fail_fast=True)
     max_regulation_mw: PowerLimit = added(0.0, description="The largest band that it offers, either way.")
+    expected_delivery: Delivery = added(
+        1.0, description="The share of a setpoint that it delivers. It is sent the plan divided by this."
+    )
     group: Id | None = added(None, description="The innermost group that it lies in.")
 
     @property
@@ -126,6 +131,15 @@ class Area(Document):
     max_generation_mw: Power | None = added(None)
     regulation_mw: PowerLimit = added(0.0, description="The band to hold back for signals, either way.")
     regulation_minutes: RegulationMinutes = added(15.0, description="For how long a full call can be held.")
+    extend_forecast: bool = added(
+        False, strict=True, description="Complete a short forecast from the area's past."
+    )
+    learn: bool = added(
+        False, strict=True, description="Move the classes' figures toward their fits once a day."
+    )
+    drop_silent: bool = added(
+        False, strict=True, description="Hold a silent aggregator's classes at zero power."
+    )
     groups: list[Group] = added([], max_length=MAX_GROUPS, fail_fast=True)
     classes: list[DeviceClass] = Field(min_length=1, max_length=MAX_CLASSES, fail_fast=True)
 

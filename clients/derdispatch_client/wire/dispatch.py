@@ -181,6 +181,9 @@ class ClassPlan(Trajectory):
     supply_cost_per_mwh: float = added(0.0)
     absorb_cost_per_mwh: float = added(0.0)
     discomfort_cost_per_hour: float = added(0.0)
+    expected_delivery: float = added(
+        1.0, description="Power and its limits are as sent. SoC and generation follow this share of that."
+    )
     allowance_mwh: float | None = added(None, description="What is left of its daily limit at the start.")
     binding: list[BindingLimit]
     state: ClassState = Field(description="Where the first SoC came from.")
@@ -214,6 +217,9 @@ class Plan(Answer):
     savings: Savings | None = added(None, description="Over the steps up to the first with no price.")
     groups: list[GroupPlan] = added([])
     generation_limits: GenerationLimits | None = added(None)
+    extended_from_step: dict[str, int] = added(
+        {}, description="For each series that `extend_forecast` completed, the first step that it estimated."
+    )
 
 
 class Dispatch(Answer):

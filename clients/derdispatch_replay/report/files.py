@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from derdispatch_replay.report import figures, page, portfolio_figures, tables
+from derdispatch_replay.report import figures, learning, page, portfolio_figures, tables
 from derdispatch_replay.report.steps import step_table
 from derdispatch_replay.report.summary import Summary
 from derdispatch_replay.report.sweep_figure import sweep_figure
@@ -64,6 +64,8 @@ def write_report(folder: Path, run: Run, summary: Summary) -> Path:
         drawn("contracts", portfolio_figures.contracts_figure),
         section("Groups", tables.group_table(run)),
         drawn("groups", portfolio_figures.groups_figure),
+        section("Learning", learning.learned_table(run, summary)),
+        drawn("learning", learning.estimates_figure),
         page.heading("Settings and terms"),
         page.paragraph(", ".join(f"{name} = {value}" for name, value in settings.items()) + "."),
         *map(page.paragraph, _terms([summary]) + ([_GROUPS] if area.groups else [])),

@@ -1,5 +1,6 @@
 """A run in figures, computed from what really happened and not from what the controller believed."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from datetime import datetime
 
@@ -8,8 +9,10 @@ from pydantic import BaseModel
 
 from derdispatch.model.costs import Outcome, paper_terms, total
 from derdispatch.model.limits import Array
+from derdispatch.model.persistence import fit_area
 from derdispatch.model.swings import mileage, swings
 from derdispatch_client.wire.area import Area
+from derdispatch_client.wire.learning import Fitted, LearnedChange
 from derdispatch_client.wire.performance import Swings
 from derdispatch_client.wire.portfolio import Savings
 from derdispatch_replay.fleet import ratings
@@ -56,6 +59,9 @@ class Summary(BaseModel):
     savings_share_of_clairvoyant: float | None
     solvers: dict[str, int]
     warnings: dict[str, int]
+    known_hours: float | None = None
+    learned: list[LearnedChange] | None = None  # oldest first; None unless the area learns
+    suggested_disturbance_persistence: Fitted | None = None  # from the run's own disturbance, if it can tell
 
 
 def summarize(
@@ -101,6 +107,9 @@ def summarize(
         savings_share_of_clairvoyant=_share(saved.total if saved else None, savings_bound, _NO_SAVINGS),
         solvers=dict(run.solvers),
         warnings=dict(run.warnings),
+        known_hours=scenario.known_steps and scenario.known_steps * scenario.step_hours,
+        learned=run.learned if area.learn else None,
+        suggested_disturbance_persistence=_persistence(scenario),
     )
 
 
@@ -118,8 +127,29 @@ def savings(scenario: Scenario, power_mw: Array, soc_mwh: Array) -> Savings | No
     return scenario.money.savings(scenario.demand_mw, power_mw, soc_mwh, dynamics)
 
 
+def _persistence(scenario: Scenario) -> Fitted | None:
+    firsts = np.array([first for first, _ in scenario.periods])
+    return fit_area(firsts.astype(float), scenario.disturbance_mw[firsts]).disturbance_persistence
+
+
 def _share(value: float | None, whole: float | None, negligible: float) -> float | None:
     return None if value is None or whole is None or whole <= negligible else value / whole
+
+
+def _what_was_hidden(scenario: Scenario) -> Iterator[str]:
+    area = scenario.area
+    if scenario.told_steps < area.horizon_steps:
+        rest = "estimated the rest from its past" if area.extend_forecast else "planned no further"
+        reference = " Its reference still came from all of the data." if area.goal == "flatten" else ""
+        hours = scenario.told_steps * scenario.step_hours
+        yield f"The controller was told {hours:.3g} h of each forecast, and {rest}.{reference}"
+    if scenario.true_area:
+        yield "The controller was not told the devices' true physics. Limits are judged by the true ones."
+    if scenario.causal and (fitted := _persistence(scenario)):
+        yield (
+            f"This disturbance has a persistence of {fitted.value:.4f} ± {fitted.standard_error:.1g}, and "
+            f"the fleet's disturbance_persistence is {area.disturbance_persistence:g}."
+        )
 
 
 def _caveats(run: Run) -> list[str]:
@@ -144,8 +174,9 @@ def _caveats(run: Run) -> list[str]:
         notes.append("The setpoints came from the user's own controller.")
     if run.scenario.causal:
         notes.append("The controller knew only the past of the disturbance.")
+    notes += _what_was_hidden(run.scenario)
     if run.scenario.money and area.goal == "cost":
-        hours = area.horizon_steps * run.scenario.step_hours
+        hours = run.scenario.told_steps * run.scenario.step_hours
         notes.append(f"Each dispatch knew the prices and the net demand of the next {hours:.3g} hours.")
     elif run.scenario.money:
         notes.append("The goal is flatten, so prices did not steer. The savings are a side effect.")

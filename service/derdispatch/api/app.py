@@ -12,7 +12,17 @@ from derdispatch.api import dashboard, docs, openadr
 from derdispatch.api.address import BehindProxy
 from derdispatch.api.logs import RequestLog
 from derdispatch.api.problems import handle_errors
-from derdispatch.api.routes import areas, dispatches, health, monitoring, reporting, setpoints, sizing, tokens
+from derdispatch.api.routes import (
+    areas,
+    dispatches,
+    health,
+    learning,
+    monitoring,
+    reporting,
+    setpoints,
+    sizing,
+    tokens,
+)
 from derdispatch.api.service import Service
 
 # Routes are tried in order, so the busiest comes first.
@@ -22,6 +32,7 @@ _ROUTERS = (
     areas.router,
     dispatches.router,
     monitoring.router,
+    learning.router,
     sizing.router,
     tokens.router,
     openadr.router,

@@ -14,7 +14,7 @@ from derdispatch_client.errors import DerdispatchError
 # Each is the function `command` of the module with its name.
 COMMANDS = (
     *("serve", "stop", "resume", "backup", "poll"),
-    *("demo", "replay", "backtest", "convert", "fetch", "size"),
+    *("demo", "replay", "backtest", "convert", "fetch", "size", "fit"),
 )
 
 

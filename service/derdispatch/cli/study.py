@@ -36,6 +36,12 @@ def _positive(value: float | None) -> float | None:
     return value
 
 
+def _hours(value: float | None) -> float | None:
+    if value is not None and not 0 < value <= 10**6:
+        raise typer.BadParameter("give a number of hours above 0, such as 1")
+    return value
+
+
 Speed = Annotated[
     float | None,
     typer.Option(metavar="X", callback=_positive, help="Go X times as fast as real time, and no faster."),
@@ -68,6 +74,12 @@ class Study:
     causal: Annotated[
         bool, typer.Option("--causal", help="Tell the controller only the past of the disturbance.")
     ] = False
+    known_hours: Annotated[
+        float | None,
+        typer.Option(
+            metavar="H", callback=_hours, help="Tell the controller only this much of the forecast."
+        ),
+    ] = None
     rolling_reference: Annotated[
         bool,
         typer.Option(
@@ -76,6 +88,14 @@ class Study:
     ] = False
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the report.")] = Path("out")
     json: Annotated[bool, typer.Option("--json", help="Print the summary as one JSON object.")] = False
+    true_fleet: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FLEET",
+            help="The devices follow this fleet's physics, and the controller does not know.",
+            rich_help_panel="Simulated fleet",
+        ),
+    ] = None
     meter_noise: Annotated[float, _share("A SoC reading's standard deviation, over capacity.", 0.5)] = 0.0
     drift: Annotated[
         float, _share("The standard deviation of a step's drift in SoC, over capacity.", 0.1)

@@ -4,13 +4,12 @@ from derdispatch.control.context import AreaView, Context
 from derdispatch.control.refusals import NotFound
 from derdispatch.control.setup import Setup
 from derdispatch.engine.refusals import Invalid
+from derdispatch.engine.silence import Quiet
 from derdispatch.engine.times import iso_or_none
 from derdispatch.store import contacts
 from derdispatch.store.contacts import Contact
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.performance import AggregatorStatus
-
-_SILENT_PERIODS = 2
 
 
 def require_known(setup: Setup, caller: Token, aggregator: str) -> None:
@@ -34,27 +33,38 @@ def acknowledge(context: Context, caller: Token, area_id: str, aggregator: str, 
 
 def statuses(area: AreaView) -> list[AggregatorStatus]:
     """Of those that own a class now, by id."""
-    fleet, heard = area.setup.fleet, contacts.of_area(area.db, area.row.key)
-    first_issued = area.header(1).issued_at if area.latest else area.now
-    patience = _SILENT_PERIODS * area.setup.area.shift_steps * area.step_seconds
-
-    def status(aggregator: str, contact: Contact) -> AggregatorStatus:
-        if area.is_replay:  # A replay has no clock, so its dispatches are counted instead.
-            silent = area.row.latest_sequence - contact.heard_during_sequence >= _SILENT_PERIODS
-        else:
-            silent = (
-                area.now - max(first_issued, contact.acknowledged_at or 0, contact.reported_at or 0)
-                > patience
-            )
-        return AggregatorStatus.model_validate(
+    fleet, heard = area.setup.fleet, _contacts(area)
+    return [
+        AggregatorStatus.model_validate(
             {
                 "id": aggregator,
                 "classes": [fleet.ids[column] for column in fleet.owned[aggregator]],
-                "acknowledged_sequence": contact.acknowledged_sequence,
-                "acknowledged_at": iso_or_none(contact.acknowledged_at),
-                "reported_at": iso_or_none(contact.reported_at),
-                "silent": silent,
+                "acknowledged_sequence": heard[aggregator].acknowledged_sequence,
+                "acknowledged_at": iso_or_none(heard[aggregator].acknowledged_at),
+                "reported_at": iso_or_none(heard[aggregator].reported_at),
+                "silent": each.is_silent(area.setup.area),
             }
         )
+        for aggregator, each in _quiet(area, heard).items()
+    ]
 
-    return [status(each, heard.get(each, Contact())) for each in sorted(fleet.owned)]
+
+def quiet(area: AreaView) -> dict[str, Quiet]:
+    """How long each that owns a class has not been heard from. `engine/silence.py` judges that."""
+    return _quiet(area, _contacts(area))
+
+
+def _contacts(area: AreaView) -> dict[str, Contact]:
+    heard = contacts.of_area(area.db, area.row.key)
+    return {each: heard.get(each, Contact()) for each in sorted(area.setup.fleet.owned)}
+
+
+def _quiet(area: AreaView, heard: dict[str, Contact]) -> dict[str, Quiet]:
+    first_issued = area.header(1).issued_at if area.latest else area.now
+
+    def since(contact: Contact) -> Quiet:
+        last = max(first_issued, contact.acknowledged_at or 0, contact.reported_at or 0)
+        dispatches = area.row.latest_sequence - contact.heard_during_sequence
+        return Quiet(dispatches, None if area.is_replay else area.now - last)
+
+    return {aggregator: since(contact) for aggregator, contact in heard.items()}

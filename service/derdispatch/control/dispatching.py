@@ -7,6 +7,7 @@ unchanged; otherwise it starts again.
 import time
 from dataclasses import dataclass
 
+from derdispatch.control import learning
 from derdispatch.control.context import AreaView, Context
 from derdispatch.control.idempotency import IdempotentRequest
 from derdispatch.control.past import BudgetedPast
@@ -60,7 +61,13 @@ def post_forecast(
                     return again
                 if area.row.stopped:
                     raise Conflict("stopped", f"the area is stopped; POST /v1/areas/{area_id}/resume first")
-                snapshot = _snapshot(context, area, *_start_and_clock(area, forecast, arrived))
+                start, clock = _start_and_clock(area, forecast, arrived)
+                learns_first = area.is_replay and learning.is_due(area)
+                snapshot = None if learns_first else _snapshot(context, area, start, clock)
+            if snapshot is None:
+                learning.finish_in_replay(context, area_id)
+                deadline = time.monotonic() + context.solve_seconds
+                continue
             decision = _decide(context, snapshot, forecast, force, deadline)
             if published := _commit(context, caller, snapshot, decision, keyed, deadline):
                 return published
@@ -177,6 +184,8 @@ def _store(
     settled = start if snapshot.clock == "replay" else min(start, floor_to(area.now, step))
     if decision.forecast:
         areas.set_outlook(db, key, remembered(snapshot.situation, decision.forecast, settled // step))
+    if area.setup.area.learn:
+        learning.enrol(area, settled)
     if (prunable := area.row.latest_sequence + 1 - context.keep_plans) > 0:
         plans.prune(db, key, prunable, settled, step)
     return published

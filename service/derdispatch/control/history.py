@@ -29,6 +29,7 @@ class Segment:
     dispatch: Header | None
     planned: Steps  # zero power, and NaN for the grid, where no dispatch reaches
     limits: Limits
+    declared: Declared | None
     schedule: PowerSchedule
     readings: Readings
     initial_soc_mwh: Array  # NaN for a class that the dispatch does not name
@@ -45,7 +46,8 @@ class Segment:
     def grid_mw(self) -> Array:
         """[step, (net demand, disturbance, generation)], where generation makes up for undelivered power."""
         grid = self.planned.grid_mw.copy()
-        grid[:, 2] += (self.planned.power_mw - self.schedule.delivered_mw(self.readings)).sum(axis=1)
+        expected = self.planned.power_mw * self.schedule.expected_delivery
+        grid[:, 2] += (expected - self.schedule.delivered_mw(self.readings)).sum(axis=1)
         return grid
 
 
@@ -146,7 +148,7 @@ class AreaHistory:
         taken = self._readings(start, min(end, until), setup)
         self.work += 1 + len(taken.time) / _READINGS_PER_WORK
         is_idle = covered <= 0 and declared is None and not len(taken.time)
-        return Segment(setup, header, planned, limits, schedule, taken, initial, is_idle)
+        return Segment(setup, header, planned, limits, declared, schedule, taken, initial, is_idle)
 
     def _readings(self, after: int, until: float, setup: Setup) -> Readings:
         db, key, columns = self._db, self._key, setup.columns

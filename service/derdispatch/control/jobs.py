@@ -1,8 +1,9 @@
 """All of the service's background work."""
 
-from derdispatch.control import areas, catch_up, stopping, telemetry
+from derdispatch.control import areas, catch_up, learning, stopping, telemetry
 from derdispatch.control.background import Job
 from derdispatch.store import backlog, dispatches, readings, removal
+from derdispatch.store.learning import live_areas_due
 
 JOBS = (
     Job(
@@ -14,5 +15,6 @@ JOBS = (
     ),
     Job("file_readings", 10, lambda db, _: readings.areas_with_unfiled(db), telemetry.file_some),
     Job("catch_up", 2, lambda db, _: backlog.waiting_areas(db), catch_up.step),
+    Job("learn", 60, live_areas_due, learning.step),
     Job("purge_deleted_areas", 10, lambda db, _: removal.retired(db), areas.purge_some),
 )

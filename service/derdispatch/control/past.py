@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from derdispatch.control import aggregators
 from derdispatch.control.context import AreaView, Context
 from derdispatch.control.estimates import Estimator, hurried_estimate
 from derdispatch.control.history import AreaHistory
 from derdispatch.control.totals import Totals
+from derdispatch.engine.silence import Quiet
 from derdispatch.model.estimate import Estimate
 from derdispatch.model.limits import Array, Declared
 from derdispatch.model.outlook import Outlook
@@ -58,6 +60,9 @@ class HurriedPast(_StoredPast):
     def estimate(self, at: int) -> Estimate:
         return hurried_estimate(self._area, at)
 
+    def quiet(self) -> dict[str, Quiet]:
+        return {}  # A stop takes every class down its ramp, silent or not.
+
     def planned_power_mw(self, start: int, steps: int) -> Array:
         return self._history.planned_power_mw(start, steps)
 
@@ -75,6 +80,9 @@ class BudgetedPast(_StoredPast):
 
     def estimate(self, at: int) -> Estimate:
         return self._estimator.estimate(at)
+
+    def quiet(self) -> dict[str, Quiet]:
+        return aggregators.quiet(self._area)
 
     def catch_up(self, at: int) -> None:
         self._is_short = self._estimator.catch_up(at).time < at

@@ -66,7 +66,8 @@ def _overloads_more(area: AreaView, start: int, power_mw: Array, then: Setup, pl
         return False
     known: dict[str | None, Array] = {}
     if planned := plan.portfolio.shared(Tree.of(then.area)):
-        known = dict(zip(_group_ids(then), planned.overload_mw(plan.steps.power_mw)[-steps:].T, strict=True))
+        overload_mw = planned.overload_mw(plan.steps.power_mw * then.fleet.expected_delivery)
+        known = dict(zip(_group_ids(then), overload_mw[-steps:].T, strict=True))
     now = zip(_group_ids(area.setup), shared.overload_mw(power_mw).T, strict=True)
     return any((overload > (1 + _TOLERANCE) * known.get(name, 0.0)).any() for name, overload in now)
 

@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from derdispatch.engine import extension
 from derdispatch.engine import warnings as told
 from derdispatch.engine.decision import Decision
 from derdispatch.engine.forecast import complete, over_horizon, reference_for
-from derdispatch.engine.limits import ClassLimits
+from derdispatch.engine.limits import ClassLimits, sent_limits
 from derdispatch.engine.plausibility import implausibility
 from derdispatch.engine.problem import Inputs
 from derdispatch.engine.regulation import band_shortfalls, reserve_for, wanted_band_mw
+from derdispatch.engine.silence import dropped_warning
 from derdispatch.engine.situation import Situation
 from derdispatch.model.bands import Reserve
 from derdispatch.model.fallback import fallback_power
@@ -46,7 +48,11 @@ def decide(situation: Situation, forecast: Forecast, solve: Solve) -> Decision:
     posted = complete(situation, forecast)
     if found := implausibility(situation, forecast, posted):
         warn("implausible_forecast", found.doubt)
-    ahead = over_horizon(situation, posted)
+    ahead, extended_from = over_horizon(situation, posted)
+    if extended_from:
+        warnings.append(extension.warning_for(situation, extended_from))
+    if situation.dropped:
+        warnings.append(dropped_warning(situation.dropped))
     steps = len(ahead.values_mw)
     if steps < area.horizon_steps:
         covers = "the prices cover" if steps < len(posted.values_mw) else "the forecast covers"
@@ -97,6 +103,7 @@ def decide(situation: Situation, forecast: Forecast, solve: Solve) -> Decision:
         warnings += band_shortfalls(situation, band, reserve, bands)
 
     shadow_price = solution.shadow_price if solution else None
+    portfolio = Portfolio.of(inputs.shared, shadow_price, inputs.daily, inputs.peak_so_far_mw)
     plan = Plan(
         steps=planned,
         limits=limits,
@@ -105,12 +112,12 @@ def decide(situation: Situation, forecast: Forecast, solve: Solve) -> Decision:
         initial_soc_mwh=inputs.estimate.soc_mwh,
         previous_generation_mw=inputs.previous_generation_mw,
         price=solution.price if solution else None,
-        portfolio=Portfolio.of(inputs.shared, shadow_price, inputs.daily, inputs.peak_so_far_mw),
+        portfolio=replace(portfolio, extended_from_step=extension.packed(area, extended_from)),
     )
     return Decision(
         start=situation.start,
         status="optimal" if solution else "fallback",
-        plan=plan,
+        plan=plan.as_sent(situation.fleet.expected_delivery, sent_limits(situation, steps)),
         soc_mwh=soc[: area.shift_steps + 1],
         reference_mw=reference,
         solver=report,
@@ -124,7 +131,8 @@ def _answer(inputs: Inputs, reserve: Reserve | None, solve: Solve) -> _Answer:
     try:
         solution = solve(problem, inputs.situation.area.solver)
     except Unsolved as cause:
-        standing = inputs.situation.standing_power_mw()[: len(problem.demand_mw)]
+        sent = inputs.situation.standing_power_mw()[: len(problem.demand_mw)]
+        standing = sent * inputs.situation.fleet.expected_delivery
         return _Answer(problem, own, fallback_power(problem, standing), None, str(cause))
     return _Answer(problem, own, solution.power_mw, solution, "")
 

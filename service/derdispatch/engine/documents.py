@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 
 from derdispatch.engine.decision import Decision
-from derdispatch.engine.portfolio_documents import groups_of, money_of
+from derdispatch.engine.portfolio_documents import extension_of, groups_of, money_of
 from derdispatch.engine.situation import Situation
 from derdispatch.engine.times import iso, iso_or_none
 from derdispatch.model.attributes import PREFERENCES, SERIES
@@ -89,13 +89,17 @@ def plan(record: PlanRecord, columns: Sequence[int] | None = None) -> Json:
     columns = range(len(record.fleet.ids)) if columns is None else columns
     planned, fleet, header, settings = record.plan, record.fleet, record.header, record.settings
     limits, power = planned.limits, planned.steps.power_mw
-    soc = limits.dynamics(settings.step_seconds / 3600).path(planned.initial_soc_mwh, power)
+    soc = limits.dynamics(settings.step_seconds / 3600).path(
+        planned.initial_soc_mwh, power * fleet.expected_delivery
+    )
     trajectories = trajectories_of(power, soc, limits)
     classes = chosen_classes(
         fleet, columns, trajectories | limits.series | {"shortfall_mwh": planned.shortfall_mwh}
     )
     states = class_states(fleet, planned.estimate, planned.initial_soc_mwh, header.start)
-    figures = {name: getattr(fleet, name) for name in PREFERENCES if _is_in_use(fleet, name)}
+    figures = {
+        name: getattr(fleet, name) for name in (*PREFERENCES, "expected_delivery") if _is_in_use(fleet, name)
+    }
     if planned.portfolio.allowance_mwh is not None:
         figures["allowance_mwh"] = planned.portfolio.allowance_mwh
     for each, column in zip(classes, columns, strict=True):
@@ -119,7 +123,8 @@ def plan(record: PlanRecord, columns: Sequence[int] | None = None) -> Json:
         "fleet": {name: values.sum(axis=1) for name, values in trajectories.items()},
         "classes": classes,
         **money_of(settings, fleet, header.start, planned, soc),
-        **groups_of(settings, planned),
+        **groups_of(settings, fleet, planned),
+        **extension_of(settings, planned),
     }
 
 

@@ -1,9 +1,11 @@
 """From a posted forecast to the series that are solved."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from derdispatch.engine.extension import Extended, extended, past_steps
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.situation import Situation
 from derdispatch.engine.times import DAY, iso
@@ -49,10 +51,9 @@ def complete(situation: Situation, forecast: Forecast) -> Outlook:
     return Outlook(step, values, series)
 
 
-def over_horizon(situation: Situation, posted: Outlook) -> Outlook:
-    """All that is known of the steps to solve. Under the goal `cost`, they end where the prices do."""
+def over_horizon(situation: Situation, posted: Outlook) -> Extended:
+    """What is known or estimated of the steps to solve. Under the goal `cost`, they end with the prices."""
     area, first = situation.area, situation.first_step
-    steps = min(len(posted.values_mw), area.horizon_steps)
     known = situation.outlook.updated(posted, first) if situation.outlook.series else posted
     if area.goal == "cost":
         priced = known_steps(known.series.get(PRICE, np.empty(0)))
@@ -64,13 +65,20 @@ def over_horizon(situation: Situation, posted: Outlook) -> Outlook:
                 "give price_per_mwh, or use the goal `flatten`",
                 field="price_per_mwh",
             )
-        steps = min(steps, priced)
-    return Outlook(first, posted.values_mw[:steps], known.series_window(first, first + steps))
+    ahead = Extended(replace(known, values_mw=posted.values_mw), {})
+    if area.extend_forecast:
+        ahead = extended(situation, ahead.outlook)
+    steps = min(len(ahead.outlook.values_mw), area.horizon_steps)
+    if area.goal == "cost":
+        steps = min(steps, known_steps(ahead.outlook.series[PRICE]))
+    return ahead.cut(steps)
 
 
 def remembered(situation: Situation, posted: Outlook, settled_step: int) -> Outlook:
-    """The outlook to keep. No later forecast starts before `settled_step`, or looks back past a horizon."""
-    return situation.outlook.updated(posted, settled_step - situation.area.horizon_steps)
+    """The outlook to keep. No later forecast starts before `settled_step`."""
+    area, stored = situation.area, situation.outlook
+    looked_back = past_steps(area, len({*stored.series, *posted.series})) if area.extend_forecast else 0
+    return stored.updated(posted, settled_step - max(area.horizon_steps, looked_back))
 
 
 def reference_for(situation: Situation, net_demand_mw: Array, warn: Callable[[str, str], None]) -> float:

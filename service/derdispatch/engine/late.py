@@ -6,6 +6,7 @@ import numpy as np
 
 from derdispatch.engine.decide import Solve, decide
 from derdispatch.engine.decision import Decision
+from derdispatch.engine.forecast import remembered
 from derdispatch.engine.situation import Situation
 from derdispatch.engine.times import iso
 from derdispatch.model.problem import Problem
@@ -23,7 +24,7 @@ def moved(first: Decision, situation: Situation, solve: Solve) -> Decision:
     """With the same forecast. A fallback goes on with the rest of the first plan."""
     missed, outlook = _missed(first, situation), situation.outlook
     if first.forecast:
-        outlook = outlook.updated(first.forecast, situation.first_step - situation.area.horizon_steps)
+        outlook = remembered(situation, first.forecast, situation.first_step)
     rest = first.plan.steps.power_mw[missed:]
     standing = np.pad(rest, ((0, situation.area.horizon_steps - len(rest)), (0, 0)))
     known = (first.plan.portfolio.peak_so_far_mw, situation.peak_so_far_mw)

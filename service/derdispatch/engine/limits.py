@@ -41,9 +41,14 @@ class ClassLimits:
         return limits, np.where(missed > slack, missed, 0.0)
 
 
-def asked_limits(situation: Situation, steps: int) -> Limits:
+def sent_limits(situation: Situation, steps: int) -> Limits:
     """The ratings, calendars and availability, with nothing held back or moved."""
     return situation.fleet.ratings(steps).within(_declared(situation, steps))
+
+
+def asked_limits(situation: Situation, steps: int) -> Limits:
+    """The same in delivered power, in which plans are made."""
+    return sent_limits(situation, steps).scaled(situation.fleet.expected_delivery)
 
 
 def _declared(situation: Situation, steps: int) -> Declared:

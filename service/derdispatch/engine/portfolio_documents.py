@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from derdispatch.engine.extension import unpacked
 from derdispatch.model.fleet import Fleet
 from derdispatch.model.groups import Tree
 from derdispatch.model.limits import Array
@@ -25,16 +26,23 @@ def money_of(area: Area, fleet: Fleet, start: int, plan: Plan, soc_mwh: Array) -
     if priced := steps[: known_steps(steps.price_per_mwh + steps.demand_mw)]:
         money = Money.of(area, fleet, start, priced.price_per_mwh, shown.get("peak_so_far_mw", 0.0))
         dynamics, soc = plan.limits.dynamics(money.step_hours), soc_mwh[: len(priced) + 1]
-        shown["savings"] = money.savings(priced.demand_mw, priced.power_mw, soc, dynamics).model_dump()
+        delivered = priced.power_mw * fleet.expected_delivery
+        shown["savings"] = money.savings(priced.demand_mw, delivered, soc, dynamics).model_dump()
     return shown
 
 
-def groups_of(area: Area, plan: Plan) -> dict[str, Any]:
+def extension_of(area: Area, plan: Plan) -> dict[str, Any]:
+    steps = plan.portfolio.extended_from_step
+    return {} if steps is None else {"extended_from_step": unpacked(area, steps)}
+
+
+def groups_of(area: Area, fleet: Fleet, plan: Plan) -> dict[str, Any]:
     """An infinite limit becomes null."""
     shared = plan.portfolio.shared(Tree.of(area)) if plan.portfolio.group_demand_mw is not None else None
     if shared is None:
         return {}
-    flow, overload = shared.flow_mw(plan.steps.power_mw), shared.overload_mw(plan.steps.power_mw)
+    delivered = plan.steps.power_mw * fleet.expected_delivery
+    flow, overload = shared.flow_mw(delivered), shared.overload_mw(delivered)
     prices = plan.portfolio.shadow_price
     if prices is None and plan.price is not None:  # It was solved, and nothing is limited.
         prices = np.zeros_like(flow)

@@ -24,7 +24,8 @@ def wanted_band_mw(situation: Situation, ahead: Outlook) -> Array | None:
 
 
 def reserve_for(situation: Situation, wanted_mw: Array, limits: Limits, soc_mwh: Array) -> Reserve:
-    hours, most = situation.area.regulation_minutes / 60, situation.fleet.max_regulation_mw
+    hours = situation.area.regulation_minutes / 60
+    most = situation.fleet.max_regulation_mw * situation.fleet.expected_delivery
     return Reserve.shared_out(wanted_mw, most, hours, limits, soc_mwh, situation.step_hours)
 
 

@@ -1,10 +1,11 @@
 """What is known when a dispatch is decided. The service, a backtest and the library all gather it here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
 
+from derdispatch.engine.silence import Quiet, held_at_zero
 from derdispatch.model.estimate import Estimate
 from derdispatch.model.fleet import Fleet
 from derdispatch.model.limits import Array, Declared
@@ -37,6 +38,9 @@ class Past(Protocol):
     def peak_mw(self, start: int, end: int) -> float | None:
         """The highest generation in [start, end), if any is known."""
 
+    def quiet(self) -> Mapping[str, Quiet]:
+        """How long each aggregator has not been heard from."""
+
 
 @dataclass(frozen=True)
 class Situation:
@@ -51,6 +55,7 @@ class Situation:
     standing_power_mw: Callable[[], Array]  # what the classes would follow over that horizon as things stand
     supplied_today_mwh: Array | None  # only where there are daily limits
     peak_so_far_mw: float | None  # this month's, and only where there is a peak charge
+    dropped: tuple[str, ...] = ()  # the aggregators whose classes `drop_silent` holds at zero, in `declared`
 
     @property
     def first_step(self) -> int:
@@ -67,18 +72,20 @@ def situation_at(start: int, area: Area, fleet: Fleet, past: Past) -> Situation:
         supplied = past.supplied_mwh(start_of_day(start, step, area.timezone), start)
     if area.peak_charge_per_mw:
         peak = past.peak_mw(start_of_month(start, step, area.timezone), start)
+    quiet = past.quiet() if area.drop_silent else {}
+    dropped = tuple(name for name, each in quiet.items() if each.is_dropped(area))
+    declared = fleet.calendars.tighten(past.declared(start, horizon), start, (horizon, len(fleet.ids)), step)
     return Situation(
         area=area,
         fleet=fleet,
         start=start,
         estimate=past.estimate(start),
         outlook=past.outlook(),
-        declared=fleet.calendars.tighten(
-            past.declared(start, horizon), start, (horizon, len(fleet.ids)), step
-        ),
+        declared=held_at_zero(declared, fleet, dropped, horizon),
         previous_reference_mw=past.latest_reference_mw(),
         previous_generation_mw=past.planned_generation_mw(start - step),
         standing_power_mw=partial(past.planned_power_mw, start, horizon),
         supplied_today_mwh=supplied,
         peak_so_far_mw=peak,
+        dropped=dropped,
     )

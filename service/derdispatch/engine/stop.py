@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from derdispatch.engine.decision import Decision
-from derdispatch.engine.limits import daily_limits
+from derdispatch.engine.limits import asked_limits, daily_limits, sent_limits
 from derdispatch.engine.situation import Situation
 from derdispatch.engine.times import iso
 from derdispatch.engine.warnings import overloads
@@ -26,7 +26,8 @@ def wind_down(situation: Situation, power_mw: Array, ramp_steps: int, at_most_mw
     """
     area, steps = situation.area, situation.area.horizon_steps
     initial = situation.estimate.begun(situation.fleet.initial_soc_mwh).soc_mwh
-    limits = situation.fleet.ratings(steps).within(situation.declared)
+    delivery, limits = situation.fleet.expected_delivery, asked_limits(situation, steps)
+    power_mw, at_most_mw = delivery * power_mw, None if at_most_mw is None else delivery * at_most_mw
     dynamics, power, soc = limits.dynamics(situation.step_hours), np.zeros(limits.shape), initial
     daily = daily_limits(situation, steps)
     used_mwh = np.zeros(daily.allowance_mwh.shape if daily else 0)
@@ -60,8 +61,9 @@ def wind_down(situation: Situation, power_mw: Array, ramp_steps: int, at_most_mw
     binding_soc = path[: area.shift_steps + 1]
     warnings = list(overloads(situation, shared, power, "since a stop goes to zero power whatever it needs"))
     warnings += _large_steps(situation, power_mw, plan.steps[: ramp_steps + 1])
+    sent = plan.as_sent(delivery, sent_limits(situation, steps))
     return Decision(
-        situation.start, "stopped", plan, binding_soc, situation.previous_reference_mw, report, warnings
+        situation.start, "stopped", sent, binding_soc, situation.previous_reference_mw, report, warnings
     )
 
 

@@ -37,6 +37,7 @@ ATTRIBUTES = (
     Attribute("model_error_mwh", "MWh", "dynamics", size_exponent=1, over_steps="adds in squares"),
     Attribute("charge_efficiency", "share", "dynamics"),
     Attribute("discharge_efficiency", "share", "dynamics"),
+    Attribute("expected_delivery", "share", "dynamics"),
     Attribute("supply_cost_per_mwh", "money per MWh", "preference"),
     Attribute("absorb_cost_per_mwh", "money per MWh", "preference"),
     Attribute("discomfort_cost_per_hour", "money per hour", "preference", size_exponent=1),

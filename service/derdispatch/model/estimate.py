@@ -51,18 +51,24 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class PowerSchedule:
-    """What the classes were asked to do over a run of steps."""
+    """What the classes are expected to do over a run of steps."""
 
     start: int
     step_seconds: int
     dynamics: Dynamics
-    power_mw: Array  # [step, class], clipped to the limits that held
+    power_mw: Array  # [step, class]: what was sent, clipped to the limits that held, times the delivery
     model_error_mwh: Array  # [class]
+    expected_delivery: Array | float = 1.0  # [class]
 
     @classmethod
     def of(cls, fleet: Fleet, limits: Limits, start: int, step_seconds: int, planned_mw: Array) -> Self:
         dynamics = limits.dynamics(step_seconds / 3600)
-        return cls(start, step_seconds, dynamics, limits.clip(planned_mw), fleet.model_error_mwh)
+        expected = limits.clip(planned_mw) * fleet.expected_delivery
+        return cls(start, step_seconds, dynamics, expected, fleet.model_error_mwh, fleet.expected_delivery)
+
+    @property
+    def sent_mw(self) -> Array:
+        return self.power_mw / self.expected_delivery
 
     def measured_mw(self, readings: Readings) -> Array:
         """The power readings as [step, class], with NaN where there is none."""
@@ -75,7 +81,7 @@ class PowerSchedule:
         return measured
 
     def delivered_mw(self, readings: Readings) -> Array:
-        """Measured power where there is any, else planned."""
+        """Measured power where there is any, else expected."""
         if not len(readings.time):
             return self.power_mw
         measured = self.measured_mw(readings)

@@ -34,6 +34,7 @@ class Fleet:
     model_error_mwh: Array
     charge_efficiency: Array
     discharge_efficiency: Array
+    expected_delivery: Array
     supply_cost_per_mwh: Array
     absorb_cost_per_mwh: Array
     discomfort_cost_per_hour: Array

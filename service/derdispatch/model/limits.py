@@ -83,6 +83,16 @@ class Limits:
             max_soc_mwh=np.broadcast_to(np.maximum(high - margin, low + margin), self.shape),
         )
 
+    def scaled(self, share: Array) -> "Limits":
+        """With each class's power limits multiplied by its share, such as its expected delivery."""
+        if (share == 1).all():
+            return self
+        return replace(
+            self,
+            max_supply_mw=np.broadcast_to(compact(self.max_supply_mw) * share, self.shape),
+            max_absorb_mw=np.broadcast_to(compact(self.max_absorb_mw) * share, self.shape),
+        )
+
     def clip(self, power_mw: Array) -> Array:
         """The nearest power that the classes can deliver. Adding zero turns −0.0 into 0.0."""
         return np.clip(power_mw, -self.max_absorb_mw, self.max_supply_mw) + 0.0

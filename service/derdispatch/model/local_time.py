@@ -31,6 +31,11 @@ def month_numbers(start: int, steps: int, step_seconds: int, timezone: str) -> I
     return _counted(local.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64))
 
 
+def is_weekend(local: Integers) -> NDArray[np.bool_]:
+    """For times as `wall_clock` gives them."""
+    return ~np.is_busday((local // DAY).astype("datetime64[D]"))
+
+
 def start_of_day(time: int, step_seconds: int, timezone: str) -> int:
     """The start of the first step of the local day that holds a time."""
     return _first_step_of(_local(time, ZoneInfo(timezone)), step_seconds)

@@ -22,7 +22,7 @@ class Steps:
     """A run of steps. The grid's columns are NaN where no forecast covers a step, as in some stops."""
 
     grid_mw: Array  # [step, (net demand, disturbance, generation)]
-    power_mw: Array  # [step, class]
+    power_mw: Array  # [step, class], as sent. Generation follows what the classes are expected to deliver.
     # What only some areas have, such as prices: [step] or [step, class]. It is kept for good, as power is.
     more: Mapping[str, Array] = field(default_factory=dict)
 
@@ -77,6 +77,7 @@ class Portfolio:
     shadow_price: Array | None = None
     allowance_mwh: Array | None = None  # [class]: what is left of the daily limit at the start
     peak_so_far_mw: Array | None = None  # one number
+    extended_from_step: Array | None = None  # as `engine/extension.py` packs it
 
     @classmethod
     def of(
@@ -104,10 +105,23 @@ class Portfolio:
 @dataclass(frozen=True)
 class Plan:
     steps: Steps
-    limits: Limits  # as solved
+    limits: Limits  # as solved, but those of power as sent
     shortfall_mwh: Array  # [step, class]: how far the SoC limits had to give
     estimate: Estimate  # at the start, before `begun`
     initial_soc_mwh: Array
     previous_generation_mw: float | None
     price: Array | None  # only a solver gives one
     portfolio: Portfolio
+
+    def as_sent(self, delivery: Array, rated: Limits) -> "Plan":
+        """A plan is made in delivered power, and each class is sent that divided by its expected delivery.
+
+        `rated` has the limits of what may be sent, so that rounding takes nothing past them.
+        """
+        if (delivery == 1).all():
+            return self
+        steps, limits = self.steps, self.limits.scaled(1 / delivery)
+        bands = {name: steps.more[name] / delivery for name in (BAND_UP, BAND_DOWN) if name in steps.more}
+        sent = replace(steps, power_mw=rated.clip(steps.power_mw / delivery), more={**steps.more, **bands})
+        ceilings = {name: getattr(rated, name) for name in ("max_supply_mw", "max_absorb_mw")}
+        return replace(self, steps=sent, limits=limits.within(ceilings))

@@ -242,6 +242,30 @@ leases = Table(
     Column("until", Double, nullable=False),
 )
 
+# An area's daily learning: when the next round is due, and how far it has got.
+learning_rounds = Table(
+    "learning_rounds",
+    metadata,
+    _area(),
+    Column("due_at", BigInteger, nullable=False),
+    Column("begun_at", BigInteger),
+    Column("last_class_key", BigInteger, nullable=False),
+    Column("pending", JSON, nullable=False),
+)
+
+learned_changes = Table(
+    "learned_changes",
+    metadata,
+    _area(),
+    Column("number", BigInteger, primary_key=True),
+    Column("time", BigInteger, nullable=False),
+    Column("class_key", BigInteger, nullable=False),
+    Column("class_id", Text, nullable=False),
+    Column("figure", Text, nullable=False),
+    *(Column(name, Double, nullable=False) for name in ("before", "after", "value", "standard_error")),
+    Column("undone_at", Double),  # by the area's time
+)
+
 acknowledgements = Table(
     "acknowledgements",
     metadata,

@@ -12,6 +12,7 @@ from derdispatch.engine.decision import Decision
 from derdispatch.engine.forecast import remembered
 from derdispatch.engine.plausibility import refuse_implausible
 from derdispatch.engine.refusals import Invalid
+from derdispatch.engine.silence import Quiet
 from derdispatch.engine.situation import Situation, situation_at
 from derdispatch.engine.times import on_grid
 from derdispatch.engine.what_if import with_what_if
@@ -20,9 +21,12 @@ from derdispatch.model.estimate import NO_READINGS, Estimate, PowerSchedule, Rea
 from derdispatch.model.fleet import fleet_of
 from derdispatch.model.limits import Array, Declared
 from derdispatch.model.outlook import NO_OUTLOOK, Outlook
+from derdispatch.model.record import Stretch
 from derdispatch.solvers import solve
+from derdispatch.study.learner import Learner
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.dispatch import Dispatch, Forecast
+from derdispatch_client.wire.learning import LearnedChange
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.fleet import Metered
 from derdispatch_replay.run import Order
@@ -40,6 +44,9 @@ class MemoryArea:
         # Up to the latest dispatch's start: what was supplied that day, and that month's peak.
         self._supplied_mwh: Array | None = None
         self._peak_mw: float | None = None
+        self._learner = Learner()
+        self._dispatched_fleet = self._fleet  # as of the latest dispatch, since learning rewrites no past
+        self._unanswered = dict.fromkeys(self._fleet.owned, 0)  # dispatches since each was last heard from
 
     def declare(self, class_id: str, availability: Availability) -> None:
         if class_id not in self._fleet.column:
@@ -55,16 +62,23 @@ class MemoryArea:
         return situation_at(start, *with_what_if(self._area, self._fleet, forecast.what_if), self)
 
     def dispatch(self, forecast: Forecast) -> Order:
+        if self._area.learn and self._latest:
+            self._learn(self._latest, on_grid(forecast.start, self._area.step_seconds, "start"))
         situation = self.situation(forecast)
         self._supplied_mwh, self._peak_mw = situation.supplied_today_mwh, situation.peak_so_far_mw
         self._latest = decision = decide(situation, forecast, self._solve)
         assert decision.forecast is not None
         self._outlook = remembered(situation, decision.forecast, situation.first_step)
-        self._readings = NO_READINGS
+        self._readings, self._dispatched_fleet = NO_READINGS, self._fleet
+        if self._area.drop_silent:
+            self._unanswered = {name: count + 1 for name, count in self._unanswered.items()}
         power = decision.plan.steps.power_mw[: self._area.shift_steps]
         return Order(power, decision.solver.name, decision.warnings)
 
     def report(self, metered: Metered | None) -> None:
+        if self._area.drop_silent:
+            heard = np.flatnonzero(~np.isnan(metered.soc_mwh)) if metered else range(len(self._fleet.ids))
+            self._unanswered |= {self._fleet.owners[column]: 0 for column in heard}
         if metered is None:
             return
         step, column = np.nonzero(~np.isnan(metered.power_mw))
@@ -76,7 +90,20 @@ class MemoryArea:
             power_mw=metered.power_mw[step, column],
         )
 
+    def learned(self) -> list[LearnedChange]:
+        return self._learner.changes
+
+    def _learn(self, latest: Decision, until: int) -> None:
+        schedule = self._followed(latest, until)
+        declared = self.declared(latest.start, len(schedule.power_mw))
+        self._learner.note(Stretch.of(schedule, self._readings, declared))
+        if (area := self._learner.learned(self._area, latest.start)) is not self._area:
+            self._area, self._fleet = area, fleet_of(area)
+
     # What the engine asks of an area's past
+
+    def quiet(self) -> dict[str, Quiet]:
+        return {name: Quiet(count) for name, count in self._unanswered.items()}
 
     def estimate(self, at: int) -> Estimate:
         if self._latest is None:
@@ -105,7 +132,7 @@ class MemoryArea:
         return self._followed(latest, end).delivered_mw(self._readings), slice(first, None)
 
     def _followed(self, latest: Decision, until: int) -> PowerSchedule:
-        fleet, step = self._fleet, self._area.step_seconds
+        fleet, step = self._dispatched_fleet, self._area.step_seconds
         steps = (until - latest.start) // step
         limits = fleet.limits(latest.start, steps, step, self.declared(latest.start, steps))
         return PowerSchedule.of(fleet, limits, latest.start, step, latest.plan.steps.power_mw[:steps])

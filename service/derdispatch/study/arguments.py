@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Annotated, Any, ParamSpec, TypeVar, get_type_hints
 
-from pydantic import ConfigDict, PositiveInt, TypeAdapter, ValidationError
+from pydantic import ConfigDict, Field, PositiveInt, TypeAdapter, ValidationError
 
 from derdispatch.study.data import Data, Source
 from derdispatch.study.requests import FleetLike
@@ -24,16 +24,16 @@ A = TypeVar("A")
 R = TypeVar("R")
 
 # Marks an argument that takes many forms. The code that uses it checks it; pydantic checks all others.
-_LOOSE = "loose"
+LOOSE = "loose"
 
 
 @dataclass(frozen=True, eq=False)
 class InputArguments(Flags):
-    data: Annotated[Data | Source | Sequence[Source] | None, _LOOSE] = None
+    data: Annotated[Data | Source | Sequence[Source] | None, LOOSE] = None
     _: KW_ONLY
-    disturbance: Annotated[Source | Sequence[Source] | None, _LOOSE] = None
-    actual: Annotated[Source | Sequence[Source] | None, _LOOSE] = None
-    prices: Annotated[Source | Sequence[Source] | None, _LOOSE] = None
+    disturbance: Annotated[Source | Sequence[Source] | None, LOOSE] = None
+    actual: Annotated[Source | Sequence[Source] | None, LOOSE] = None
+    prices: Annotated[Source | Sequence[Source] | None, LOOSE] = None
     synthetic: bool = False
 
 
@@ -44,12 +44,14 @@ class ReadArguments(InputArguments):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BacktestArguments(InputArguments, Imperfections):
-    fleet: Annotated[FleetLike, _LOOSE] = "california"
+    fleet: Annotated[FleetLike, LOOSE] = "california"
     solver: SolverName | None = None
-    cost_weights: Annotated[FleetLike | None, _LOOSE] = None
+    cost_weights: Annotated[FleetLike | None, LOOSE] = None
+    true_fleet: Annotated[FleetLike | None, LOOSE] = None
+    known_hours: Annotated[float, Field(gt=0, le=10**6)] | None = None
     causal: bool = False
     rolling_reference: bool = False
-    availability: Annotated[Mapping[str, Availability | Mapping[str, Any]] | None, _LOOSE] = None
+    availability: Annotated[Mapping[str, Availability | Mapping[str, Any]] | None, LOOSE] = None
     controller: Rule | None = None
     bound: bool | None = None
 
@@ -60,7 +62,7 @@ class BacktestArguments(InputArguments, Imperfections):
 
 @dataclass(frozen=True, eq=False)
 class SweepArguments(BacktestArguments):
-    settings: Annotated[Mapping[str, Iterable[Any]], _LOOSE] = field(default_factory=dict)
+    settings: Annotated[Mapping[str, Iterable[Any]], LOOSE] = field(default_factory=dict)
     _: KW_ONLY
     executor: Executor | None = None
 
@@ -100,7 +102,7 @@ def taking(declared: Callable[P, A]) -> Callable[[Callable[[A], R]], Callable[P,
 
 
 def _checked(name: str, value: object, hint: Any) -> Any:
-    if _LOOSE in getattr(hint, "__metadata__", ()):
+    if LOOSE in getattr(hint, "__metadata__", ()):
         return value
     try:
         return TypeAdapter(hint, config=ConfigDict(arbitrary_types_allowed=True)).validate_python(value)

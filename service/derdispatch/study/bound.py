@@ -63,7 +63,7 @@ def clairvoyant_savings(scenario: Scenario) -> float | None:
 def _knowing_everything(scenario: Scenario, goal: str) -> Problem:
     """Nothing is held back in it, neither a margin nor a band."""
     whole = {"goal": goal, "horizon_steps": scenario.steps, "soc_margin": 0.0}
-    memory = MemoryArea(scenario.area.model_copy(update=whole))
+    memory = MemoryArea(scenario.devices.model_copy(update=whole))
     for class_id, availability in scenario.availability.items():
         memory.declare(class_id, availability)
     situation = memory.situation(Forecast(start=scenario.time(0)))

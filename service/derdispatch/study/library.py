@@ -14,6 +14,7 @@ from derdispatch.study.arguments import (
     values_of,
 )
 from derdispatch.study.data import Data, Input, check_step
+from derdispatch.study.fit_table import FitArguments, fit_table
 from derdispatch.study.job import Job, Outcome
 from derdispatch.study.requests import FleetLike, area_from, availability_from, nameplate_from, timed_from
 from derdispatch.study.results import Backtest, Sweep
@@ -23,9 +24,10 @@ from derdispatch.study.variants import variants
 from derdispatch.study.wording import library_errors, log, notifier, reworded
 from derdispatch_client.wire.area import DeviceClass
 from derdispatch_client.wire.dispatch import Dispatch, Forecast
+from derdispatch_client.wire.learning import ClassFit
 from derdispatch_client.wire.telemetry import Availability
 
-__all__ = ["Backtest", "Data", "Sweep", "backtest", "plan", "read", "size", "sweep"]
+__all__ = ["Backtest", "Data", "Sweep", "backtest", "fit", "plan", "read", "size", "sweep"]
 
 
 def size(kind: Literal["battery", "vehicles", "thermostats"], **figures: Any) -> DeviceClass:
@@ -65,6 +67,26 @@ def plan(
         checked = area_from(area, "`area`", notifier([]))
         request = timed_from(Forecast, forecast, "`forecast`", checked.step_seconds)
         return dry_run(checked, request, availability=availability_from(availability, checked), force=force)
+
+
+@taking(FitArguments)
+def fit(arguments: FitArguments) -> ClassFit:
+    """A class's `retention`, `expected_delivery` and `model_error_mwh`, from a table of its readings.
+
+    Each has a `value` and a `standard_error`, or is None with its entry in `reasons`.
+
+    Args:
+        data: A file or a pandas DataFrame, with times and at least two of `power_mw` (as measured, and
+            positive to supply the grid), `setpoint_mw` and `soc_mwh`. It may have `soc_error_mwh`.
+        step_seconds: Give the figures for an area with this step. By default, for the table's.
+
+    The other arguments are the flags of `derdispatch fit`.
+
+    Raises:
+        InputError: The message gives the place, the cause and the remedy.
+    """
+    with library_errors():
+        return fit_table(arguments, notifier([]))
 
 
 @taking(ReadArguments)

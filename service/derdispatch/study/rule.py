@@ -1,6 +1,7 @@
 """A user's own controller, in the place of ours."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from derdispatch.model.limits import Array
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.base import MAX_MW
 from derdispatch_client.wire.dispatch import Forecast
+from derdispatch_client.wire.learning import LearnedChange
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.fleet import Metered, ratings
 from derdispatch_replay.run import CUSTOM, Order
@@ -23,6 +25,7 @@ class RuleController:
 
     def __init__(self, rule: Rule, scenario: Scenario) -> None:
         self._rule, self._scenario = rule, scenario
+        self._believed = replace(scenario, true_area=None)
         self._periods = iter(scenario.periods)
         self._soc_mwh = ratings(scenario.area, "initial_soc_mwh")
 
@@ -38,15 +41,19 @@ class RuleController:
             error.add_note(f"The controller raised this in {place}.")
             raise
         power = self._checked(answer, place)
-        limits = self._scenario.limits
+        limits = self._believed.limits
         dynamics = Dynamics(self._scenario.step_hours, limits.retention[first:end], limits.losses)
-        self._soc_mwh = dynamics.path(self._soc_mwh, power[: end - first])[-1]
+        expected = power[: end - first] * self._believed.fleet.expected_delivery
+        self._soc_mwh = dynamics.path(self._soc_mwh, expected)[-1]
         return Order(power, CUSTOM, [])
 
     def report(self, metered: Metered | None) -> None:
         """A class that sent no reading is taken to have followed its setpoints."""
         if metered is not None:
             self._soc_mwh = np.where(np.isnan(metered.soc_mwh), self._soc_mwh, metered.soc_mwh)
+
+    def learned(self) -> list[LearnedChange]:
+        return []
 
     def _checked(self, answer: object, place: str) -> Array:
         area = self._scenario.area

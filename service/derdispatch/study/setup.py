@@ -9,6 +9,7 @@ from derdispatch.engine.plausibility import odd_price_level
 from derdispatch.study.arguments import BacktestArguments, InputArguments, values_of
 from derdispatch.study.data import Input, Tell
 from derdispatch.study.requests import area_from, availability_from
+from derdispatch.study.truth import TrueFleet
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.telemetry import Availability
@@ -31,6 +32,7 @@ class Setup:
     availability: dict[str, Availability]
     input: Input
     tell: Tell
+    true_fleet: TrueFleet | None = None
 
     @classmethod
     def of(cls, arguments: BacktestArguments, tell: Tell, found: Tell | None = None) -> "Setup":
@@ -40,7 +42,12 @@ class Setup:
         weights = _weights(arguments, area, tell)
         availability = availability_from(arguments.availability, area)
         source = Input.of(values_of(InputArguments, arguments), tell, found or tell)
-        return cls(arguments, area, weights, availability, source, tell)
+        true_fleet = None
+        if arguments.true_fleet is not None:
+            true_fleet = TrueFleet.of(
+                area_from(arguments.true_fleet, "--true-fleet", tell, arguments.decimal), area
+            )
+        return cls(arguments, area, weights, availability, source, tell, true_fleet)
 
     def scenario(self, area: Area | None = None, *, most_days: int | None = None) -> Scenario:
         """For the study's own area, or for a variant of it."""
@@ -48,6 +55,7 @@ class Setup:
         history = self.input.history(area.step_seconds, area.horizon_steps, self.tell, most_days)
         if history.synthetic and is_portfolio(self.area):
             history = portfolio_history(self.area, history.step_seconds, history.steps)
+        hours = arguments.known_hours
         scenario = Scenario(
             self._with_plausible_prices(history, area),
             area,
@@ -55,6 +63,8 @@ class Setup:
             causal=arguments.causal,
             rolling_reference=arguments.rolling_reference,
             availability=self.availability,
+            known_steps=None if hours is None else int(round(hours * 3600) // area.step_seconds),
+            true_area=self.true_fleet and self.true_fleet.behind(area),
         )
         if days is None and not history.synthetic:
             self._tell_days_left_out(scenario, most_days)

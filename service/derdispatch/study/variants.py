@@ -22,6 +22,7 @@ MAX_FLAG_RUNS = 64  # on the command line, which draws a report of each
 FLEET_SIZE = "fleet_size"
 _NOT_SWEPT = ("classes", "groups", "clock", "timezone", "currency")
 _AREA_SETTINGS = [name for name in Area.model_fields if name not in _NOT_SWEPT]
+_SWITCHES = [name for name, field in Area.model_fields.items() if field.annotation is bool]
 _CLASS_SETTINGS = list(ATTRIBUTE)
 _GROUP_SETTINGS = ["max_import_mw", "max_export_mw", "demand_share"]
 _WORDS = {"solver": "['clarabel', 'ecos']", "goal": "['flatten', 'cost']"}  # Settings that are no numbers.
@@ -40,6 +41,10 @@ class Variant(NamedTuple):
         return tuple(map(str, self.settings.values()))
 
     @property
+    def size(self) -> float:
+        return float(self.settings.get(FLEET_SIZE, 1))
+
+    @property
     def name(self) -> str:
         return folder_of(list(self.settings), self.values)
 
@@ -54,8 +59,7 @@ class Variant(NamedTuple):
                 f"`availability` is in steps of {unswept.step_seconds} s, so step_seconds cannot be swept "
                 "with it; make a backtest for each length of step"
             )
-        size = float(self.settings.get(FLEET_SIZE, 1))
-        return {class_id: _resized_declaration(each, size) for class_id, each in given.items()}
+        return {class_id: _resized_declaration(each, self.size) for class_id, each in given.items()}
 
 
 def _resized_declaration(declared: Availability, size: float) -> Availability:
@@ -156,7 +160,11 @@ def _variant(area: Area, weights: Area, values: dict[str, Any]) -> Variant:
             )
     for name, value in values.items():
         owner, _, setting = name.rpartition(".")
-        if setting in _AREA_SETTINGS:
+        if setting in _SWITCHES:
+            if value not in (0, 1):
+                raise InputError(f"--sweep {named}: give 0 for off, or 1 for on")
+            settings[setting] = bool(value)
+        elif setting in _AREA_SETTINGS:
             settings[setting] = value
         elif setting != FLEET_SIZE:
             for each in settings["groups" if setting in _GROUP_SETTINGS else "classes"]:

@@ -52,5 +52,27 @@ def upgrade() -> None:
         sa.Column("outcome", sa.JSON(), nullable=False),
         sa.Column("seen_at", sa.Double(), nullable=False),
     )
+    op.create_table(
+        "learning_rounds",
+        _area(),
+        sa.Column("due_at", sa.BigInteger(), nullable=False),
+        sa.Column("begun_at", sa.BigInteger(), nullable=True),
+        sa.Column("last_class_key", sa.BigInteger(), nullable=False),
+        sa.Column("pending", sa.JSON(), nullable=False),
+    )
+    op.create_table(
+        "learned_changes",
+        _area(),
+        sa.Column("number", sa.BigInteger(), primary_key=True),
+        sa.Column("time", sa.BigInteger(), nullable=False),
+        sa.Column("class_key", sa.BigInteger(), nullable=False),
+        sa.Column("class_id", sa.Text(), nullable=False),
+        sa.Column("figure", sa.Text(), nullable=False),
+        *(
+            sa.Column(name, sa.Double(), nullable=False)
+            for name in ("before", "after", "value", "standard_error")
+        ),
+        sa.Column("undone_at", sa.Double(), nullable=True),
+    )
     for table in ("revisions", "outlooks", "dispatches", "plans", "parts", "availability", "arrivals"):
         op.add_column(table, sa.Column("more", sa.LargeBinary(), nullable=True))
