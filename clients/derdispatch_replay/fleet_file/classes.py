@@ -15,6 +15,7 @@ from derdispatch_replay.fleet_file.units import stem
 from derdispatch_replay.history.cells import shown
 
 _EACH_WAY = ("charge_efficiency", "discharge_efficiency")
+_FROM_THE_AREA = ("step_seconds", "timezone")
 
 
 class _Fractions(Request):
@@ -62,7 +63,7 @@ def _plain(record: Record, values: dict[str, Any]) -> dict[str, Any]:
 def _sized(record: Record, values: dict[str, Any], settings: Area, tell: Tell) -> dict[str, Any]:
     """The fields of the sized class, and over them those that the record gives besides."""
     fields = record.model.model_fields
-    figures = {name: getattr(settings, name) for name in ("step_seconds", "timezone") if name in fields}
+    figures: dict[str, Any] = {name: getattr(settings, name) for name in _FROM_THE_AREA if name in fields}
     figures |= {name: values.pop(name) for name in fields if name in values}
     each_way = record.model is BatteryRequest and all(name in values for name in _EACH_WAY)
     if each_way:
