@@ -25,9 +25,13 @@ def postgres_programs():
 
 
 class Postgres:
-    """Use it in a `with` block. `folder` must be empty; by default it is a temporary one."""
+    """Use it in a `with` block. `folder` must be empty; by default it is a temporary one.
 
-    def __init__(self, folder=None, settings=()):
+    Given a `primary`, it is that server's standby.
+    """
+
+    def __init__(self, folder=None, settings=(), primary=None):
+        self._primary = primary
         self.programs, self.port, self.settings = postgres_programs(), free_port(), settings
         self.folder = Path(folder or tempfile.mkdtemp(prefix="derdispatch-postgres-"))
         # PostgreSQL refuses to run as root.
@@ -36,10 +40,12 @@ class Postgres:
     def __enter__(self):
         if self.user:
             shutil.chown(self.folder, self.user)
-        self._run(
-            "initdb", "--username=derdispatch", "--auth=trust", "--no-sync", "--encoding=UTF8", "--no-locale"
-        )
-        self.start()
+        if self._primary:
+            self.follow(self._primary)
+        else:
+            small = ["--no-sync", "--no-locale", "--wal-segsize=1"]
+            self._run("initdb", "--username=derdispatch", "--auth=trust", "--encoding=UTF8", *small)
+            self.start()
         return self
 
     def __exit__(self, *_):
@@ -58,6 +64,16 @@ class Postgres:
 
     def stop(self, mode="fast"):
         self._run("pg_ctl", "stop", "--wait", f"--mode={mode}")
+
+    def follow(self, primary):
+        """Start as a standby, from a new copy."""
+        shutil.rmtree(self.folder / "data", ignore_errors=True)
+        source = f"--dbname=postgresql://derdispatch@127.0.0.1:{primary.port}"
+        self._run("pg_basebackup", source, "--write-recovery-conf", "--checkpoint=fast", "--no-sync")
+        self.start()
+
+    def promote(self):
+        self._run("pg_ctl", "promote", "--wait")
 
     def new_database(self, options=""):
         """The URL of an empty database."""

@@ -1,20 +1,21 @@
-"""Kill the service, restart PostgreSQL and fill the disk under load; then check what the clients recorded.
+"""Kill, freeze, silence and flood the service and its database under load; then check what the clients saw.
 
     python -m benchmarks.faults
 
 It needs Linux and PostgreSQL's server programs, and root to mount the small disk that it fills.
-The exit status is 1 if the checker finds anything.
+The exit status is 1 if the checker finds anything, or if a run could not go on.
 """
 
 import argparse
+import multiprocessing
 import signal
 import sys
-from collections import Counter
-from datetime import datetime
+from collections import Counter, defaultdict
 from pathlib import Path
 
-from benchmarks.faults.check import check, read
-from benchmarks.faults.run import DATABASES, crashes, full_disk
+from benchmarks.faults.check import check
+from benchmarks.faults.events import read, seconds_of, warns
+from benchmarks.faults.run import DATABASES, full_disk, strike
 from derdispatch.solvers import prepare
 
 
@@ -23,13 +24,17 @@ def figures(history):
     for each in history:
         match each:
             case {"event": "fault", "kind": kind}:
-                counts[kind] += 1
-            case {"event": "stored", "dispatch": {"status": status}}:
+                counts.update(["Faults", f"Faults: {kind}"])
+            case {"event": "stored", "dispatch": {"status": status} as dispatch}:
                 counts.update(["Dispatches", f"Dispatches, {status}"])
+                counts["Dispatches from an older estimate"] += warns(dispatch, "older_estimate")
             case {"event": "request", "status": 201, "failed_at": float(failed_at), "answer": answer}:
                 counts["Dispatches asked for again after a failure"] += 1
-                issued = datetime.fromisoformat(answer["issued_at"]).timestamp()
-                counts["Dispatches committed whose answer was lost"] += issued < failed_at
+                counts["Dispatches committed whose answer was lost"] += (
+                    seconds_of(answer["issued_at"]) < failed_at
+                )
+            case {"event": "resume", "status": 409}:
+                counts["Resumes refused, since another stop stood"] += 1
             case {"event": "report", "readings": readings}:
                 counts["Readings"] += len(readings)
             case {"event": "heard"}:
@@ -40,42 +45,68 @@ def figures(history):
 def main():
     parser = argparse.ArgumentParser("python -m benchmarks.faults", description=__doc__.partition("\n")[0])
     parser.add_argument("--database", choices=DATABASES, help="by default, both")
-    parser.add_argument("--kills", type=int, default=200, help="of the service, on each database")
-    parser.add_argument("--restarts", type=int, default=10, help="of PostgreSQL")
+    parser.add_argument("--faults", type=int, default=1000, help="in all, shared evenly among the runs")
+    parser.add_argument("--runs", type=int, default=2, help="side by side, on each database")
     parser.add_argument("--fills", type=int, default=3, help="of the disk, on each database")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--out", type=Path, default=Path("out/faults"), help="for the histories and logs")
     parser.add_argument("--check", type=Path, nargs="+", metavar="HISTORY", help="only check these")
     args = parser.parse_args()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that nothing started here is left behind
+    _clean_up_on_sigterm()
 
-    passed = True
-    for path in args.check or _histories(args):
+    paths, passed = (args.check, True) if args.check else _run_all(args)
+    tables = defaultdict(Counter)
+    for path in paths:
         history = read(path)
         findings = check(history)
         passed &= not findings
-        print(f"\n| {path.stem} | |\n|---|--:|")
-        for name, count in [*sorted(figures(history).items()), ("Findings", len(findings))]:
-            print(f"| {name} | {count:,} |", flush=True)
+        tables[path.stem.rstrip("-0123456789")].update(figures(history), Findings=len(findings))
         for each in findings[:20]:
-            print(*each, sep=": ", file=sys.stderr)
+            print(path.name, *each, sep=": ", file=sys.stderr)
+    print(f"| | {' | '.join(tables)} |\n|---|{'--:|' * len(tables)}")
+    for name in sorted({name for each in tables.values() for name in each}):
+        print(f"| {name} | {' | '.join(f'{each[name]:,}' for each in tables.values())} |")
     sys.exit(not passed)
 
 
-def _histories(args):
+def _run_all(args):
+    """The histories of the runs that came to their end, and whether all did."""
     args.out.mkdir(parents=True, exist_ok=True)
     prepare(wait=True)
-    for database in [args.database] if args.database else DATABASES:
-        if args.kills or (args.restarts and database == "postgresql"):
-            path = args.out / f"{database}-crashes.jsonl"
-            crashes(database, path, kills=args.kills, restarts=args.restarts, seed=args.seed)
-            yield path
-        if args.fills:
-            path = args.out / f"{database}-full-disk.jsonl"
-            if full_disk(database, path, fills=args.fills, seed=args.seed):
-                yield path
-            else:
-                print("PostgreSQL's disk was not filled: mounting one was refused.", file=sys.stderr)
+    databases = [args.database] if args.database else list(DATABASES)
+    runs, paths, passed = {}, [], True
+    for n, database in enumerate(databases * args.runs):
+        if count := len(range(n, args.faults, len(databases) * args.runs)):
+            path = args.out / f"{database}-{n // len(databases) + 1}.jsonl"
+            runs[path] = multiprocessing.Process(
+                target=_strike, args=(database, path, count, 1000 * args.seed + n)
+            )
+            runs[path].start()
+    try:
+        for path, process in runs.items():
+            process.join()
+            passed &= process.exitcode == 0
+            paths += [path] if process.exitcode == 0 else []
+    finally:
+        for process in runs.values():
+            process.terminate()
+    for database in databases if args.fills else []:
+        path = args.out / f"{database}-full-disk.jsonl"
+        if full_disk(database, path, fills=args.fills, seed=args.seed):
+            paths.append(path)
+        else:
+            print("PostgreSQL's disk was not filled: mounting one was refused.", file=sys.stderr)
+    return paths, passed
+
+
+def _strike(database, path, count, seed):
+    _clean_up_on_sigterm()
+    strike(database, path, count=count, seed=seed)
+
+
+def _clean_up_on_sigterm():
+    """So that nothing started here is left behind."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
 if __name__ == "__main__":

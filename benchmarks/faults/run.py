@@ -7,32 +7,29 @@ import time
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
+from benchmarks.faults import actors
 from benchmarks.faults.clients import Clients
+from benchmarks.faults.faults import WEIGHTS
+from benchmarks.faults.fleet import AREAS
 from benchmarks.faults.targets import Postgresql, Replica, Sqlite, filled, size_limited, small_disk
 
 DATABASES = {"sqlite": Sqlite, "postgresql": Postgresql}
 
 _RECOVERY_SECONDS = 180
+_STOP_SECONDS = 15
 
 
-def crashes(database, history, *, kills, restarts, seed):
-    """Kill replicas and, if there is one, restart the database server. The store is on a real disk."""
-    draw = random.Random(seed)
-    moments = ["in a commit", "at random", "in a commit", "at random", "while starting"]
-    faults = [moments[n % len(moments)] for n in range(kills)]
-    if database == "postgresql":
-        faults += [("immediate", "fast")[n % 2] for n in range(restarts)]
+def strike(database, history, *, count, seed):
+    """So many faults, with every kind among them if there is room. The store is on a real disk."""
+    draw, weights = random.Random(seed), WEIGHTS[database]
+    faults = [*weights, *draw.choices(list(weights), weights.values(), k=count)][:count]
     draw.shuffle(faults)
     with _folder() as folder, Run(database, folder, history, seed).busy() as run:
         for fault in faults:
-            replica = draw.choice(run.replicas)
-            if fault in moments:
-                run.kill(replica, fault, draw)
-            else:
-                time.sleep(draw.random())
-                run.database.restart(fault)
-                run.clients.record("fault", kind=f"PostgreSQL restarts, {fault}")
-                run.await_dispatches(*run.replicas)
+            began = time.monotonic()
+            kind = fault(run, draw)
+            run.await_dispatches()
+            run.clients.record("fault", kind=kind, seconds=time.monotonic() - began)
 
 
 def full_disk(database, history, *, fills, seed):
@@ -40,74 +37,75 @@ def full_disk(database, history, *, fills, seed):
     with _folder() as folder, small_disk(folder) as mounted:
         if not mounted and database != "sqlite":
             return False
-        with Run(database, folder, history, seed).busy() as run:
+        with Run(database, folder, history, seed).busy(standby=False) as run:
             for _ in range(fills):
                 with filled(folder) if mounted else size_limited(run.replicas[0]) as top_up:
                     run.await_refusals(top_up)
                 run.clients.record("fault", kind="Full disks" if mounted else "File-size limits")
                 run.database.revive()
-                run.await_dispatches(*run.replicas)
+                run.await_dispatches()
     return True
 
 
 class Run:
     def __init__(self, database, folder, history, seed):
         self._kind, self._folder, self._history, self._seed = DATABASES[database], folder, history, seed
-        self._start_seconds = 0.3
+        self.start_seconds = 0.3
 
     @contextmanager
-    def busy(self):
+    def busy(self, **settings):
         token = secrets.token_urlsafe(32)
         with ExitStack() as stack:
             file = stack.enter_context(self._history.open("w"))
             log = self._history.with_suffix(".log")
             log.write_text("")
-            self.database = stack.enter_context(self._kind(self._folder))
+            self.database = stack.enter_context(self._kind(self._folder, **settings))
             self.replicas = [Replica(self.database.url, token, log) for _ in range(self.database.replicas)]
-            urls = [each.url for each in self.replicas]
-            self.clients = stack.enter_context(closing(Clients(urls, token, file, self._seed)))
+            self.clients = stack.enter_context(
+                closing(Clients([each.url for each in self.replicas], token, file))
+            )
             for each in self.replicas:
                 stack.enter_context(closing(each)).start()
             self._await("start", lambda: all(each.is_ready() for each in self.replicas))
-            self.clients.begin()
-            self.await_dispatches(*self.replicas)
-            yield self
-            self.clients.finish()
+            with actors.at_work(self.clients, self._seed):
+                self.await_dispatches()
+                yield self
 
-    def kill(self, replica, moment, draw):
-        if moment == "while starting":
-            # It follows a kill, so that it may strike the recovery from one. Only one of the two is counted.
-            replica.kill()
-            replica.start()
-            time.sleep(draw.uniform(0.3, 1) * self._start_seconds)
-        else:
-            time.sleep(draw.uniform(0, 0.5))
-            if moment == "in a commit" and not self.database.await_commit(replica):
-                moment = "at random"
-        replica.kill()
-        self.clients.record("fault", kind=f"Kills {moment}")
-        # With a short limit, fallbacks are published until the solver has started.
+    def start(self, replica, **flags):
         began = time.monotonic()
-        replica.start(solve_seconds=draw.choice([0.2, 30]))
+        replica.start(**flags)
         self._await("restart", replica.is_ready)
-        self._start_seconds = time.monotonic() - began
-        self.await_dispatches(replica)
+        self.start_seconds = time.monotonic() - began
 
-    def await_dispatches(self, *replicas):
-        """Three from each: the first two can be the answers to repeats."""
-        counts = self.clients.counts
-        wanted = {each.url: counts[each.url] + 3 for each in replicas}
-        self._await("dispatch", lambda: all(counts[url] >= count for url, count in wanted.items()))
+    def must_stop(self, draw, *replicas):
+        """Stop every area through these replicas, in the time that the manual promises, and resume it."""
+
+        def stop(clients, area, draw):
+            urls = [each.url for each in replicas]
+            actors.stop_and_resume(clients, area, draw, urls, allowed_seconds=_STOP_SECONDS)
+
+        stops = [self.clients.start(stop, area, self.split(draw)) for area in AREAS]
+        self._await("stop", lambda: not any(each.is_alive() for each in stops))
+
+    def await_dispatches(self):
+        """Until every replica has published a forecast that was first sent after this call."""
+        now, dispatched = time.time(), self.clients.dispatched
+        self._await("dispatch", lambda: all(dispatched[each.url] > now for each in self.replicas))
 
     def await_refusals(self, top_up):
-        counts = self.clients.counts
-        wanted = counts[503] + 30
-        self._await("refuse writes", lambda: top_up() or counts[503] >= wanted)
+        statuses = self.clients.statuses
+        wanted = statuses[503] + 30
+        self._await("refuse writes", lambda: top_up() or statuses[503] >= wanted)
+
+    @staticmethod
+    def split(draw):
+        """A source of chance for another thread."""
+        return random.Random(draw.random())
 
     def _await(self, action, happened):
         deadline = time.monotonic() + _RECOVERY_SECONDS
         while not happened():
-            if self.clients.failed.wait(0.1):
+            if self.clients.failed.wait(0.05):
                 raise RuntimeError(f"a client gave up; see the surprises in {self._history}")
             if time.monotonic() > deadline:
                 raise RuntimeError(f"the service did not {action} in {_RECOVERY_SECONDS} seconds")

@@ -17,8 +17,10 @@ import psycopg
 from derdispatch.cli import main
 from derdispatch.cli.local import free_port
 from tests.postgres import Postgres
+from tests.relay import Relay
 
 _AIM_SECONDS = 10
+DATABASE_SECONDS = 2  # in place of 15, so that each deadline is soon reached
 
 # Importing is most of a start, and no fault can show in it, so replicas are forked with that done.
 _FORKS = multiprocessing.get_context("forkserver")
@@ -33,6 +35,7 @@ class Replica:
         self._settings = {name: value for name, value in os.environ.items() if "DERDISPATCH_" not in name} | {
             "DERDISPATCH_DATABASE": database_url,
             "DERDISPATCH_OPERATOR_TOKEN": token,
+            "DERDISPATCH_DATABASE_SECONDS": str(DATABASE_SECONDS),
             "PGAPPNAME": str(self.port),
         }
 
@@ -75,7 +78,7 @@ def _derdispatch(args, environment, log):
 class Sqlite(ExitStack):
     replicas = 1
 
-    def __init__(self, folder):
+    def __init__(self, folder, **_):
         super().__init__()
         self.url, self._journal = f"sqlite:///{folder / 'store.db'}", folder / "store.db-wal"
 
@@ -93,32 +96,54 @@ class Sqlite(ExitStack):
 
 
 class Postgresql(ExitStack):
+    """A server and its synchronous standby. Replicas are given both, each behind a relay."""
+
     replicas = 2
 
-    def __init__(self, folder):
+    def __init__(self, folder, *, standby=True):
         super().__init__()
-        (folder / "postgres").mkdir()
         # The delay holds each commit open for 5 ms, so that a kill can be aimed at it.
         settings = ["fsync=on", "commit_delay=5000", "commit_siblings=0", "shared_buffers=16MB"]
-        self.server = self.enter_context(Postgres(folder / "postgres", settings))
-        self.url = self.server.new_database()
+        if standby:
+            settings += ["synchronous_standby_names=walreceiver", "wal_retrieve_retry_interval=100ms"]
+            settings += ["wal_keep_size=64MB"]
+        servers = [folder / name for name in ("first", "second")[: 1 + standby]]
+        for each in servers:
+            each.mkdir()
+        self.server = self.enter_context(Postgres(servers[0], settings))
+        self.standby = standby and self.enter_context(Postgres(servers[1], settings, primary=self.server))
+        self._name = self.server.new_database().rpartition("/")[2]
+        self.relays = [self.enter_context(Relay(each.port)) for each in (self.server, self.standby) if each]
+        self.url = self._url(*self.relays)
 
     def await_commit(self, replica):
         """Return while the server is carrying out a COMMIT of this replica's."""
-        query = (
-            "SELECT FROM pg_stat_activity WHERE (application_name, state, query) = (%s, 'active', 'COMMIT')"
-        )
-        deadline = time.monotonic() + _AIM_SECONDS
-        with psycopg.connect(self.url, autocommit=True) as connection:
-            while time.monotonic() < deadline:
-                if connection.execute(query, [str(replica.port)]).rowcount:
-                    return True
+        return bool(self.await_backends(replica, "state = 'active' AND query = 'COMMIT'"))
+
+    def await_backends(self, replica, condition, seconds=_AIM_SECONDS):
+        """The ids of the server's processes that work for this replica and meet a condition, once some do."""
+        query = f"SELECT pid FROM pg_stat_activity WHERE application_name = %s AND {condition}"
+        deadline = time.monotonic() + seconds
+        with psycopg.connect(self._url(self.server), autocommit=True) as connection:
+            while not (found := connection.execute(query, [str(replica.port)]).fetchall()):
+                if time.monotonic() > deadline:
+                    break
                 time.sleep(0.003)
-        return False
+        return [pid for (pid,) in found]
 
     def restart(self, mode):
         self.server.stop(mode)
         self.server.start()
+
+    def fail_over(self):
+        """The server crashes, its standby takes over, and it is made anew as that one's standby."""
+        self.server.stop("immediate")
+        self.standby.promote()
+        self.server, self.standby = self.standby, self.server
+        self.standby.follow(self.server)
+
+    def _url(self, *hosts):
+        return f"postgresql://derdispatch@{','.join(f'127.0.0.1:{each.port}' for each in hosts)}/{self._name}"
 
     def revive(self):
         """PostgreSQL shuts down if it cannot write its log."""
@@ -128,6 +153,18 @@ class Postgresql(ExitStack):
             with suppress(RuntimeError):
                 self.server.stop("immediate")
             self.server.start()
+
+
+@contextmanager
+def frozen(pid):
+    """The process must be one that this run started, or that its own database server did."""
+    with suppress(ProcessLookupError):
+        os.kill(pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        with suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGCONT)
 
 
 @contextmanager

@@ -12,8 +12,10 @@ if sys.platform != "linux":
     pytest.skip("the fault run is for Linux", allow_module_level=True)
 
 from benchmarks.faults.__main__ import figures
-from benchmarks.faults.check import check, read
-from benchmarks.faults.run import Run, crashes, full_disk
+from benchmarks.faults.check import check
+from benchmarks.faults.events import read
+from benchmarks.faults.faults import WEIGHTS
+from benchmarks.faults.run import Run, full_disk, strike
 from tests.needs import missing
 from tests.operations.processes import eventually
 from tests.postgres import postgres_programs
@@ -23,8 +25,8 @@ def events(history, name):
     return [each for each in history if each["event"] == name and each["area"] == "replay"]
 
 
-def kills(history):
-    return sum(count for name, count in figures(history).items() if name.startswith("Kills"))
+def stops(history):
+    return [each for each in history if each["event"] == "request" and "allowed_seconds" in each]
 
 
 def powers(history):
@@ -55,8 +57,8 @@ def jump_in_soc(history):
     """Everyone is told the same, and the steps follow from one another. Only the start is wrong."""
     answered = [each["answer"] for each in events(history, "request") if each["status"] == 201]
     told = [*answered, *(each["dispatch"] for each in events(history, "stored"))]
-    parts = [part for each in told if each["sequence"] == 2 for part in each["aggregators"]]
-    parts += [each["setpoints"] for each in events(history, "heard") if each["setpoints"]["sequence"] == 2]
+    parts = [part for each in told if each["sequence"] == 1 for part in each["aggregators"]]
+    parts += [each["setpoints"] for each in events(history, "heard") if each["setpoints"]["sequence"] == 1]
     for each in (each for part in parts for each in part["classes"] if each["id"] == "vehicles"):
         each["soc_mwh"] = [soc + 0.001 for soc in each["soc_mwh"]]
 
@@ -73,6 +75,39 @@ def misremember_a_reading(history):
     powers(history)[0]["power_mw"] += 0.001
 
 
+def forget_old_history(history):
+    next(each for each in history if each["event"] == "recall")["found"] += 0.001
+
+
+def refuse_a_stop(history):
+    history.append(stops(history)[0] | {"status": 409, "answer": {"code": "busy"}})
+
+
+def hold_up_a_stop(history):
+    stops(history)[0]["sent"] -= 15
+
+
+def start_a_stop_late(history):
+    stops(history)[0]["answer"]["start"] = "2100-01-01T00:00:00Z"
+
+
+def leave_power_after_a_stop(history):
+    stop = stops(history)[0]
+    for each in (each for each in history if each["event"] == "heard" and each["area"] == stop["area"]):
+        if each["setpoints"]["sequence"] == stop["answer"]["sequence"]:
+            each["setpoints"]["advisory"]["classes"][0]["power_mw"][-1] = 0.001
+
+
+def lift_a_stop_by_an_earlier_ones_resume(history):
+    for each in (each for each in history if each["event"] == "resume"):
+        each["sequence"] -= 1
+
+
+def dispatch_before_the_resume(history):
+    for each in (each for each in history if each["event"] == "resume"):
+        each["sent"] += 3600
+
+
 PLANTED = {
     lose_the_last_dispatch: "lost",
     skip_a_sequence: "gap",
@@ -83,26 +118,38 @@ PLANTED = {
     miss_a_dispatch: "missed",
     hear_one_twice: "missed",
     misremember_a_reading: "lost",
+    forget_old_history: "lost",
+    refuse_a_stop: "disobeyed",
+    hold_up_a_stop: "disobeyed",
+    start_a_stop_late: "disobeyed",
+    leave_power_after_a_stop: "disobeyed",
+    lift_a_stop_by_an_earlier_ones_resume: "undone",
+    dispatch_before_the_resume: "undone",
 }
 
 
-def test_kills_on_sqlite_and_faults_planted_in_their_history(tmp_path):
-    crashes("sqlite", tmp_path / "history", kills=5, restarts=0, seed=1)
-    history = read(tmp_path / "history")
+def one_of_each_fault(database, path):
+    strike(database, path, count=len(WEIGHTS[database]), seed=1)
+    history = read(path)
     assert check(history) == []
-    assert kills(history) == 5
+    assert figures(history)["Faults"] == len(WEIGHTS[database])
+    return history
+
+
+def test_each_fault_on_sqlite_and_faults_planted_in_their_history(tmp_path):
+    history = one_of_each_fault("sqlite", tmp_path / "history")
     for plant, kind in PLANTED.items():
         plant(spoilt := copy.deepcopy(history))
         assert kind in {each.kind for each in check(spoilt)}, plant.__name__
 
 
-def test_kills_and_a_restart_on_postgresql(tmp_path):
+def test_each_fault_on_postgresql(tmp_path):
     if not postgres_programs():
         missing("PostgreSQL's server programs are not installed")
-    crashes("postgresql", tmp_path / "history", kills=3, restarts=1, seed=1)
-    history = read(tmp_path / "history")
-    assert check(history) == []
-    assert (kills(history), figures(history)["PostgreSQL restarts, immediate"]) == (3, 1)
+    counts = figures(one_of_each_fault("postgresql", tmp_path / "history"))
+    assert (
+        counts["Faults: Frozen replicas that held a lock"] == counts["Faults: Failovers to the standby"] == 1
+    )
 
 
 def test_a_full_disk(tmp_path):

@@ -54,7 +54,7 @@ class _Wanted(NamedTuple):
 
 @dataclass
 class Epoch:
-    number: tuple[int, int]
+    number: tuple[int, int] | None
     ended: asyncio.Future[None]
     cache: dict[tuple[object, Hashable], Any] = field(default_factory=dict)
     cached_bytes: int = 0
