@@ -162,3 +162,14 @@ def test_a_mistake_is_named_before_anything_is_sent(call, message, monkeypatch):
 def test_a_misspelt_option_is_refused():
     with pytest.raises(TypeError, match="patiense"):
         OperatorClient("http://127.0.0.1", "t", patiense=1)
+
+
+def test_a_resume_names_the_stop_that_it_saw_and_keeps_its_key(pauses):
+    status = {"id": "a", "clock": "live", "stopped": True, "class_count": 1, "step_seconds": 300}
+    status |= {"shift_steps": 6, "present": None, "latest_sequence": 7, "sequence_in_force": 7}
+    seen = httpx.Response(200, json=status | {"server_time": START.isoformat()})
+    client, requests = scripted(seen, LOST, problem(409))
+    with pytest.raises(ApiError):
+        client.resume("a")
+    assert [each.content for each in requests[1:]] == [b'{"sequence":7}'] * 2
+    assert len({each.headers["Idempotency-Key"] for each in requests[1:]}) == 1

@@ -96,6 +96,8 @@ def test_the_clients_cover_every_route(server):
     assert operator.timeline(name, START, at(4)).sequence == [1, 1, 1, 2]
     assert operator.performance(name, START, at(4)).end == START + timedelta(minutes=20)
     assert (operator.stop(name, 2).status, operator.status(name).stopped) == ("stopped", True)
+    with pytest.raises(ApiError, match="the stop that stands is 3, not 2"):
+        operator.resume(name, 2)
     assert not operator.resume(name).stopped
     assert "create_area" in [each.action for each in operator.changes(name)]
     assert name in operator.metrics()

@@ -1,6 +1,7 @@
 """Who goes first within one replica: a stop, and then each area's other writers in order of arrival."""
 
 import threading
+import time
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,20 +9,22 @@ from contextlib import contextmanager
 from derdispatch.control.refusals import Unavailable
 
 _WAIT_SECONDS = 15
-_GIVE_WAY_SECONDS = 0.25  # so that a stop which is stuck slows the rest, and does not halt it
+_GIVE_WAY_SECONDS = 0.25  # A stop that takes longer is waiting for the database, and a pause would not help.
 
 
 class Turns:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._writers: defaultdict[str, deque[threading.Event]] = defaultdict(deque)
-        self._stops = 0
+        self._stops, self._give_way_until = 0, 0.0
         self._no_stop = threading.Event()
         self._no_stop.set()
 
     @contextmanager
     def stop(self) -> Iterator[None]:
         with self._lock:
+            if not self._stops:
+                self._give_way_until = time.monotonic() + _GIVE_WAY_SECONDS
             self._stops += 1
             self._no_stop.clear()
         try:
@@ -34,8 +37,8 @@ class Turns:
 
     def give_way(self) -> None:
         """Pause while a stop is under way, since threads share one interpreter. Hold no lock meanwhile."""
-        if self._stops:
-            self._no_stop.wait(_GIVE_WAY_SECONDS)
+        if self._stops and (left := self._give_way_until - time.monotonic()) > 0:
+            self._no_stop.wait(left)
 
     @contextmanager
     def writer(self, area_id: str) -> Iterator[None]:
