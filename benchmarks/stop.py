@@ -24,7 +24,7 @@ from derdispatch.engine.times import floor_to, iso
 from derdispatch.store import areas, checkpoints, dispatches, plans, tables
 from derdispatch.store.schema import open_database
 
-STOPS = 25
+STOPS, MOST_STOPS = 25, 75  # Stops go on until one of the load's requests has been through all its work.
 PERIOD_SECONDS = {5: 1800, 1000: 43_200}
 YEAR_SECONDS = 365 * 86_400
 
@@ -133,10 +133,13 @@ def measure(database, classes):
         print(f"  after a year: {rest['old'] / rest['new']:.2f} times", flush=True)
         for name, stopped, connections, request in loads(client, area["classes"][0]):
             with loaded(service.url, connections, request) as answered:
-                ratios = np.array([stop_seconds(client, stopped) for _ in range(STOPS)]) / rest[stopped]
+                seconds = []
+                while len(seconds) < (STOPS if answered.value else MOST_STOPS):
+                    seconds.append(stop_seconds(client, stopped))
+            ratios = np.array(seconds) / rest[stopped]
             print(
                 f"  under {name}: {np.median(ratios):.1f} times, and {ratios.max():.1f} at worst; "
-                f"{answered.value} of its requests were done",
+                f"{len(ratios)} stops, {answered.value} requests",
                 flush=True,
             )
 

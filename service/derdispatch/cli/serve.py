@@ -1,5 +1,6 @@
 """`derdispatch serve`."""
 
+import gc
 import os
 import sys
 from contextlib import closing, suppress
@@ -107,6 +108,7 @@ def command(
         throttle = Throttle(rate_limit, poll_limit, operator_rate_limit)
         service = Service(context, throttle, address)
         service.metrics.compile_failure = lambda: pool.compile_failure
+        _collect_garbage_briefly()
         with Background(context, JOBS).running():
             server.serve(service, listener, tls_certificate, tls_key)
 
@@ -132,6 +134,13 @@ def _configured_token(file: Path | None) -> str | None:
     if not (token.isascii() and token.isprintable()):
         raise InputError("the operator's token must be printable ASCII, since it travels in a header")
     return token or None
+
+
+def _collect_garbage_briefly() -> None:
+    """A full collection halts every thread, a stop's too. Python would make several in each large upload."""
+    gc.freeze()  # What has been loaded by now is never garbage.
+    young, middle, _ = gc.get_threshold()
+    gc.set_threshold(young, middle, 100)
 
 
 def _allow_many_connections() -> None:
