@@ -8,6 +8,7 @@ from derdispatch_client.wire.area import Area, DeviceClass
 from derdispatch_client.wire.dispatch import ClassWhatIf, Dispatch, Forecast, Plan, Setpoints, WhatIf
 from derdispatch_client.wire.nameplate import BatteryRequest, VehiclesRequest
 from derdispatch_client.wire.portfolio import CalendarRule, Group, GroupForecast, GroupWhatIf
+from derdispatch_client.wire.regulation import Call, Signal
 from derdispatch_client.wire.sizing import AmbientForecast, SizingRequest
 from derdispatch_client.wire.telemetry import Availability, Reading
 
@@ -19,6 +20,7 @@ __all__ = [
     "Availability",
     "BatteryRequest",
     "CalendarRule",
+    "Call",
     "ClassWhatIf",
     "DerdispatchError",
     "DeviceClass",
@@ -33,6 +35,7 @@ __all__ = [
     "Reading",
     "Schedule",
     "Setpoints",
+    "Signal",
     "SizingRequest",
     "UnreachableError",
     "VehiclesRequest",

@@ -14,6 +14,7 @@ from derdispatch_client.wire.dispatch import Dispatch, Forecast, Plan, Resume, S
 from derdispatch_client.wire.learning import AreaFit, ClassFit, LearnedChange
 from derdispatch_client.wire.nameplate import BatteryRequest, BatterySizing, VehiclesRequest, VehiclesSizing
 from derdispatch_client.wire.performance import AggregatorStatus, Performance, Timeline
+from derdispatch_client.wire.regulation import Call, Flexibility, Signal, SignalReceipt
 from derdispatch_client.wire.sizing import Sizing, SizingRequest
 from derdispatch_client.wire.telemetry import (
     Acknowledgement,
@@ -120,6 +121,30 @@ class OperatorClient(Connection):
         return self._read(
             AreaStatus, self._send("POST", _path(area, "resume"), body, headers=_once(idempotency_key))
         )
+
+    # Regulation
+
+    def post_signal(self, area: str, signal: Signal) -> SignalReceipt:
+        """Calls on the bands. One without a `time` is never sent twice, since it could undo a newer one."""
+        path = _path(area, "regulation")
+        return self._read(SignalReceipt, self._send("POST", path, signal, repeatable=signal.time is not None))
+
+    def call(self, area: str, aggregator: str, *, after: int | None = None, wait: float = 0) -> Call | None:
+        """The aggregator's part of the newest signal, even an expired one, unless its number is `after`.
+
+        `wait` holds the request for up to that many seconds (at most 60). None means that there is none.
+        """
+        path = _path(area, "aggregators", aggregator, "regulation")
+        query = {"after": after, "wait": f"{wait:g}" if wait else None}
+        response = self._send("GET", path, query=query, held_seconds=wait)
+        return None if response.status_code == 204 else self._read(Call, response)
+
+    def flexibility(
+        self, area: str, minutes: float = 60, *, group: str | None = None, aggregator: str | None = None
+    ) -> Flexibility:
+        """What the fleet, or a part of it, can add to the latest plan for that long from each step."""
+        path = _path(area, "flexibility")
+        return self._get(Flexibility, path, minutes=f"{minutes:g}", group=group, aggregator=aggregator)
 
     # History
 

@@ -141,13 +141,20 @@ class DispatchWarning(Answer):
     detail: str
 
 
-class ClassSetpoints(Answer):
+class Banded(Answer):
+    """Regulation bands, by step. They are left out where there is none."""
+
+    regulation_up_mw: list[float] | None = added(None, description="The extra supply at a signal of 1.")
+    regulation_down_mw: list[float] | None = added(None, description="The extra absorption at one of -1.")
+
+
+class ClassSetpoints(Banded):
     id: str
     power_mw: list[float] = Field(description="For each binding step. Positive supplies the grid.")
     soc_mwh: list[float] = Field(description="At each binding step's start, and at the last one's end.")
 
 
-class AggregatorSetpoints(Answer):
+class AggregatorSetpoints(Banded):
     id: str
     power_mw: list[float]
     classes: list[ClassSetpoints]
@@ -169,7 +176,7 @@ class Trajectory(Answer):
     max_absorb_mw: list[float]
 
 
-class ClassPlan(Trajectory):
+class ClassPlan(Trajectory, Banded):
     """Its limits are as solved: after availability, the margin, and moving what could not be met."""
 
     id: str
@@ -189,7 +196,7 @@ class ClassPlan(Trajectory):
     state: ClassState = Field(description="Where the first SoC came from.")
 
 
-class Plan(Answer):
+class Plan(Banded):
     """The inputs as solved, and the whole horizon."""
 
     area: str
@@ -222,7 +229,7 @@ class Plan(Answer):
     )
 
 
-class Dispatch(Answer):
+class Dispatch(Banded):
     area: str
     sequence: int | None = Field(description="Null in a dry run.")
     start: Time
@@ -239,19 +246,19 @@ class Dispatch(Answer):
     plan: Plan | None = Field(None, description="Only in a dry run.")
 
 
-class ClassAdvisory(Answer):
+class ClassAdvisory(Banded):
     id: str
     power_mw: list[float]
 
 
-class Advisory(Answer):
+class Advisory(Banded):
     """The steps after the binding ones. They are followed if nothing newer comes."""
 
     power_mw: list[float]
     classes: list[ClassAdvisory]
 
 
-class Setpoints(Answer):
+class Setpoints(Banded):
     """One aggregator's part of a dispatch."""
 
     area: str

@@ -9,6 +9,7 @@ from derdispatch.control.records import SetpointsRecord
 from derdispatch.control.state import Timeline
 from derdispatch.engine.documents import (
     Json,
+    add_bands,
     by_class,
     chosen_classes,
     dumps,
@@ -18,6 +19,7 @@ from derdispatch.engine.documents import (
 )
 from derdispatch.engine.times import iso, iso_or_none
 from derdispatch.model.fleet import Fleet
+from derdispatch.model.limits import Array
 
 
 def respond(content: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
@@ -26,6 +28,13 @@ def respond(content: object, status: int = 200, headers: Mapping[str, str] | Non
 
 def setpoints(record: SetpointsRecord) -> Json:
     header, later = record.header, record.advisory_mw
+
+    def part(rows: slice, power_mw: Array, **more: Array) -> Json:
+        classes = by_class(record.class_ids, power_mw=power_mw, **more)
+        bands = {name: band[rows] for name, band in record.bands_mw.items()}
+        totals = add_bands(classes, bands, record.offers_mw)
+        return {"power_mw": total_power(power_mw), "classes": classes, **totals}
+
     return {
         "area": record.area_id,
         "aggregator": record.aggregator,
@@ -33,11 +42,8 @@ def setpoints(record: SetpointsRecord) -> Json:
         "start": iso(header.start),
         "step_seconds": record.step_seconds,
         "status": header.status,
-        "power_mw": total_power(record.power_mw),
-        "classes": by_class(record.class_ids, power_mw=record.power_mw, soc_mwh=record.soc_mwh),
-        "advisory": None
-        if later is None
-        else {"power_mw": total_power(later), "classes": by_class(record.class_ids, power_mw=later)},
+        **part(slice(header.binding_steps), record.power_mw, soc_mwh=record.soc_mwh),
+        "advisory": None if later is None else part(slice(header.binding_steps, None), later),
     }
 
 

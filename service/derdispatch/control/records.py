@@ -1,6 +1,6 @@
 """Reading back dispatches, plans and setpoints, each with the classes and owners that it was made for."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,8 @@ class SetpointsRecord(NamedTuple):
     power_mw: Array  # [binding step, class]
     soc_mwh: Array
     advisory_mw: Array | None  # None once the plan is pruned
+    bands_mw: Mapping[str, Array]  # as in `Steps`, over the binding steps and any that follow
+    offers_mw: Array  # [class]
 
 
 def dispatch_record(area: AreaView, sequence: int) -> DispatchRecord:
@@ -54,16 +56,16 @@ def setpoints_records(
     if is_pruned:
         whole = dispatches.get(db, key, sequence)
         owned = {each: fleet.owned[each] for each in aggregators if each in fleet.owned}
-        parts = {
-            each: Part(whole.steps.power_mw[:, own], whole.soc_mwh[:, own]) for each, own in owned.items()
-        }
+        for each, own in owned.items():
+            bands = {name: band[:, own] for name, band in whole.steps.bands_mw.items()}
+            parts[each] = Part(whole.steps.power_mw[:, own], whole.soc_mwh[:, own], bands)
     nothing = Part(np.empty((header.horizon_steps, 0)), np.empty((binding + 1, 0)))
     records = {}
     for each in aggregators:
-        power, soc = parts.get(each, nothing)
-        ids = [fleet.ids[column] for column in fleet.owned.get(each, ())]
+        (power, soc, banded), own = parts.get(each, nothing), fleet.owned.get(each, [])
+        ids, offers = [fleet.ids[column] for column in own], fleet.max_regulation_mw[own]
         advisory = None if is_pruned else power[binding:]
         records[each] = SetpointsRecord(
-            area.row.id, each, area.step_seconds, header, ids, power[:binding], soc, advisory
+            area.row.id, each, area.step_seconds, header, ids, power[:binding], soc, advisory, banded, offers
         )
     return records

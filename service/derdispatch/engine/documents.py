@@ -62,6 +62,8 @@ def dispatch(record: DispatchRecord) -> Json:
     stored, fleet, header = record.dispatch, record.fleet, record.dispatch.header
     steps = stored.steps[: header.binding_steps]
     classes = by_class(fleet.ids, power_mw=steps.power_mw, soc_mwh=stored.soc_mwh)
+    bands = steps.bands_mw
+    whole_band = add_bands(classes, bands, fleet.max_regulation_mw)
     return {
         "area": record.area_id,
         "sequence": header.sequence or None,
@@ -72,11 +74,13 @@ def dispatch(record: DispatchRecord) -> Json:
         "solver": stored.solver,
         "reference_mw": header.reference_mw,
         **grid_series(steps.grid_mw),
+        **whole_band,
         "aggregators": [
             {
                 "id": owner,
                 "power_mw": total_power(steps.power_mw[:, own]),
                 "classes": [classes[i] for i in own],
+                **(total_bands(bands, own) if bands and fleet.max_regulation_mw[own].any() else {}),
             }
             for owner, own in fleet.owned.items()
         ],
@@ -96,6 +100,8 @@ def plan(record: PlanRecord, columns: Sequence[int] | None = None) -> Json:
     classes = chosen_classes(
         fleet, columns, trajectories | limits.series | {"shortfall_mwh": planned.shortfall_mwh}
     )
+    bands = planned.steps.bands_mw
+    add_bands(classes, {name: bands[name][:, columns] for name in bands}, fleet.max_regulation_mw[columns])
     states = class_states(fleet, planned.estimate, planned.initial_soc_mwh, header.start)
     figures = {
         name: getattr(fleet, name) for name in (*PREFERENCES, "expected_delivery") if _is_in_use(fleet, name)
@@ -119,6 +125,7 @@ def plan(record: PlanRecord, columns: Sequence[int] | None = None) -> Json:
         "generation_weight": settings.generation_weight,
         "ramp_weight": settings.ramp_weight,
         **grid_series(planned.steps.grid_mw),
+        **total_bands(bands),
         "price": planned.price,
         "fleet": {name: values.sum(axis=1) for name, values in trajectories.items()},
         "classes": classes,
@@ -154,6 +161,19 @@ def total_power(power_mw: Array) -> Array:
     """Always added in the same order, so that a dispatch and a poll agree to the last digit."""
     total: Array = np.ascontiguousarray(power_mw).sum(axis=1)
     return total
+
+
+def total_bands(bands_mw: Mapping[str, Array], columns: Sequence[int] | slice = slice(None)) -> Json:
+    return {name: total_power(band[:, columns]) for name, band in bands_mw.items()}
+
+
+def add_bands(classes: Sequence[Json], bands_mw: Mapping[str, Array], offers_mw: Array) -> Json:
+    """Give its bands to each class that offers one. Returns their totals, if any class does."""
+    offering = np.flatnonzero(offers_mw) if bands_mw else ()
+    for name, band in bands_mw.items():
+        for column, values in zip(offering, np.ascontiguousarray(band.T[offering]), strict=True):
+            classes[column][name] = values
+    return total_bands(bands_mw) if len(offering) else {}
 
 
 def by_class(ids: Sequence[str], **arrays: Array) -> list[Json]:

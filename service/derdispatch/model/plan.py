@@ -39,6 +39,11 @@ class Steps:
         return replace(self, more={**self.more, **more})
 
     @property
+    def bands_mw(self) -> dict[str, Array]:
+        """Up and down by name, as sent: [step, class]. Empty if there are none."""
+        return {name: self.more[name] for name in (BAND_UP, BAND_DOWN) if name in self.more}
+
+    @property
     def budget(self) -> Budget | None:
         """None if there are no bands."""
         named = self.more.items()
@@ -121,7 +126,7 @@ class Plan:
         if (delivery == 1).all():
             return self
         steps, limits = self.steps, self.limits.scaled(1 / delivery)
-        bands = {name: steps.more[name] / delivery for name in (BAND_UP, BAND_DOWN) if name in steps.more}
+        bands = {name: band / delivery for name, band in steps.bands_mw.items()}
         sent = replace(steps, power_mw=rated.clip(steps.power_mw / delivery), more={**steps.more, **bands})
         ceilings = {name: getattr(rated, name) for name in ("max_supply_mw", "max_absorb_mw")}
         return replace(self, steps=sent, limits=limits.within(ceilings))

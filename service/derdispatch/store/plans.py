@@ -13,7 +13,7 @@ from derdispatch.model.fleet import Fleet
 from derdispatch.model.limits import Array, Limits, compact
 from derdispatch.model.plan import Plan, Portfolio, Steps
 from derdispatch.store import dispatches, format_1
-from derdispatch.store.arrays import pack, pack_rows, unpack, unpack_named, unpack_rows
+from derdispatch.store.arrays import pack, pack_named, pack_rows, unpack, unpack_named, unpack_rows
 from derdispatch.store.tables import parts, plans
 
 _PRUNED_AT_ONCE = 4  # so that lowering the number to keep slows no single request much
@@ -24,6 +24,7 @@ class Part(NamedTuple):
 
     power_mw: Array
     soc_mwh: Array
+    bands_mw: Mapping[str, Array] = {}  # as in `Steps`
 
 
 _ONE_PLAN = (plans.c.area_key == bindparam("area")) & (plans.c.sequence == bindparam("sequence"))
@@ -59,12 +60,13 @@ def add(
     # A part's blobs hold a row for each class, so that each is one slice of these.
     order = [column for columns in owned.values() for column in columns]
     power, soc = plan.steps.power_mw.T[order], soc_mwh.T[order]
+    bands = {name: band.T[order] for name, band in plan.steps.bands_mw.items()}
     rows, first = [], 0
     for aggregator, columns in owned.items():
         own = slice(first, first := first + len(columns))
-        rows.append(
-            which | {"aggregator": aggregator, "power_mw": pack(power[own]), "soc_mwh": pack(soc[own])}
-        )
+        more = pack_named({name: band[own] for name, band in bands.items()})
+        blobs = {"power_mw": pack(power[own]), "soc_mwh": pack(soc[own]), "more": more}
+        rows.append(which | {"aggregator": aggregator} | blobs)
     db.execute(insert(parts), rows)
 
 
@@ -126,6 +128,7 @@ def parts_of(db: Connection, area_key: int, header: Header, aggregators: Collect
         row.aggregator: Part(
             unpack(row.power_mw, -1, header.horizon_steps).T,
             unpack(row.soc_mwh, -1, header.binding_steps + 1).T,
+            {name: band.T for name, band in unpack_named(row.more).items()},
         )
         for row in rows
     }
