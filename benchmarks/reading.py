@@ -17,10 +17,11 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 STEPS_A_YEAR = 365 * 288
+PACIFIC = "America/Los_Angeles"
 
 
 def samples(years: int) -> Iterator[tuple[datetime, float]]:
-    start, pacific = datetime(2013, 1, 1, 8, tzinfo=UTC), ZoneInfo("America/Los_Angeles")
+    start, pacific = datetime(2013, 1, 1, 8, tzinfo=UTC), ZoneInfo(PACIFIC)
     for step in range(years * STEPS_A_YEAR):
         yield (start + timedelta(minutes=5 * step)).astimezone(pacific), 20_000 + 8_000 * sin(step / 45.8)
 
@@ -51,7 +52,20 @@ def bpa(folder: Path, years: int) -> None:
         book.save(folder / f"{year}.xlsx")
 
 
-LAYOUTS = {"One plain CSV": plain, "Today's Outlook, a file a day": outlook, "BPA, a workbook a year": bpa}
+def zones(folder: Path, years: int) -> None:
+    with (folder / "zones.csv").open("w") as file:
+        file.write("Date,Hour ending,Zone,Load\n")
+        for time, mw in samples(years):
+            if not time.minute:
+                file.writelines(f"{time:%F},{time.hour + 1},Z{n},{mw / 12:.1f}\n" for n in range(12))
+
+
+LAYOUTS = {
+    "One plain CSV": plain,
+    "Today's Outlook, a file a day": outlook,
+    "BPA, a workbook a year": bpa,
+    "Twelve zones by hour ending, added up": zones,
+}
 
 
 def used() -> tuple[float, float]:
@@ -61,11 +75,15 @@ def used() -> tuple[float, float]:
     return seconds, own.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
-def measure(folder: Path, years: int, is_disturbance: bool) -> list[float]:
+def measure(folder: Path, years: int, layout: str) -> list[float]:
     from derdispatch_replay.history import Options, read_history
 
     before = used()
-    history = read_history(Options(disturbance=[folder]) if is_disturbance else Options([folder]))
+    special = {
+        "bpa": Options(disturbance=[folder]),
+        "zones": Options([folder], timezone=PACIFIC, sum_over="Zone"),
+    }
+    history = read_history(special.get(layout, Options([folder])))
     assert history.steps == years * STEPS_A_YEAR
     return [now - then for now, then in zip(used(), before, strict=True)]
 
@@ -79,7 +97,7 @@ def main() -> None:
             for years in (1, 10):
                 with tempfile.TemporaryDirectory() as folder:
                     fresh.apply(write, (Path(folder), years))
-                    arguments = Path(folder), years, write is bpa
+                    arguments = Path(folder), years, write.__name__
                     results.append(min(fresh.apply(measure, arguments) for _ in range(2)))
             cells = [f"{seconds:.1f} s, {megabytes:.0f} MB" for seconds, megabytes in results]
             cells += [f"{ten / one:.1f}×" for one, ten in zip(*results, strict=True)]

@@ -242,9 +242,26 @@ def test_a_mistyped_label_is_named(read, told):
 
 
 def test_periods_that_are_not_understood_get_no_flag(read):
-    rows = [[f"2023-09-{day}", f"{n:.1E}", n] for day in (13, 14) for n in range(1, 49)]
+    rows = [[f"2023-09-{day}", f"{n:.1E}", 100 + n] for day in (13, 14) for n in range(1, 49)]
     with pytest.raises(InputError, match=r"differ in 'Period'.*give whole numbers$"):
         read(text([["Date", "Period", "MW"], *rows]), column="MW", timezone="UTC")
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Date,Hour,Interval MW", "2023-09-13,{0},{0}"),
+        ("Date,Hour,Min,MW", "2023-09-13,{0},3{0},{0}"),
+        ("Date,Hour,Interval,MW", "2023-09-13,{0},1,{0}"),
+        ("Year,Month,Day,Hour,MW", "2023.0,9.0,13.0,{0}.0,{0}"),
+        ("Date,Hour,MW,Cost\n,,,$", "2023-09-13,{0},{0},7.5"),
+        ("Hour,MW,Source\n2023-09-13,,meter", "{0},{0},meter"),
+    ],
+)
+def test_other_columns_do_not_pass_for_parts_of_the_time(read, header, row):
+    data = "\n".join([header, *map(row.format, range(3))])
+    history = read(data, column=header.partition("Interval MW")[1] or "MW", timezone="UTC", step=3600)
+    assert (f"{history.start:%F %R}", history.net_demand_mw.tolist()) == ("2023-09-13 00:00", [0, 1, 2])
 
 
 def test_sheets_are_chosen_or_added(read):

@@ -10,6 +10,7 @@ from operator import eq
 
 from derdispatch_client.errors import InputError
 from derdispatch_replay.history.cells import (
+    CURRENCY,
     SCALES,
     is_blank,
     is_number,
@@ -26,6 +27,7 @@ from derdispatch_replay.history.tables import NoTableError, Row, Table
 TIME_NAME = re.compile(
     r"time(?!zone)|date|interval|period|^(ts|t|day|hour|he|start|end|epoch|unix|utc)$|^hour(end|beg|start)"
 )
+_PRICE_UNIT = rf"(?i)\W?(\S{{1,6}} ?/ ?[kmg]wh|{CURRENCY})\W?"
 _SEARCHED_ROWS = 200
 _TIME_NAME_BONUS = 5  # A header that names a time counts as if it had this many more rows under it.
 
@@ -86,7 +88,7 @@ class Frame:
             if len(times) > 1 and row[times[1]].lower().startswith(("total", "sum", "average", "mean")):
                 stamp = ""
             if not (is_filled and stamp[:1].isdigit()):
-                if day := day_in(row):
+                if day := day_in(row) or (not any(row[each] for each in values) and day_in([stamp])):
                     columns.days[len(columns.lines)] = day
                     continue
                 is_timed = is_time(stamp) or bool(re.match(r"(HE? ?)?\d", stamp))
@@ -185,7 +187,7 @@ def _is_heading(row: list[str]) -> bool:
 
 
 def _is_unit_or_zone(cell: str) -> bool:
-    return key(cell) in (*SCALES, "utc", "gmt") or bool(re.fullmatch(r"(?i)\W?\S{1,6} ?/ ?[kmg]wh\W?", cell))
+    return key(cell) in (*SCALES, "utc", "gmt") or bool(re.fullmatch(_PRICE_UNIT, cell))
 
 
 def _names_and_units(row: list[str]) -> list[tuple[str, set[str]]]:
@@ -202,7 +204,7 @@ def _names_time(row: list[str]) -> bool:
 
 def _is_row_of_units(row: list[str], above: list[str]) -> bool:
     """Whether a row holds the units, or other remarks, of the names above it."""
-    has_unit = any(_is_unit_or_zone(cell) and units_in(cell) for cell in row)
+    has_unit = any(_is_unit_or_zone(cell) and key(cell) not in ("utc", "gmt") for cell in row)
     if _names_time(row):
         return has_unit and len(row) == len(above) > 2 and _names_time(above) and any(map(eq, row, above))
     return has_unit or all(is_blank(cell) or _is_unit_or_zone(cell) or cell[0] in "([" for cell in row)

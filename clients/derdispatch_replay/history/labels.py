@@ -77,9 +77,7 @@ class RowFilter:
                 if count == 1 and label_key(each) not in self._keys[column]
             ]
             if strays and max(seen.values()) > 2:
-                tell(
-                    f"{self._frame.name}: {listed(strays)} may be mistyped, being in one row only, and is left out"
-                )
+                tell(f"{self._frame.name}: {listed(strays)} may be mistyped; its one row is left out")
 
     def __str__(self) -> str:
         header = self._frame.header

@@ -214,7 +214,7 @@ def day_in(row: list[str]) -> str | None:
     """The date, if a row is nothing but a day's subheading."""
     cells = [cell for cell in row if cell]
     text = re.sub(r"(?i)^(\w+ )?(date|day)\b[:, ]*", "", ", ".join(cells))
-    is_whole = len(cells) == 1 or not is_time(cells[0])
+    is_whole = len(cells) <= 1 or not is_time(cells[0])
     return (
         text
         if is_whole and ":" not in text and is_time(text.replace(",", "")) and date_readings(text)

@@ -25,6 +25,7 @@ MAX_LINE_CHARACTERS = 100_000
 
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".zip", ".gz", ".xls", ".xlsx", ".xlsm", ".xlsb", ".ods"}
 _BROKEN_ARCHIVE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError, ValueError)
+_ERROR_CELL = re.compile(rb'<(?:\w+:)?c(?=[^<>]* t="e")[^<>]* r="([A-Z]+\d+)"')
 
 Row = tuple[int, list[str]]
 
@@ -138,6 +139,15 @@ def _sheets(name: str, data: bytes) -> Iterator[Table]:
         rows = ((line, [_as_text(cell) for cell in row]) for line, row in enumerate(cells, 1))
         place = name if is_alone else f"{name}, sheet {shown(title)}"
         yield Table(place, (row for row in rows if any(row[1])), sheet=title)
+
+
+def error_cells(data: bytes) -> list[str]:
+    """The addresses of an .xlsx's cells that show an error such as #REF!, which calamine gives as blanks."""
+    if not data.startswith(b"PK"):
+        return []
+    with _unpacking("the workbook"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        sheets = (archive.read(each) for each in archive.namelist() if each.startswith("xl/worksheets/"))
+        return [address.decode() for sheet in sheets for address in _ERROR_CELL.findall(sheet)]
 
 
 def _as_text(cell: object) -> str:

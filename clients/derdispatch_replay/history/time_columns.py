@@ -3,13 +3,14 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import PurePath
 
 import numpy as np
 from numpy.typing import NDArray
 
 from derdispatch_client.errors import InputError
-from derdispatch_replay.history.cells import Integers, is_time, listed, shown
+from derdispatch_replay.history.cells import Integers, is_time, listed, shown, units_in
 from derdispatch_replay.history.frames import TIME_NAME, Columns, Frame
 from derdispatch_replay.history.pieces import Layout, ReadContext
 from derdispatch_replay.history.stamps import ZONE_MARK, Stamps, date_readings, read_stamps
@@ -50,7 +51,10 @@ def find_time_columns(frame: Frame) -> TimeColumns:
     keys = frame.keys
     found: dict[str, list[int]] = {}
     for column, name in enumerate(keys):
-        if part := _part_played(name, frame.sampled(column)):
+        is_measured = units_in(frame.header[column]) or re.search("load|demand|usage|price", name)
+        if (part := _part_played(name, frame.sampled(column))) and not (
+            is_measured and part in _NUMBER_NAMES
+        ):
             found.setdefault(part, []).append(column)
 
     def rank(column: int) -> tuple[bool, ...]:
@@ -78,7 +82,9 @@ def find_time_columns(frame: Frame) -> TimeColumns:
                 best.setdefault("period", column)
     within: list[str] = next(([part] for part in ("clock", "hour", "period") if part in best), [])
     if within == ["hour"]:
-        within += [part for part in ("minute", "period") if part in best][:1]
+        within += [
+            part for part in ("minute", "period") if part in best and _divides_hours(frame, best, part)
+        ][:1]
     if "stamp" in best and not (days and within and rank(best["stamp"])[0]):
         parts = ["stamp"]
     elif days or (within and within != ["period"]):
@@ -115,6 +121,16 @@ def _looks_dated(cell: str) -> bool:
 
 def _mostly(test: Callable[[str], object], cells: list[str]) -> bool:
     return 2 * sum(bool(test(cell)) for cell in cells[:40]) > len(cells[:40])
+
+
+def _divides_hours(frame: Frame, best: TimeColumns, part: str) -> bool:
+    """Whether a column counts minutes or intervals within the hour, and is not a minimum or a length."""
+    cells = set(frame.sampled(best[part]))
+    if frame.keys[best[part]] == "minute":
+        return True
+    hours = frame.sampled(best["hour"])
+    is_small = all(cell.isdigit() and int(cell) <= (60 if part == "minute" else 12) for cell in cells)
+    return len(cells) > 1 and is_small and any(one == other for one, other in pairwise(hours))
 
 
 def _counts_a_day(cells: list[str]) -> bool:
@@ -213,7 +229,9 @@ def _days(
     elif "year" in own:
         days = [
             f"{year}-{month}-{day}" if month.isdigit() else f"{day} {month} {year}".strip()
-            for year, month, day in zip(own["year"], own["month"], own["day"], strict=True)
+            for year, month, day in zip(
+                *([cell.removesuffix(".0") for cell in own[part]] for part in _DATE_PARTS), strict=True
+            )
         ]
     else:
         days = [""] * len(columns.lines)
