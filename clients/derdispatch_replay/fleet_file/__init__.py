@@ -13,8 +13,9 @@ from derdispatch_replay.fleet_file.assemble import assemble
 from derdispatch_replay.fleet_file.documents import read_document
 from derdispatch_replay.fleet_file.records import Tell
 from derdispatch_replay.fleet_file.sheets import read_sheets
+from derdispatch_replay.history.cells import listed
 from derdispatch_replay.history.options import DecimalMark
-from derdispatch_replay.history.tables import contents, tables_in, text_of
+from derdispatch_replay.history.tables import contents, error_cells, tables_in, text_of
 
 
 def read_fleet(
@@ -25,4 +26,6 @@ def read_fleet(
     """`decimal` settles numbers such as 1,234, and `tell` is told what was left out or guessed."""
     data = contents(path, MAX_BODY_BYTES)
     found = read_document(path, text_of(data).read()) or read_sheets(path, tables_in(str(path), data), tell)
+    if errors := error_cells(data):
+        tell(f"{path}: a spreadsheet error in {listed(errors)} counts as not given; correct any that matters")
     return assemble(found, decimal, tell)
