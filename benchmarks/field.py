@@ -30,7 +30,7 @@ COLUMNS = {
     "5-minute ramp, MW": ("{:,.0f}", lambda each: each.generation.max_ramp_5min_mw),
     "3-hour ramp, MW": ("{:,.0f}", lambda each: each.generation.max_ramp_3h_mw),
     "Class-steps outside limits": ("{:.2%}", lambda each: each.limit_violations / each.steps / each.classes),
-    "Cost above the bound": ("{:.1%}", lambda each: each.cost_above_clairvoyant),
+    "Score above the bound": ("{:.1%}", lambda each: each.cost_above_clairvoyant),
 }
 
 
