@@ -105,6 +105,9 @@ FINER = {
     ),
     "hour and minute": (15, "Year,Month,Day,Hour,Minute", lambda t: f"{t:%Y,%m,%d,%H,%M}"),
     "the clock at the end": (15, "Period ending", lambda t: f"{end(t, 15):%F %R}"),
+    "hour ending and minute": (15, "Date,HE,Minute", lambda t: f"{t:%F},{t.hour + 1},{t.minute}"),
+    "the minute at the end": (15, "Date,Hour,Minute", lambda t: f"{t:%F},{t.hour + 1},{t.minute + 15}"),
+    "periods beside hours": (30, "Date,Hour,Period", lambda t: f"{t:%F},{t.hour},{elapsed(t, 30)}"),
     "the start and its length": (15, "Period ending", lambda t: f"{t + HOUR / 4:%F %R}"),
 }
 
@@ -123,6 +126,19 @@ def test_a_mark_places_the_repeated_hour_in_any_order(read):
         ([spell(t), 100 + n] for n, t in enumerate(starts("autumn"))), key=lambda row: row[1] * 7 % 73
     )
     assert_counts(read(text([[header, "MW"], *rows]), timezone=PACIFIC, step=3600), "autumn")
+
+
+def test_each_range_has_its_own_length(read):
+    ranges = ["00:00 - 01:00", "01:00 - 01:15", "01:15 - 01:30", "01:30 - 01:45", "01:45 - 02:00"]
+    data = text([["Date,Time,MWh"], *([f"2023-09-13,{each},4"] for each in ranges)])
+    history = read(data, timezone="UTC", step=900)
+    assert history.net_demand_mw[[0, 4, 7]].tolist() == [4, 16, 16]
+    assert not any("Gaps" in note for note in history.notes)
+
+
+def test_offsets_do_not_pass_for_ranges(read):
+    data = "time,mw\n2023-11-05T01:00-07:00,1\n2023-11-05T01:00-08:00,2\n2023-11-05T07:00-08:00,2"
+    assert f"{read(data, fill_gaps=True).start:%R}" == "08:00"
 
 
 def test_24_rows_on_both_days_of_a_clock_change(read, told):
@@ -289,6 +305,7 @@ def long(column, series, value="mw"):
         (long("zone", {"A": [1] * 300, "B": [2] * 300}), {"--sum-over", "--where"}),
         (long("zone", {4001: [1] * 300, 4002: [2] * 300}), {"--sum-over", "--where"}),
         (long("type", {"demand": [1, 2], "forecast": [2, 3]}), {"--where"}),
+        (long("name", {"Actual load": [1, 2], "Load forecast": [2, 3]}), {"--where"}),
         (long("zone", {"A": [1, 2], "B": [2, 3], "Total": [4, 6]}), {"--where"}),
         (long("zone", {"A": [1, 2], "B": [2, 3], "X": [3, 5]}), {"--where"}),
         (long("status", {"initial": [1, 2], "final": [2, 3]}), {"--where", "--duplicates"}),
@@ -302,6 +319,7 @@ def long(column, series, value="mw"):
         "zones",
         "numbered zones",
         "quantities",
+        "quantities by name",
         "a named total",
         "an unnamed total",
         "revisions",

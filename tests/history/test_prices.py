@@ -61,6 +61,7 @@ def test_inputs_own_column_is_converted_and_gives_way_to_the_flag(read):
         ("time,price (cents)", "cents/kWh"),
         ("time,load_mw", "only net demand"),
         ("time,kWh", "only net demand"),
+        ("time,Cost ($)", "may not be a whole price"),
     ],
 )
 def test_what_is_no_price_is_refused(read, header, message):
@@ -119,3 +120,9 @@ def test_the_library_takes_prices_and_conditions_as_pandas():
     assert derdispatch.read(load, where={"zone": "B"}, step_seconds=3600).net_demand_mw.tolist() == [10, 20]
     with pytest.raises(InputError, match="`sum_over`"):
         derdispatch.read(load)
+
+
+def test_a_price_that_column_names_is_not_taken_for_the_load(read):
+    both = table(["900,45", "950,50"], header="time,demand,RRP")
+    history = read(both, prices=[both], column="RRP")
+    assert (history.net_demand_mw.tolist(), history.price_per_mwh.tolist()) == ([900, 950], [45, 50])

@@ -26,6 +26,10 @@ _UNIT = re.compile(
     rf"(?i:(?<![a-z]){_PREFIXED}(?![a-z])|(?<=[(\[_])wh?(?=[)\]]|$)|(?<![a-z])watts?(?![a-z])|^wh?$)"
     r"|(?<=[a-z])(?:[kK]W|[MG][Ww])h?$"
 )
+PER_ENERGY = r"(?:/|(?<![a-z])per).?[kmg]w(?:hr?)?(?![a-z])"
+_PRICE = re.compile(
+    rf"(?i){CURRENCY}|{PER_ENERGY}|price|tariff|preis|prix|(?<![a-z])(lb?mp|rrp|smp|mcp|hoep)(?![a-z])"
+)
 _TRAILING_UNIT = re.compile(rf"(?<=[\d.)\s-])\s*({_PREFIXED}|wh?|%)$", re.IGNORECASE)
 _BLANK = re.compile(r"|-+|nan|n/?a|n\.a\.|null|none|missing|suspect|#[a-z/0]+[!?]?", re.IGNORECASE)
 _NUMERIC = re.compile(
@@ -92,6 +96,10 @@ def units_in(text: str) -> set[str]:
 def is_prose(cell: str) -> bool:
     """Whether a cell holds a word that is no part of a date or a time."""
     return bool(_PROSE.search(cell))
+
+
+def is_price(heading: str) -> bool:
+    return bool(_PRICE.search(heading))
 
 
 def is_blank(cell: str) -> bool:

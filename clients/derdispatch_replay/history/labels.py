@@ -20,6 +20,7 @@ SHEET = "sheet"
 """The label that tells a workbook's sheets apart."""
 
 _PLACE = re.compile(r"^name$|zone|area|region|node|hub|location|feeder|station|site|meter|subba|respondent")
+_QUANTITY = re.compile(r"(?i)load|demand|forecast|actual|price|generation")
 _REVISION = re.compile(r"version|revis|status|issue|publi|creat|updat")
 _TOTAL = re.compile(r"(?i)(?<![a-z])(total|sum|all|system|rto|iso)(?![a-z])")
 
@@ -194,7 +195,7 @@ def difference(
         remedy = "if that column numbers the parts of each day, head it Period, and give whole numbers"
     elif _REVISION.search(key(name)):
         remedy += ", or the row that stands first or last with --duplicates first or last"
-    elif is_place(name) and not is_price and not total_among(means):
+    elif is_place(name) and not (is_price or total_among(means) or any(map(_QUANTITY.search, means))):
         remedy = f"add them up with --sum-over {shlex.quote(name)}, or {remedy}"
     return cause, remedy
 

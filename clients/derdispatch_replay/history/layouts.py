@@ -7,7 +7,7 @@ from itertools import chain, islice, zip_longest
 import numpy as np
 
 from derdispatch_client.errors import InputError
-from derdispatch_replay.history.cells import is_blank, is_number, is_time, key, listed, shown
+from derdispatch_replay.history.cells import is_blank, is_number, is_price, is_time, key, listed, shown
 from derdispatch_replay.history.frames import Frame, find_frame, is_wide
 from derdispatch_replay.history.oasis import read_oasis
 from derdispatch_replay.history.pieces import Layout, Piece, ReadContext
@@ -15,7 +15,6 @@ from derdispatch_replay.history.plain import read_parts, read_plain
 from derdispatch_replay.history.stamps import PACIFIC, date_readings
 from derdispatch_replay.history.tables import Row, Table, UnsuitableError
 from derdispatch_replay.history.time_columns import find_time_columns
-from derdispatch_replay.history.units import is_price
 
 _OUTLOOK_COLUMNS = {"houraheadforecast", "currentdemand", "dayaheadnetforecast"}
 

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from derdispatch_client.errors import InputError
-from derdispatch_replay.history.cells import Floats, Integers, key, listed, shown
+from derdispatch_replay.history.cells import Floats, Integers, is_price, key, listed, shown
 from derdispatch_replay.history.options import Options, TimeMarks
 from derdispatch_replay.history.stamps import distinct
 
@@ -60,7 +60,8 @@ class ReadContext:
             if prefix not in ("actual", "disturbance", "prices", *self.names):
                 prefix, wanted = "", flag
             is_spent = ("column", flag) in self.taken or role not in ("", *self.names[:1])
-            if prefix != (role or self.role) and (prefix or is_spent):
+            is_for_prices = self.options.prices and self.role != "prices" and is_price(wanted)
+            if prefix != (role or self.role) and (prefix or is_spent or is_for_prices):
                 continue
             found = named(header, wanted) or [
                 i for i, each in enumerate(header) if by_part and key(wanted) in key(each)

@@ -2,19 +2,18 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from derdispatch_client.errors import InputError
-from derdispatch_replay.history.cells import is_number, key, listed, shown, units_in
+from derdispatch_replay.history.cells import is_number, is_price, key, listed, shown, units_in
 from derdispatch_replay.history.frames import Frame
 from derdispatch_replay.history.labels import RowFilter, is_identifier, labels_of, possible_labels, split_rows
-from derdispatch_replay.history.pieces import Layout, Piece, ReadContext, named, usual_interval
+from derdispatch_replay.history.pieces import Layout, Piece, ReadContext, named
 from derdispatch_replay.history.tables import UnsuitableError
-from derdispatch_replay.history.time_columns import find_time_columns
+from derdispatch_replay.history.time_columns import find_time_columns, numbers_time
 from derdispatch_replay.history.timeline import Timeline
-from derdispatch_replay.history.units import Quantity, is_price, read_values
+from derdispatch_replay.history.units import Quantity, read_values
 
 _NET_DEMAND = ("netdemand", "netload")
 _OWN_PRICE = key("price_per_mwh")
@@ -45,7 +44,7 @@ def _number_columns(frame: Frame, context: ReadContext) -> list[int]:
     options = context.options
     labels = [*options.sums, *(each.partition("=")[0] for each in options.conditions)]
     used = {*find_time_columns(frame).values(), *(i for name in labels for i in named(frame.header, name))}
-    return [
+    columns = [
         i
         for i, name in enumerate(frame.header)
         if i not in used
@@ -53,6 +52,7 @@ def _number_columns(frame: Frame, context: ReadContext) -> list[int]:
         and (name or i > 0)
         and (any(map(is_number, frame.sampled(i))) or (name and not frame.sampled(i)))
     ]
+    return [i for i in columns if not numbers_time(frame.header[i])] or columns
 
 
 def _default_column(frame: Frame, context: ReadContext) -> int:
@@ -70,7 +70,16 @@ def _default_column(frame: Frame, context: ReadContext) -> int:
         powers = [i for i in others if units_in(frame.header[i]) or re.search("load|demand", keys[i])]
         held["net demand"] += powers
         whole = [i for i in prices if not re.search("congest|loss|component|ghg", keys[i])]
-        candidates = whole or prices or [i for i in others if i not in powers]
+        # A bill's "Cost ($)" is no price.
+        whole = [
+            i for i in whole if units_in(frame.header[i]) or not re.search("cost|amount|charge", keys[i])
+        ]
+        if prices and not whole:
+            names = listed([frame.header[i] for i in prices])
+            raise UnsuitableError(
+                f"{frame.name}: {names} may not be a whole price; if it is, name it with --column"
+            )
+        candidates = whole or [i for i in others if i not in powers]
     else:
         candidates = held["a disturbance" if context.role == "disturbance" else "net demand"] or others
     if candidates:
@@ -151,25 +160,27 @@ def read_parts(
     ]
     values = np.column_stack([each for each, _ in read])
     timeline = Timeline(frame, times, columns, context, layout)
-    lines, usual = np.asarray(columns.lines), timeline.length or usual_interval(timeline.times)
 
     pieces = []
-    for rows in split_rows(columns, labels, always, timeline.times, timeline.is_repeated):
-        kept, utc = timeline.resolve(rows, values[rows])
-        if not len(kept):
-            continue
-        rows, interval = rows[kept], timeline.length or usual or usual_interval(utc)
-        shared = Piece(
-            frame.name, "", timeline.zone, utc, values[rows, 0], lines[rows], interval, timeline.at_end
-        )
-        shared = replace(
-            shared, timezone=layout.zone or timeline.zone, labels=labels_of(frame, columns, labels, rows)
-        )
+    groups = split_rows(columns, labels, always, timeline.times, timeline.is_repeated)
+    for rows, utc, interval in timeline.runs(groups, values):
+        own_labels = labels_of(frame, columns, labels, rows)
         for i, (part, heading, (_, unit)) in enumerate(zip(parts, headings, read, strict=True)):
             scale = _per_hour(frame, interval) if unit.endswith("an interval") else 1
             unit = unit.removesuffix(" (assumed)") if layout.zone else unit
-            found = f"{layout.name}; {shown(heading)} {unit}{where}; {timeline.found}"
-            pieces.append(replace(shared, found=found, values=values[rows, i] * scale, part=part))
+            piece = Piece(
+                name=frame.name,
+                found=f"{layout.name}; {shown(heading)} {unit}{where}; {timeline.found}",
+                timezone=layout.zone or timeline.zone,
+                times=utc,
+                values=values[rows, i] * scale,
+                lines=np.asarray(columns.lines)[rows],
+                interval=interval,
+                at_end=timeline.at_end,
+                labels=own_labels,
+                part=part,
+            )
+            pieces.append(piece)
     if not pieces:
         raise UnsuitableError(f"{frame.name} has no time that exists in {timeline.zone}; check the file")
     return pieces

@@ -10,17 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derdispatch_client.errors import InputError
-from derdispatch_replay.history.cells import Integers, is_time, listed, shown, units_in
+from derdispatch_replay.history.cells import Integers, is_time, key, listed, shown, units_in
 from derdispatch_replay.history.frames import TIME_NAME, Columns, Frame
 from derdispatch_replay.history.pieces import Layout, ReadContext
-from derdispatch_replay.history.stamps import ZONE_MARK, Stamps, date_readings, read_stamps
+from derdispatch_replay.history.stamps import DAY, HOUR, ZONE_MARK, Stamps, date_readings, read_stamps
 from derdispatch_replay.history.tables import UnsuitableError
 from derdispatch_replay.history.zones import zone_name
 
 TimeColumns = dict[str, int]
 """Columns by the part they play: a `stamp`, `date`, `clock`, `hour`, `period`, and so on."""
 
-ENDING = re.compile(r"(?i)(?<![a-z])(end(ing)?|he)(?![a-z])|(interval|period|hour|time)end|end(time|date)")
+ENDING = re.compile(
+    r"(?i)(?<![a-z])(end(ing)?|he)(?![a-z])|(interval|period|hour|time)end|end(time|date)|^to$"
+)
 STARTING = re.compile(r"(?i)start|begin|(?<![a-z])(hb|from)(?![a-z])")
 PERIODS_A_DAY = (24, 48, 96, 144, 288)
 
@@ -34,7 +36,7 @@ _MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)(Z|[-+][\d:]+)?
 # A spreadsheet's day number, a date without separators, or Unix time.
 _COUNTED = re.compile(r"(\d{5}|\d{8,19})([.,]\d+)?")
 _NUMBER_NAMES = {
-    "hour": re.compile(r"^hour(?!ly)|(?<!half)hour(ending|beginning)?$|^(he|hb|hr|hh)$|^hr(end|beg)|oprhr$"),
+    "hour": re.compile(r"^hour(?!ly)|(?<!half)hour(ending|beginning)?$|^(he|hb|hr)$|^hr(end|beg)|oprhr$"),
     "minute": re.compile(r"^min(ute)?s?$"),
     "period": re.compile(r"period|interval|halfhour|quarterhour|^(sp|tp|isp|ptu|slot|block)$"),
 }
@@ -51,10 +53,8 @@ def find_time_columns(frame: Frame) -> TimeColumns:
     keys = frame.keys
     found: dict[str, list[int]] = {}
     for column, name in enumerate(keys):
-        is_measured = units_in(frame.header[column]) or re.search("load|demand|usage|price", name)
-        if (part := _part_played(name, frame.sampled(column))) and not (
-            is_measured and part in _NUMBER_NAMES
-        ):
+        part = _part_played(name, frame.sampled(column))
+        if part and (part not in _NUMBER_NAMES or numbers_time(frame.header[column])):
             found.setdefault(part, []).append(column)
 
     def rank(column: int) -> tuple[bool, ...]:
@@ -80,6 +80,8 @@ def find_time_columns(frame: Frame) -> TimeColumns:
         for column in range(len(keys)):
             if _counts_a_day(frame.sampled(column)):
                 best.setdefault("period", column)
+    if "period" in best and _counts_a_day(frame.sampled(best["period"])):
+        best.pop("hour", None)
     within: list[str] = next(([part] for part in ("clock", "hour", "period") if part in best), [])
     if within == ["hour"]:
         within += [
@@ -97,6 +99,14 @@ def find_time_columns(frame: Frame) -> TimeColumns:
     if parts == days and sum(bool(re.fullmatch(r"(column|h[er]?|hour)?\d+", name)) for name in keys) >= 23:
         raise UnsuitableError(f"{frame.name} has a column for each hour; give a table with a row for each")
     return {part: best[part] for part in (*parts, "zone", "repeated") if part in best}
+
+
+def numbers_time(heading: str) -> bool:
+    """Whether a heading is that of a year, an hour or the like, and not of what was measured in one."""
+    name = key(heading)
+    if units_in(heading) or re.search("load|demand|usage|price", name):
+        return False
+    return name in _DATE_PARTS or any(each.search(name) for each in _NUMBER_NAMES.values())
 
 
 def _part_played(name: str, cells: list[str]) -> str | None:
@@ -157,6 +167,8 @@ class Written:
     """Of the hour or the period."""
     second_pass: NDArray[np.bool_]
     is_range: bool
+    lengths: Integers
+    """Of the ranges, in seconds. 0 where it is not known."""
     ends_at_24: bool
     """Whether every midnight is written as 24:00."""
 
@@ -173,12 +185,14 @@ def read_written(
     if "repeated" in own:
         second_pass |= [cell.upper() in ("Y", "YES", "TRUE", "1") for cell in own["repeated"]]
 
-    numbers, is_range = None, _is_range(cells)
-    if first in ("hour", "period"):
+    numbers, is_range, lengths = None, _is_range(cells), np.zeros(len(cells), np.int64)
+    if "minute" in parts:
+        cells = _clocks(frame, parts, columns)
+    elif first in ("hour", "period"):
         numbers, is_range = whole_numbers(columns, parts[first]), "-" in cells[0]
         cells = ["00:00"] * len(cells)
     elif is_range:
-        cells = [match[1] if (match := _RANGE.fullmatch(cell)) else cell for cell in cells]
+        cells, lengths = _split_ranges(cells)
     has_24 = any("24:00" in cell and not re.search(r"\d:24:00", cell) for cell in cells)
     if first != "stamp" and first != "date":
         days = _days(own, columns, frame, context, layout)
@@ -192,20 +206,39 @@ def read_written(
     stamps = read_stamps(
         cells, columns.place, context.options.date_order, context.tell, layout.zone, frame.titles
     )
-    ends_at_24 = has_24 and all(
-        "24:00" in cells[index] for index in np.flatnonzero(stamps.wall % 86_400 == 0)
-    )
-    return Written(stamps, numbers, second_pass, is_range, ends_at_24)
+    ends_at_24 = has_24 and all("24:00" in cells[index] for index in np.flatnonzero(stamps.wall % DAY == 0))
+    return Written(stamps, numbers, second_pass, is_range, lengths, ends_at_24)
+
+
+def _clocks(frame: Frame, parts: TimeColumns, columns: Columns) -> list[str]:
+    """From a column of hours and one of minutes. Minute 5 of hour ending 1 is 00:05."""
+    hours, minutes = (whole_numbers(columns, parts[part]) for part in ("hour", "minute"))
+    is_ending = minutes[hours == 24].any() or (ENDING.search(frame.header[parts["hour"]]) and minutes.any())
+    return [f"{each // 60}:{each % 60:02}" for each in ((hours - bool(is_ending)) * 60 + minutes).tolist()]
 
 
 def _is_range(cells: list[str]) -> bool:
     """00:00-01:00 is a range, and no offset, if what follows the dash moves on with the time."""
-    ranges = [match for cell in cells[:2000] if cell.count(":") > 1 and (match := _RANGE.fullmatch(cell))]
-    is_plain = any(f"{match[1]}-{match[2]}" != match[0] for match in ranges)
-    starts, ends = ({match[side] for match in ranges} for side in (1, 2))
-    return (
-        is_plain or len(ends) > 8 or (len(ends) == len(starts) > 1 and bool(ends & {s[-5:] for s in starts}))
-    )
+    sample = (cell for cell in dict.fromkeys(cells[:2000]) if cell.count(":") > 1)
+    ranges = [match for cell in sample if (match := _RANGE.fullmatch(cell))]
+    if any(f"{match[1]}-{match[2]}" != match[0] for match in ranges):
+        return True
+    ends = {match[2] for match in ranges}
+    meet = [one[1].endswith(other[2]) or other[1].endswith(one[2]) for one, other in pairwise(ranges)]
+    return len(ends) > 8 or (len(ends) == len(ranges) > 1 and all(meet))
+
+
+def _split_ranges(cells: list[str]) -> tuple[list[str], Integers]:
+    """Each range's start, and its length in seconds if that divides an hour, or else 0."""
+    starts, lengths = [], np.zeros(len(cells), np.int64)
+    for index, cell in enumerate(cells):
+        match = _RANGE.fullmatch(cell)
+        starts.append(match[1] if match else cell)
+        if len(clocks := re.findall(r"(?<![\d:])(\d\d?):(\d\d)", cell)) == 2:
+            start, end = (int(hour) * HOUR + int(minute) * 60 for hour, minute in clocks)
+            length = (end - start) % (DAY // 2)
+            lengths[index] = length if length and not HOUR % length else 0
+    return starts, lengths
 
 
 def whole_numbers(columns: Columns, at: int) -> Integers:

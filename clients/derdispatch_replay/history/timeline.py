@@ -1,5 +1,7 @@
 """From the time that is written in each row to the start of its interval in UTC."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,7 +26,7 @@ class Timeline:
     """One table's times.
 
     Only the order of a series' rows tells the two passes of an autumn hour apart. So `times` has every such
-    row in the first pass, until `resolve` is given the rows of one series.
+    row in the first pass, until `runs` is given the rows of each series.
     """
 
     def __init__(
@@ -48,7 +50,7 @@ class Timeline:
         self.zone = zone or zone_that_fits(Stamps(self._wall, self._offset))
 
         self.at_end, meaning = self._marks(frame.header[first], heading, parts)
-        self.length = None if written.numbers is None else self._add_numbers(written.numbers, parts)
+        self._length = None if written.numbers is None else self._add_numbers(written.numbers, parts)
         self._shift = 0
         if self.at_end:
             self._move_to_starts()
@@ -78,7 +80,7 @@ class Timeline:
             return True, "each interval's end (as hours run from 1 to 24)"
         says = (
             "end" if ENDING.search(text) else "start" if STARTING.search(text) else None
-            for text in (first, heading)
+            for text in (() if "minute" in parts else (first, heading))
         )
         stated, reason = next(filter(None, says), self._layout.marks), ""
         if not stated and written.ends_at_24:
@@ -92,8 +94,8 @@ class Timeline:
             stated, reason = "start", " (assumed; --time-marks end changes it)"
         return stated == "end", f"each interval's {stated}{reason}"
 
-    def _add_numbers(self, numbers: Integers, parts: TimeColumns) -> int | None:
-        """Adds the numbered hour or period to each midnight. Returns the intervals' length, if known."""
+    def _add_numbers(self, numbers: Integers, parts: TimeColumns) -> int:
+        """Adds the numbered hour or period to each midnight. Returns the intervals' length."""
         columns = self._columns
         if "hour" in parts and not (numbers % 100).any():
             numbers = numbers // 100
@@ -107,17 +109,11 @@ class Timeline:
         length = HOUR if "hour" in parts else DAY // self._periods_a_day(counted)
         self._count_through_clock_changes(days, counted, length, is_hours="hour" in parts)
         self._wall += (counted - (not self.at_end)) * length
-        if not (within := parts.keys() & {"minute", "period"}) or "hour" not in parts:
+        if not parts.keys() >= {"hour", "period"}:
             return length
         # The hour is now only the one in which the row lies.
         self._wall -= HOUR * self.at_end
-        further = whole_numbers(columns, parts[within.pop()])
-        if "minute" in parts:
-            self.at_end = (
-                bool(further.min() > 0 and further.max() == 60) or self._context.options.time_marks == "end"
-            )
-            self._wall += further * 60
-            return None
+        further = whole_numbers(columns, parts["period"])
         count = next((each for each in (2, 4, 6, 12) if each >= further.max()), None)
         if count is None or further.min() < 1:
             raise InputError(f"{columns.name}: its periods are no parts of an hour; remove them or the hours")
@@ -146,9 +142,15 @@ class Timeline:
         opening, closing = self._offsets(days)[0], self._offsets(days + DAY - 1)[1]
         own = usual + (opening - closing) // length
         if len(beyond := np.flatnonzero(counted > np.maximum(own, usual))):
+            is_autumn = counted.max() <= usual + HOUR // length
+            remedy = (
+                "if its clocks went back, name their zone with --timezone"
+                if is_autumn
+                else "check that column"
+            )
             raise InputError(
                 f"{self._columns.place(beyond[0])}: this day has only {max(own[beyond[0]], usual)} such "
-                f"intervals in {self.zone}; if its clocks went back, name their zone with --timezone"
+                f"intervals in {self.zone}; {remedy}"
             )
         changes = [np.flatnonzero(days == day) for day in distinct(days[own != usual])]
         follow_clock = False
@@ -191,7 +193,7 @@ class Timeline:
         The hour from 01:00 in spring so ends at 02:00 or at 03:00. The reading with fewer oddities is taken.
         """
         wall = self._wall
-        length = self.length or usual_interval(wall - np.nan_to_num(self._offset).astype(np.int64))
+        length = self._length or usual_interval(wall - np.nan_to_num(self._offset).astype(np.int64))
         if length is None:
             raise InputError(
                 f"{self._columns.name} has one time only, so its interval's length is unknown; give more rows"
@@ -210,7 +212,18 @@ class Timeline:
         else:
             wall -= length
 
-    def resolve(self, rows: Integers, values: Floats) -> tuple[Integers, Integers]:
+    def runs(self, groups: list[Integers], values: Floats) -> Iterator[tuple[Integers, Integers, int | None]]:
+        """The rows that are kept, their times and their interval, for each group and each length of range."""
+        usual = self._length or usual_interval(self.times)
+        for rows in groups:
+            kept, times = self._resolve(rows, values[rows])
+            rows = rows[kept]
+            lengths = self._written.lengths[rows]
+            for length in distinct(lengths).tolist():
+                alike = lengths == length
+                yield rows[alike], times[alike], length or usual or usual_interval(times)
+
+    def _resolve(self, rows: Integers, values: Floats) -> tuple[Integers, Integers]:
         """Those of one series' rows that are kept, and their times. `values` has a row for each."""
         wall, before, after = self._wall[rows], self._before[rows], self._after[rows]
         times, marked = self.times[rows], self._marked[rows]
@@ -238,9 +251,9 @@ class Timeline:
         is_made_up = len(values) > 2 and np.isclose(own, [0, around.mean(), *around], rtol=1e-4).any()
         standard = f"{self._before[rows[at]] // HOUR:+03}:{self._before[rows[at]] // 60 % 60:02}"
         remedy = f"if the file keeps standard time all year, give --timezone {standard}"
-        if self._layout.zone or (is_made_up and (self.length or len(filled) == 1)):
+        if self._layout.zone or (is_made_up and (self._length or len(filled) == 1)):
             self._context.tell(f"{cause}; that hour's values were filled in, and are left out")
-        elif self.length or self.at_end:
+        elif self._length or self.at_end:
             self._context.tell(f"{cause}; that hour's values are left out; {remedy}")
         else:
             raise InputError(f"{cause}; {remedy}, or else leave that hour blank")

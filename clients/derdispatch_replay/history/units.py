@@ -7,30 +7,32 @@ import numpy as np
 
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.base import MAX_MW
-from derdispatch_replay.history.cells import CURRENCY, SCALES, Floats, numbers, shown, split_unit, units_in
+from derdispatch_replay.history.cells import (
+    CURRENCY,
+    PER_ENERGY,
+    SCALES,
+    Floats,
+    is_price,
+    numbers,
+    shown,
+    split_unit,
+    units_in,
+)
 from derdispatch_replay.history.frames import Columns, Frame
 from derdispatch_replay.history.pieces import ReadContext
 
 Quantity = Literal["power", "energy", "price", "temperature", "number"]
 
 _MAX_PRICE = 1e9
-_PER_ENERGY = r"(?:/|(?<![a-z])per).?[kmg]w(?:hr?)?(?![a-z])"
-_PRICE = re.compile(
-    rf"(?i){CURRENCY}|{_PER_ENERGY}|price|tariff|preis|prix|(?<![a-z])(lb?mp|rrp|smp|mcp|hoep)(?![a-z])"
-)
 _CENTS = re.compile(
     r"(?i)¢|(?<![a-z])((euro?|us)?(cents?|cts?)|pence|[øö]re|rp)(?![a-z])|(?<![a-z])[cp].?(/|per|kwh)"
 )
 # Prices, shares, apparent power and multiples, which would otherwise pass for MW or MWh.
 _OTHER_UNIT = re.compile(
-    rf"(?i)[$€£%]|{_PER_ENERGY}|(?<![a-z])(?:twh?|[km]var?|thousands?|millions?)(?![a-z])"
+    rf"(?i)[$€£%]|{PER_ENERGY}|(?<![a-z])(?:twh?|[km]var?|thousands?|millions?)(?![a-z])"
     r"|[(\[][x']? ?1?,?000s?[)\]]|(?<!\d)1?,?000s?[ _]?[kmg]w"
 )
 _FAHRENHEIT = re.compile(r"(?i)fahrenheit|(?<![a-z])(deg)?f(?![a-z])")
-
-
-def is_price(heading: str) -> bool:
-    return bool(_PRICE.search(heading))
 
 
 def read_values(
@@ -73,7 +75,7 @@ def _power_unit(
         if cell[-1:].isalpha():
             cells[index], typed = split_unit(cell)
             stated |= {typed} if typed else set()
-    if not stated and (stated := units_in(re.sub(f"(?i){_PER_ENERGY}", "", frame.titles))) - {"mw"}:
+    if not stated and (stated := units_in(re.sub(f"(?i){PER_ENERGY}", "", frame.titles))) - {"mw"}:
         context.tell(f"{frame.name}: the unit is taken from the title, as {shown(heading)} names none")
     unit = _only_unit(frame, heading, stated)
     if not unit:
@@ -102,7 +104,7 @@ def _price_unit(frame: Frame, heading: str, cells: list[str]) -> tuple[float, st
         raise InputError(f"{frame.name}: {shown(odd[0])} under {shown(heading)} is not a unit of price")
     text = " ".join([heading, *typed])
     if not units_in(text):
-        text += " " + " ".join(re.findall(rf"(?i)[^\s(\[]* ?{_PER_ENERGY}", frame.titles))
+        text += " " + " ".join(re.findall(rf"(?i)[^\s(\[]* ?{PER_ENERGY}", frame.titles))
     # Some operators write $/MW for the price of an hour's MW.
     unit = _only_unit(frame, heading, {each.removesuffix("h") + "h" for each in units_in(text)})
     in_cents = bool(_CENTS.search(text))
