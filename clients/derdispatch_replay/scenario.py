@@ -45,7 +45,7 @@ class Scenario:
 
     def __post_init__(self) -> None:
         if self.history.net_demand_mw is None:
-            raise InputError("the input holds a disturbance but no net demand; name a file of net demand too")
+            raise InputError("the input holds no net demand; name a file of net demand too")
         if self.area.goal == "cost" and self.history.price_per_mwh is None:
             raise InputError(
                 f"the fleet's goal is cost, and the input has no prices ({self.history.source}); add a "

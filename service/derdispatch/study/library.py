@@ -91,12 +91,14 @@ def fit(arguments: FitArguments) -> ClassFit:
 
 @taking(ReadArguments)
 def read(arguments: ReadArguments) -> Data:
-    """Reads net demand, and a disturbance if there is one, onto a grid of `step_seconds`.
+    """Reads net demand, and any disturbance and prices, onto a grid of `step_seconds`.
 
     Args:
         data: A file, a folder, a pandas Series or DataFrame, or a list of those.
         disturbance: The same, of MW that add to net demand.
         actual: The same, of actual net demand. The disturbance is then this less `data`.
+        prices: The same, of prices. A `price_per_mwh` column of `data` serves too.
+        where: The rows to keep, as "zone=SCE" or {"zone": ["SCE", "VEA"]}.
         synthetic: Use the synthetic week if `data` holds no file.
 
     The other arguments are the flags of `derdispatch convert`: `--fill-gaps` is `fill_gaps=True`.
