@@ -8,6 +8,7 @@ from typing import Literal
 from derdispatch_client.connection import Connection, segment
 from derdispatch_client.errors import ApiError, UnreachableError
 from derdispatch_client.wire.access import Change, NewToken, Role, Token, TokenRequest
+from derdispatch_client.wire.alarms import Alarm, NewWebhook, Severity, Webhook, WebhookRequest
 from derdispatch_client.wire.area import Area, AreaStatus
 from derdispatch_client.wire.base import Page, ProblemDocument
 from derdispatch_client.wire.dispatch import Dispatch, Forecast, Plan, Resume, Setpoints, Stop
@@ -176,6 +177,37 @@ class OperatorClient(Connection):
         self, area: str, start: datetime | None = None, end: datetime | None = None
     ) -> Performance:
         return self._get(Performance, _path(area, "performance"), from_=start, to=end)
+
+    # Alarms
+
+    def alarms(
+        self, area: str, *, active: bool | None = None, code: str | None = None, subject: str | None = None
+    ) -> Iterator[Alarm]:
+        """Newest first."""
+        return self._pages(Page[Alarm], _path(area, "alarms"), active=active, code=code, subject=subject)
+
+    def acknowledge_alarm(self, area: str, alarm_id: int) -> Alarm:
+        """Says that someone has seen it. It stays active until its cause is gone."""
+        return self._read(Alarm, self._send("POST", _path(area, "alarms", str(alarm_id), "acknowledgement")))
+
+    def create_webhook(
+        self,
+        url: str,
+        area: str | None = None,
+        *,
+        min_severity: Severity = "warning",
+        bearer_token: str | None = None,
+    ) -> NewWebhook:
+        """Has alarms posted to `url` for as long as this token lasts. A repeat returns the same webhook."""
+        body = WebhookRequest(url=url, area=area, min_severity=min_severity, bearer_token=bearer_token)
+        return self._read(NewWebhook, self._send("POST", "/v1/webhooks", body))
+
+    def webhooks(self) -> Iterator[Webhook]:
+        """With OpenADR's subscriptions."""
+        return self._pages(Page[Webhook], "/v1/webhooks")
+
+    def delete_webhook(self, webhook_id: str) -> None:
+        self._send("DELETE", f"/v1/webhooks/{segment(webhook_id)}")
 
     # Learning
 

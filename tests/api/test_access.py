@@ -37,6 +37,8 @@ ALLOWED = {
         "GET /state": "OV",
         "GET /timeline": "OV",
         "GET /performance": "OV",
+        "GET /alarms": "OV",
+        "POST /alarms/{alarm_id}/acknowledgement": "O",
         "GET /aggregators": "OV",
         "GET /fit": "OV",
         "GET /classes/{class_id}/fit": "OVA",
@@ -80,7 +82,14 @@ def test_every_route_with_every_role_and_with_none(api):
     for route in sorted(routes, key=lambda each: each == "DELETE /v1/areas/{area}"):
         method, template = route.split()
         path = template.format(
-            area="x", aggregator="a", class_id="a", sequence=1, number=1, name="california", token_id="z"
+            area="x",
+            aggregator="a",
+            class_id="a",
+            sequence=1,
+            number=1,
+            name="california",
+            token_id="z",
+            alarm_id=1,
         )
         body = BODIES.get(path.rsplit("/")[-1], {}) if method in ("POST", "PUT") else None
         for nobody in ({}, bearer("wrong"), {"Authorization": f"Basic {TOKEN}"}):

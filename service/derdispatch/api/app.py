@@ -13,6 +13,7 @@ from derdispatch.api.address import BehindProxy
 from derdispatch.api.logs import RequestLog
 from derdispatch.api.problems import handle_errors
 from derdispatch.api.routes import (
+    alarms,
     areas,
     dispatches,
     health,
@@ -32,6 +33,7 @@ _ROUTERS = (
     areas.router,
     dispatches.router,
     monitoring.router,
+    alarms.router,
     learning.router,
     sizing.router,
     tokens.router,

@@ -303,6 +303,74 @@ tokens = Table(
     Index("tokens_by_parent", "parent_id"),
 )
 
+# Times are the area's own, but for `acknowledged_at`.
+alarms = Table(
+    "alarms",
+    metadata,
+    _area(),
+    Column("number", BigInteger, primary_key=True),
+    Column("clock", Text),
+    *(
+        Column(name, Text, nullable=False)
+        for name in ("code", "subject", "subject_kind", "severity", "title", "detail")
+    ),
+    Column("started", Double, nullable=False),
+    Column("is_repeat", Boolean, nullable=False),
+    Column("ended", Double),
+    Column("clearing_since", Double),
+    Column("acknowledged_by", Text),
+    Column("acknowledged_at", Double),
+    Index("alarms_by_end", "area_key", "ended", "code", "subject"),
+    Index("alarms_by_subject", "area_key", "code", "subject", "number"),
+)
+
+# The starts of the last few steps for which each aggregator has a power reading.
+measured_steps = Table(
+    "measured_steps",
+    metadata,
+    _area(),
+    Column("aggregator", Text, primary_key=True),
+    Column("starts", JSON, nullable=False),
+)
+
+# Webhooks for alarms, and OpenADR's subscriptions.
+subscriptions = Table(
+    "subscriptions",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("token_id", Text, ForeignKey("tokens.id", ondelete="CASCADE"), nullable=False),
+    Column("area", Text),  # null for every area
+    Column("aggregator", Text),
+    Column("document", JSON, nullable=False),
+    Column("signing_key", LargeBinary, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("modified_at", Double, nullable=False),
+    Column("failures", Integer, nullable=False),
+    Column("last_error", Text),
+    Column("claimed_until", Double),  # by the replica that is calling it
+    Index("subscriptions_by_area", "kind", "area"),
+    Index("subscriptions_by_token", "token_id"),
+)
+
+# What each subscriber has yet to be told. No foreign key names the subscription: one that ended at the same
+# moment would then hold up, or fail, the dispatch that writes here.
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("id", _Serial, primary_key=True),
+    _area(primary_key=False),
+    Column("subscription_id", Text, nullable=False),
+    Column("sequence", BigInteger),  # of a dispatch, which is written out when it is sent
+    Column("is_stop", Boolean, nullable=False),
+    Column("body", Text),  # of an alarm's notification
+    Column("calls_made", Integer, nullable=False),  # a dispatch takes several
+    Column("may_have_arrived", Boolean, nullable=False),
+    Column("retry_at", Double, nullable=False),
+    Index("outbox_by_subscription", "subscription_id", "is_stop", "id"),
+    Index("outbox_by_area", "area_key", "subscription_id", "id"),
+)
+
 # Outlives the areas and tokens that it names.
 changes = Table(
     "changes",

@@ -74,5 +74,57 @@ def upgrade() -> None:
         ),
         sa.Column("undone_at", sa.Double(), nullable=True),
     )
+    op.create_table(
+        "alarms",
+        _area(),
+        sa.Column("number", sa.BigInteger(), primary_key=True),
+        sa.Column("clock", sa.Text(), nullable=True),
+        *(
+            sa.Column(name, sa.Text(), nullable=False)
+            for name in ("code", "subject", "subject_kind", "severity", "title", "detail")
+        ),
+        sa.Column("started", sa.Double(), nullable=False),
+        sa.Column("is_repeat", sa.Boolean(), nullable=False),
+        *(sa.Column(name, sa.Double(), nullable=True) for name in ("ended", "clearing_since")),
+        sa.Column("acknowledged_by", sa.Text(), nullable=True),
+        sa.Column("acknowledged_at", sa.Double(), nullable=True),
+        sa.Index("alarms_by_end", "area_key", "ended", "code", "subject"),
+        sa.Index("alarms_by_subject", "area_key", "code", "subject", "number"),
+    )
+    op.create_table(
+        "measured_steps",
+        _area(),
+        sa.Column("aggregator", sa.Text(), primary_key=True),
+        sa.Column("starts", sa.JSON(), nullable=False),
+    )
+    op.create_table(
+        "subscriptions",
+        sa.Column("id", sa.Text(), primary_key=True),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("token_id", sa.Text(), sa.ForeignKey("tokens.id", ondelete="CASCADE"), nullable=False),
+        *(sa.Column(name, sa.Text(), nullable=True) for name in ("area", "aggregator")),
+        sa.Column("document", sa.JSON(), nullable=False),
+        sa.Column("signing_key", sa.LargeBinary(), nullable=False),
+        *(sa.Column(name, sa.Double(), nullable=False) for name in ("created_at", "modified_at")),
+        sa.Column("failures", sa.Integer(), nullable=False),
+        sa.Column("last_error", sa.Text(), nullable=True),
+        sa.Column("claimed_until", sa.Double(), nullable=True),
+        sa.Index("subscriptions_by_area", "kind", "area"),
+        sa.Index("subscriptions_by_token", "token_id"),
+    )
+    op.create_table(
+        "outbox",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), primary_key=True),
+        _area(primary_key=False),
+        sa.Column("subscription_id", sa.Text(), nullable=False),
+        sa.Column("sequence", sa.BigInteger(), nullable=True),
+        sa.Column("is_stop", sa.Boolean(), nullable=False),
+        sa.Column("body", sa.Text(), nullable=True),
+        sa.Column("calls_made", sa.Integer(), nullable=False),
+        sa.Column("may_have_arrived", sa.Boolean(), nullable=False),
+        sa.Column("retry_at", sa.Double(), nullable=False),
+        sa.Index("outbox_by_subscription", "subscription_id", "is_stop", "id"),
+        sa.Index("outbox_by_area", "area_key", "subscription_id", "id"),
+    )
     for table in ("revisions", "outlooks", "dispatches", "plans", "parts", "availability", "arrivals"):
         op.add_column(table, sa.Column("more", sa.LargeBinary(), nullable=True))
