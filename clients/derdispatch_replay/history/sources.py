@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 
@@ -155,42 +155,56 @@ def _pieces_of(file: Source, context: ReadContext, unsuitable: list[UnsuitableEr
         unsuitable.append(error)
 
 
+@dataclass
+class _Sheet:
+    """What came of reading one sheet, kept back until it is known whether that sheet is wanted."""
+
+    table: Table
+    matched: set[tuple[str, str]] = field(default_factory=set)
+    notices: list[str] = field(default_factory=list)
+    pieces: list[Piece] = field(default_factory=list)
+    error: InputError | None = None
+
+    @classmethod
+    def read(cls, table: Table, context: ReadContext) -> "_Sheet":
+        sheet, title, options = cls(table), str(table.sheet), context.options
+        context.offer("sheet", [title])
+        sheet.matched |= {("sheet", each) for each in options.sheets if named([title], each)}
+        sheet.matched |= {("sum-over", each) for each in options.sums if each == SHEET}
+        try:
+            sheet.pieces = read_table(
+                table, replace(context, matched=sheet.matched, tell=sheet.notices.append)
+            )
+        except InputError as error:
+            sheet.error = error
+        return sheet
+
+    def is_named_by(self, flag: str) -> bool:
+        return any(name == flag for name, _ in self.matched)
+
+
 def _sheets_pieces(
     tables: Iterable[Table], context: ReadContext, unsuitable: list[UnsuitableError]
-) -> list[Piece]:
+) -> Iterator[Piece]:
     """Of the sheets that --sheet names; or else of those that have what --column names; or else of all."""
-    read: list[tuple[Table, ReadContext, list[Piece] | InputError]] = []
-    for table in tables:
-        own = replace(context, matched=set())
-        context.offer("sheet", [str(table.sheet)])
-        own.matched.update(
-            ("sheet", each) for each in context.options.sheets if named([str(table.sheet)], each)
-        )
-        own.matched.update(("sum-over", each) for each in context.options.sums if each == SHEET)
-        try:
-            read.append((table, own, read_table(table, own)))
-        except InputError as error:
-            read.append((table, own, error))
-    is_one_of_several = len(read) > 1
-    for flag in ("sheet", "column"):
-        chosen = [each for each in read if any(name == flag for name, _ in each[1].matched)]
-        if chosen and flag == "column":
-            others = (table.name for table, _, _ in read if all(table is not each[0] for each in chosen))
-            unsuitable += [NoTableError(f"{name} has no such --column") for name in others]
-        read = chosen or read
-    pieces = []
-    for table, own, outcome in read:
-        context.matched.update(own.matched)
-        if isinstance(outcome, UnsuitableError):
-            unsuitable.append(outcome)
-        elif isinstance(outcome, InputError):
-            raise InputError(
-                f"{outcome}{'. If another sheet is meant, name it with --sheet' * (len(read) > 1)}"
-            )
-        else:
-            label = {SHEET: str(table.sheet)} if is_one_of_several else {}
-            pieces += [replace(piece, labels={**piece.labels, **label}) for piece in outcome]
-    return pieces
+    every = [_Sheet.read(table, context) for table in tables]
+    sheets = [each for each in every if each.is_named_by("sheet")] or every
+    if with_column := [each for each in sheets if each.is_named_by("column")]:
+        lacking = (each.table.name for each in sheets if not each.is_named_by("column"))
+        unsuitable += [NoTableError(f"{name} does not have what --column names") for name in lacking]
+        sheets = with_column
+    for sheet in sheets:
+        context.matched.update(sheet.matched)
+        for notice in sheet.notices:
+            context.tell(notice)
+        if isinstance(sheet.error, UnsuitableError):
+            unsuitable.append(sheet.error)
+        elif sheet.error and len(sheets) > 1:
+            raise InputError(f"{sheet.error}. If another sheet is meant, name it with --sheet")
+        elif sheet.error:
+            raise sheet.error
+        label = {SHEET: str(sheet.table.sheet)} if len(every) > 1 else {}
+        yield from (replace(piece, labels={**piece.labels, **label}) for piece in sheet.pieces)
 
 
 def describe(pieces: list[Piece], zone: str) -> Iterator[str]:

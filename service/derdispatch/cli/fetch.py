@@ -3,7 +3,7 @@
 import os
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, cast
+from typing import Annotated
 
 import typer
 
@@ -51,7 +51,9 @@ def command(
     from derdispatch_replay.history.stamps import read_day
 
     chosen = source or [each for each in SourceName if each != SourceName.OASIS_PRICES]
-    sources = cast("list[Source]", [each.value for each in chosen] + ["oasis-prices"] * bool(node))
+    sources: list[Source] = [each.value for each in chosen]
+    if node:
+        sources.append("oasis-prices")
     items = plan(read_day(start, "START"), read_day(end, "END"), sources, node or ())
     if mirror is not None and not _is_web_address(mirror):
         raise InputError(
