@@ -74,7 +74,7 @@ def test_a_unit_in_the_name_counts_and_a_disturbance_may_be_a_series():
         (load().mask(np.arange(576) == 3, np.inf), "row 3: 'inf' is over the limit"),
         (pd.concat([load(), load() + 2]), 'two values.*`duplicates="first"`'),
         (pd.DataFrame({"north": load(), "south": load()}), "several columns.*`column`"),
-        (load(name="price ($/MWh)"), "not a unit that is read"),
+        (load(name="price ($/MWh)"), "holds only prices; pass it with `prices`"),
         (load().reset_index(drop=True), "has no times; give it a DatetimeIndex"),
         (load().to_frame().reset_index(drop=True), "the DataFrame has no times"),
         (load().iloc[:0], "is empty"),

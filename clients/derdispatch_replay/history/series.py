@@ -185,7 +185,9 @@ class Joiner:
         values = " and ".join(
             f"{value:,.10g} ({piece.name}{f', line {line}' if line else ''})" for piece, value, line in pair
         )
-        if is_usual and count > 2 and one.name == other.name:
+        # A second copy of a series stands apart from the first. Neighbours lack a part of their time.
+        are_neighbours = one.name == other.name and abs(pair[0][2] - pair[1][2]) == 1
+        if is_usual and count > 2 and are_neighbours:
             remedy = (
                 "most times do, and no column tells them apart; add the rest of the time, or such a column"
             )

@@ -43,9 +43,9 @@ class Timeline:
         naive = np.flatnonzero(np.isnan(self._offset))
         if len(naive) and not (zone := zone or context.options.zone):
             raise InputError(
-                f"{columns.place(naive[0])}: {shown(columns.cells[first][naive[0]])} has no zone; give the "
-                "file's own with --timezone, as a name like America/Chicago, or an offset if its clock "
-                "never changes"
+                f"{columns.place(naive[0])}: {shown(columns.cells[first][naive[0]])} has no zone; give it "
+                "with --timezone, as the name of the data's own zone, like America/Chicago, or as UTC or an "
+                "offset if its clock never changes"
             )
         self.zone = zone or zone_that_fits(Stamps(self._wall, self._offset))
 
