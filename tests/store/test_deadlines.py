@@ -10,8 +10,8 @@ import pytest
 from sqlalchemy import text
 
 from derdispatch.store import areas
-from derdispatch.store.database import Database, StoreUnavailable, allow_long_statements, next_epoch
-from derdispatch.store.postgresql import CONNECTIONS
+from derdispatch.store.database import Database, StoreUnavailable, next_epoch
+from derdispatch.store.postgresql import CONNECTIONS, allow_long_statements
 from derdispatch.store.schema import open_database
 from tests.harness import ok, refused, running
 from tests.operations.processes import eventually

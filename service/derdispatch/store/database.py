@@ -16,7 +16,7 @@ from derdispatch.store.errors import StoreError, StoreUnavailable
 from derdispatch.store.sqlite import Sqlite
 from derdispatch.store.tables import service
 
-__all__ = ["Database", "StoreError", "StoreUnavailable", "allow_long_statements", "next_epoch", "upsert"]
+__all__ = ["Database", "StoreError", "StoreUnavailable", "next_epoch", "upsert"]
 
 # An area's version only rises, and deleting an area moves `service.epoch`, so no pair comes twice.
 # Adding up the versions spares the writers of different areas a row that they would all have to lock.
@@ -110,14 +110,6 @@ def next_epoch(db: Connection) -> None:
     To avoid deadlock, lock no area after this.
     """
     db.execute(_NEXT_EPOCH)
-
-
-def allow_long_statements(db: Connection) -> None:
-    """For the rest of this transaction, which has work that grows with history."""
-    if db.dialect.name == "postgresql":
-        from derdispatch.store import postgresql
-
-        postgresql.allow_long_statements(db)
 
 
 def upsert(db: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:

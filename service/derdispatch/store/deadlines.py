@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-LONG_SECONDS = 3600  # for the statements of a migration, or those that delete an area
+LONG_SECONDS = 3600  # for the statements of a migration
 
 
 class Deadlines(NamedTuple):

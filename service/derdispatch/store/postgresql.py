@@ -112,6 +112,7 @@ class Postgresql:
 
 
 def allow_long_statements(db: Connection) -> None:
+    """For the rest of this transaction, which has work that grows with history."""
     db.exec_driver_sql(f"SET LOCAL statement_timeout = '{LONG_SECONDS}s'")
     _driver(db).silence_seconds = LONG_SECONDS
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from sqlalchemy import Connection, exc, func, inspect, select, text, update
 
 from derdispatch import __version__
-from derdispatch.store.database import Database, StoreError, allow_long_statements
+from derdispatch.store.database import Database, StoreError
 from derdispatch.store.deadlines import Deadlines
 from derdispatch.store.tables import service
 from derdispatch.store.urls import SqliteFile
@@ -67,6 +67,8 @@ def _migrate(database: Database) -> None:
 
     with database.write() as db:
         if not database.is_sqlite:
+            from derdispatch.store.postgresql import allow_long_statements
+
             allow_long_statements(db)
             # Alembic pauses to load each migration.
             db.execute(text("SET LOCAL idle_in_transaction_session_timeout = '60s'"))
