@@ -6,7 +6,7 @@ import numpy as np
 
 from derdispatch.engine.situation import Situation
 from derdispatch.engine.times import DAY, iso
-from derdispatch.model.extension import DAYS, DEMAND, PRICES, Extender
+from derdispatch.model.extension import DAYS, Extender
 from derdispatch.model.groups import series_name
 from derdispatch.model.limits import Array
 from derdispatch.model.outlook import PRICE, Outlook, known_steps, persisted
@@ -42,7 +42,7 @@ def extended(situation: Situation, known: Outlook) -> Extended:
 
     posted = known.values_mw[:horizon]
     net_demand = _with_earlier_forecast(posted[:, 0], stored, first, horizon, extender)
-    net_demand = extender.extended(stored.window(first - before, first)[:, 0], net_demand, DEMAND)
+    net_demand = extender.extended(stored.window(first - before, first)[:, 0], net_demand)
     disturbance = persisted(posted[:, 1], len(net_demand), area.disturbance_persistence)
     first_steps = {NET_DEMAND: len(posted)} if len(net_demand) > len(posted) else {}
 
@@ -50,7 +50,7 @@ def extended(situation: Situation, known: Outlook) -> Extended:
     for name in _extendable(area):
         if name in series and name in past:
             values, steps = series[name], known_steps(series[name])
-            ours = extender.extended(past[name], values[:steps], PRICES if name == PRICE else DEMAND)
+            ours = extender.extended(past[name], values[:steps])
             if len(ours) > steps:
                 first_steps[name], rest = steps, values[steps : len(ours)]
                 rest[:] = np.where(np.isnan(rest), ours[steps:], rest)
@@ -96,4 +96,4 @@ def _with_earlier_forecast(
         return posted
     # The stored step before these may be from another forecast again, so they are carried back to it.
     one_step_back = 2 * earlier[0] - earlier[:2][-1]
-    return np.concatenate([posted, extender.joined(posted[-1] - one_step_back, earlier, DEMAND)])
+    return np.concatenate([posted, extender.joined(posted[-1] - one_step_back, earlier)])

@@ -19,15 +19,11 @@ _LONGEST_BRIDGE_SECONDS = 3 * 3600  # A time of day that no past day has is inte
 
 
 class Method(NamedTuple):
-    """`benchmarks/learning/tune.py` compares values for these."""
+    """One setting serves for demand and for prices. `benchmarks/learning/tune.py` compares others."""
 
-    day_before_weight: float  # of a day, against the day after it
-    other_kind_weight: float  # of a weekend's day for a weekday, and the reverse
-    fade_hours: float
-
-
-DEMAND = Method(day_before_weight=0.7, other_kind_weight=0.3, fade_hours=12)
-PRICES = Method(day_before_weight=0.7, other_kind_weight=0.3, fade_hours=4)
+    day_before_weight: float = 0.5  # of a day, against the day after it
+    other_kind_weight: float = 0.3  # of a weekend's day for a weekday, and the reverse
+    fade_hours: float = 12
 
 
 @dataclass(frozen=True)
@@ -37,6 +33,7 @@ class Extender:
     step_seconds: int
     past_steps: int
     local: Integers  # the wall clock at each step, up to the horizon's end
+    method: Method = Method()
 
     @classmethod
     def of(cls, start: int, past_steps: int, horizon_steps: int, step_seconds: int, zone: str) -> "Extender":
@@ -46,23 +43,23 @@ class Extender:
             return cls(step_seconds, past_steps, by_day[0] + step_seconds * np.arange(steps))
         return cls(step_seconds, past_steps, wall_clock(first, steps, step_seconds, zone))
 
-    def extended(self, past: Array, known: Array, method: Method) -> Array:
+    def extended(self, past: Array, known: Array) -> Array:
         """`known`, and as many more steps of the horizon as the past can tell. `past` is NaN in its gaps."""
         missing = len(self.local) - self.past_steps - len(known)
         a_day_or_more_ago = past[: max(len(past) - DAY // self.step_seconds + 1, 0)]
         if missing <= 0 or not len(known) or np.isnan(a_day_or_more_ago).all():
             return known
-        usual = self._bridged(self._usual(np.concatenate([past, known]), method))
+        usual = self._bridged(self._usual(np.concatenate([past, known])))
         if (steps := known_steps(usual)) < 2:
             return known
-        return np.concatenate([known, self.joined(known[-1] - usual[0], usual[1:steps], method)])
+        return np.concatenate([known, self.joined(known[-1] - usual[0], usual[1:steps])])
 
-    def joined(self, departure: float, values: Array, method: Method) -> Array:
+    def joined(self, departure: float, values: Array) -> Array:
         """The steps after the last that is known, with its departure from them fading."""
         hours = np.arange(1, len(values) + 1) * self.step_seconds / 3600
-        return values + departure * np.exp(-hours / method.fade_hours)
+        return values + departure * np.exp(-hours / self.method.fade_hours)
 
-    def _usual(self, series: Array, method: Method) -> Array:
+    def _usual(self, series: Array) -> Array:
         """From the series' last step to the horizon's end. NaN where no past day has that time."""
         wanted = self.local[len(series) - 1 :]
         days_ahead = np.maximum(wanted - wanted[0] - 1, 0) // DAY
@@ -73,7 +70,11 @@ class Extender:
         values = np.append(series, np.nan)[np.minimum(source, len(series))]
         is_there = ~np.isnan(values) & (then >= self.local[0])
         is_alike = is_weekend(then) == is_weekend(wanted)
-        weight = is_there * method.day_before_weight**age * np.where(is_alike, 1, method.other_kind_weight)
+        weight = (
+            is_there
+            * self.method.day_before_weight**age
+            * np.where(is_alike, 1, self.method.other_kind_weight)
+        )
         with np.errstate(invalid="ignore"):
             usual: Array = (weight * np.nan_to_num(values)).sum(axis=0) / weight.sum(axis=0)
         return usual

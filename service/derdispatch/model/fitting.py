@@ -5,25 +5,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from derdispatch.model.likelihood import Best, Figures, Likelihood
+from derdispatch.model.likelihood import Best, Figures, Likelihood, Mask
 from derdispatch.model.limits import Array
+from derdispatch.model.outliers import MOST_LEFT_OUT, ODD_READING, typical, without_outliers
 from derdispatch.model.record import ClassRecord
 from derdispatch_client.wire.learning import ClassFit, Fitted
 
-Mask = NDArray[np.bool_]
 Result = Fitted | str  # a figure, or the reason why there is none
 
 LEAST_READINGS = 24
 _MOST_READINGS = 10_000  # of SoC; more are thinned evenly
 _LEAST_ERROR = 1e-7  # as a share: what the search and rounding leave even of exact readings
+_CLEAR = 4  # standard errors
 _ROUGHEST_DELIVERY = 0.1  # A standard error above these gives no number.
-_ROUGHEST_RETENTION = 0.01  # at steps of five minutes
-
-# A reading, or a spell of readings, is left out when it is this many times as far off as is typical.
-_ODD_READING, _ODD_SPELL = 6.0, 2.5
-_SPELL_SECONDS = 6 * 3600
-_MOST_LEFT_OUT = 0.4
-_ROUNDS_OF_LEAVING_OUT = 4
+_ROUGHEST_RETENTION = 0.02  # at steps of five minutes
 
 
 class _FromSoc(NamedTuple):
@@ -82,11 +77,10 @@ def _delivery_by_power(record: ClassRecord) -> tuple[Result, Mask]:
     if busy.sum() < 6:
         return "power was measured in under six hours with a setpoint; report more, or widen the span", is_odd
     ratio = np.divide(product, weight, out=np.zeros(len(weight)), where=busy)
-    typical = np.median(ratio[busy])
-    off = np.abs(ratio - typical)
-    kept = ~busy | (off <= max(_ODD_READING * _typical(off[busy]), 0.05))
+    off = np.abs(ratio - np.median(ratio[busy]))
+    kept = ~busy | (off <= max(ODD_READING * typical(off[busy]), 0.05))
     is_odd[steps[~kept[hour]]] = True
-    if (~kept).sum() > _MOST_LEFT_OUT * busy.sum():
+    if (~kept).sum() > MOST_LEFT_OUT * busy.sum():
         return "the hours disagree about how much was delivered; check the meter, or choose a span", is_odd
     weight, product = weight[kept], product[kept]
     share = product.sum() / weight.sum()
@@ -123,23 +117,18 @@ def _by_soc(record: ClassRecord) -> _FromSoc:
     if not size or not np.ptp(record.soc_mwh):
         return nothing("the SoC readings never change; check the meter, or choose a span with dispatches")
 
-    used, start = offered, Figures(1 - 0.02 * retention_scale(record.step_seconds), 1.0, 1.0, 0.1, 0.9)
-    for rounds_left in reversed(range(_ROUNDS_OF_LEAVING_OUT)):
-        likelihood = _likelihood(record, used, size)
-        best = likelihood.best(start, fit_gain=True)
-        is_odd = _odd_readings(best.surprises, record.read_at[used] * record.step_seconds)
-        if not is_odd.any() or not rounds_left:
-            break
-        used = used[~is_odd]
-        if len(used) < max((1 - _MOST_LEFT_OUT) * len(offered), LEAST_READINGS):
-            reason = "the SoC readings contradict each other; check the meter, or choose another span"
-            return nothing(reason, len(offered) - len(used))
-    left_out = len(offered) - len(used)
-    if np.mean(likelihood.soc**2) < 3 * np.mean(best.surprises**2):
+    start = Figures(1 - 0.02 * retention_scale(record.step_seconds), 1.0, 1.0, 0.1, 0.9)
+    seconds_apart = record.step_seconds * float(np.median(np.diff(record.read_at[offered])))
+    likelihood = without_outliers(_likelihood(record, offered, size), start, seconds_apart)
+    if likelihood is None:
+        return nothing("the SoC readings contradict each other; check the meter, or choose another span")
+    best, left_out = likelihood.best(start, fit_gain=True), int((~likelihood.counts).sum())
+    used = len(offered) - left_out
+    if not _stands_out(best, likelihood.soc[1:][likelihood.counts]):
         return nothing(
             "the SoC moved no more than its noise; choose a span in which the class was busier", left_out
         )
-    if abs(best.figures.gain - 1) > max(0.3, 4 * best.errors.gain):
+    if abs(best.figures.gain - 1) > max(0.3, _CLEAR * best.errors.gain):
         return nothing(
             f"the SoC moved {best.figures.gain:.2g} times as far as the measured power should move it; "
             "check the signs, the units and the efficiencies",
@@ -152,8 +141,8 @@ def _by_soc(record: ClassRecord) -> _FromSoc:
         return nothing(str(delivery), left_out)
     retention = _checked_retention(best, record)
     if isinstance(retention, str) and np.isfinite(best.errors.retention):
-        return _FromSoc(retention, delivery, retention, len(used), left_out)
-    return _FromSoc(retention, delivery, _model_error(best, size), len(used), left_out)
+        return _FromSoc(retention, delivery, retention, used, left_out)
+    return _FromSoc(retention, delivery, _model_error(best, size), used, left_out)
 
 
 def _likelihood(record: ClassRecord, used: NDArray[np.intp], size_mwh: float) -> Likelihood:
@@ -171,30 +160,22 @@ def _likelihood(record: ClassRecord, used: NDArray[np.intp], size_mwh: float) ->
         declared_retention=record.declared_retention[step],
         drawn_measured=np.nan_to_num(record.measured_mwh[step]) / size_mwh,
         drawn_sent=np.where(is_measured, 0.0, np.nan_to_num(record.sent_mwh[step])) / size_mwh,
+        counts=np.ones(len(used) - 1, bool),
     )
 
 
-def _odd_readings(surprises: Array, seconds: Array) -> Mask:
-    """Single readings, and whole spells, that the figures which suit the rest cannot explain."""
-    off = np.abs(np.r_[0.0, surprises])
-    typical = max(_typical(off[1:]), 1e-4)
-    spell = np.unique(seconds // _SPELL_SECONDS, return_inverse=True)[1]
-    count = np.bincount(spell)
-    is_odd_spell = (count >= 4) & (np.bincount(spell, off > _ODD_SPELL * typical) > count / 2)
-    is_odd: Mask = (off > _ODD_READING * typical) | is_odd_spell[spell]
-    return is_odd
-
-
-def _typical(distances: Array) -> float:
-    """The standard deviation, as judged by the median, which a few wild values do not move."""
-    return 1.4826 * float(np.median(distances))
+def _stands_out(best: Best, soc: Array) -> bool:
+    """Whether the SoC is more than noise: it is large beside the noise, or it clearly answers to power."""
+    figures, errors = best.figures, best.errors
+    answers = abs(figures.gain) > _CLEAR * errors.gain or abs(figures.delivery) > _CLEAR * errors.delivery
+    return bool(answers or np.mean(soc**2) > 3 * np.mean(best.surprises**2))
 
 
 def _checked_retention(best: Best, record: ClassRecord) -> Result:
     value, error = best.figures.retention, best.errors.retention
     if not np.isnan(record.declared_retention).any():
         return "a retention was declared for every step, so the class's own never held"
-    if value - max(4 * error, 1e-4) > 1:
+    if value - max(_CLEAR * error, 1e-4) > 1:
         return "the SoC grows by itself; check that power is measured from normal consumption, and its sign"
     if not error <= _ROUGHEST_RETENTION * retention_scale(record.step_seconds):
         return "the SoC varied too little to show how fast it leaks; widen the span"

@@ -51,20 +51,21 @@ def window_steps(step_seconds: int) -> int:
 
 
 class _Rule(NamedTuple):
-    roughest: float  # the largest standard error of a fit that is applied
+    rough: float  # A fit with a larger standard error is rough.
     least_change: float
     low: float  # how far one day may move it
     high: float
 
 
 def changes_for(rated: DeviceClass, fit: ClassFit) -> Iterator[Change]:
-    """A figure moves toward a fit that is well determined and more than two standard errors from it."""
+    """A figure moves toward a fit that is over two standard errors from it, or three if the fit is rough."""
     for figure, rule in _rules(rated, fit).items():
         before, fitted = getattr(rated, figure), getattr(fit, figure)
-        if fitted is None or fitted.standard_error > rule.roughest:
+        if fitted is None:
             continue
+        doubt = (3 if fitted.standard_error > rule.rough else 2) * fitted.standard_error
         after = float(f"{min(max(fitted.value, rule.low), rule.high):.6g}")
-        if abs(fitted.value - before) > 2 * fitted.standard_error and abs(after - before) > rule.least_change:
+        if abs(fitted.value - before) > doubt and abs(after - before) > rule.least_change:
             yield Change(rated.id, figure, before, after, fitted.value, fitted.standard_error)
 
 

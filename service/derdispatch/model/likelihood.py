@@ -9,16 +9,19 @@ where Q is the drift in between and R a reading's variance. Factorising that tri
 filter of `estimate.py`, started with no knowledge of the SoC. LAPACK does it in one call, with no loop here.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 from scipy.optimize import least_squares
 
 from derdispatch.model.dynamics import after_steps
 from derdispatch.model.fleet import Indices
 from derdispatch.model.limits import Array
+
+Mask = NDArray[np.bool_]
 
 _LEAST_RETENTION = 1e-6
 _MOST_GROWTH = 3.0  # The search allows a retention above 1, but only so that SoC grows by e³ at most.
@@ -37,7 +40,7 @@ class Figures(NamedTuple):
 class Best(NamedTuple):
     figures: Figures
     errors: Figures  # standard errors; infinite for a figure of which the readings say nothing
-    surprises: Array  # for each reading after the first: how far it was from what was expected
+    surprises: Array  # for each reading that counts: how far it was from what was expected
 
 
 @dataclass(frozen=True)
@@ -51,11 +54,21 @@ class Likelihood:
     declared_retention: Array  # [piece], and NaN where the class's own holds
     drawn_measured: Array  # [piece]: what a whole step would draw, by a power reading
     drawn_sent: Array  # [piece]: the same by the setpoint, where there is no reading
+    counts: (
+        Mask  # [reading after the first]: whether its d counts. Where it does not, the filter starts anew.
+    )
+
+    def only(self, counts: Mask) -> "Likelihood":
+        return replace(self, counts=counts)
 
     def best(self, start: Figures, *, fit_gain: bool) -> Best:
         """The variances' common scale has a closed form, and what is left is a problem of least squares."""
-        free = {"retention": bool(np.isnan(self.declared_retention).any())}
-        free |= {"delivery": self.drawn_sent.any(), "gain": fit_gain and self.drawn_measured.any()}
+        pieces = self.counts[self.reading]
+        free = {
+            "retention": np.isnan(self.declared_retention[pieces]).any(),
+            "delivery": self.drawn_sent[pieces].any(),
+            "gain": fit_gain and self.drawn_measured[pieces].any(),
+        }
         names = [name for name, is_free in free.items() if is_free]
         longest = np.bincount(self.reading, self.steps).max()
         ranges = {"retention": (0.0, min(np.exp(_MOST_GROWTH / max(longest, 1)), 1.2))}
@@ -93,9 +106,11 @@ class Likelihood:
         differences = self.soc[1:] - kept * self.soc[:-1] - np.bincount(self.reading, lasting * moved)
         diagonal = figures.drift * np.bincount(self.reading, lasting**2 * drifted)
         diagonal += noise[1:] + kept**2 * noise[:-1]
-        variances, below, _ = lapack.dpttrf(diagonal * (1 + 1e-12), -kept[1:] * noise[1:-1])
+        rows = np.flatnonzero(self.counts)
+        beside = np.where(np.diff(rows) == 1, -kept[rows[1:]] * noise[rows[1:]], 0.0)
+        variances, below, _ = lapack.dpttrf(diagonal[rows] * (1 + 1e-12), beside)
         factor = np.array([np.ones(len(variances)), np.append(below, 0.0)])
-        surprises, _ = lapack.dtbtrs(factor, differences, uplo="L")
+        surprises, _ = lapack.dtbtrs(factor, differences[rows], uplo="L")
         return surprises, variances
 
     def _errors(self, figures: Figures, names: list[str]) -> Figures:

@@ -49,7 +49,7 @@ class Input:
         given = dict(arguments)
         synthetic = given.pop("synthetic")
         earlier = given.pop("data")._input if isinstance(given["data"], Data) else None
-        sources = {field: _sources(name, given.pop(name, None)) for name, field in _SOURCES.items()}
+        sources = {field: sources_of(name, given.pop(name, None)) for name, field in _SOURCES.items()}
         changes = _not_default(given | sources)
         options = replace(earlier.options if earlier else Options(), **changes)
         if earlier is None and not (synthetic or options.files or options.disturbance or options.prices):
@@ -97,7 +97,7 @@ def _not_default(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value and value != defaults[name]}
 
 
-def _sources(name: str, given: Any) -> list[Path | PandasTable]:
+def sources_of(name: str, given: Any) -> list[Path | PandasTable]:
     if given is None:
         return []
     if isinstance(given, str | PathLike):
@@ -105,7 +105,7 @@ def _sources(name: str, given: Any) -> list[Path | PandasTable]:
     if is_pandas(given):
         return [PandasTable.of(given)]
     if isinstance(given, Iterable) and not isinstance(given, dict | bytes | IOBase):
-        return [source for each in given for source in _sources(name, each)]
+        return [source for each in given for source in sources_of(name, each)]
     raise InputError(
         f"`{name}` holds a value of type {type(given).__name__}, which is not read; "
         "give a path, a pandas Series or DataFrame with times, or a list of those"

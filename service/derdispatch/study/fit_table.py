@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Annotated
 
 import numpy as np
@@ -15,12 +14,11 @@ from derdispatch.model.fitting import fit_class
 from derdispatch.model.limits import Array
 from derdispatch.model.record import ClassRecord, with_energies
 from derdispatch.study.arguments import LOOSE, values_of
-from derdispatch.study.data import Source, check_step
+from derdispatch.study.data import Source, check_step, sources_of
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.learning import ClassFit, Fitted
 from derdispatch_client.wire.portfolio import Efficiency
 from derdispatch_replay.history.columns import TimedColumns, read_columns
-from derdispatch_replay.history.dataframes import is_pandas
 from derdispatch_replay.history.options import Flags
 
 _POWER, _SETPOINT, _SOC, _ERROR = "power_mw", "setpoint_mw", "soc_mwh", "soc_error_mwh"
@@ -43,20 +41,19 @@ def fit_table(arguments: FitArguments, tell: Callable[[str], None]) -> ClassFit:
         raise InputError(
             "a fit takes the whole table; leave out `start` and `days`, and cut the table instead"
         )
-    if not (is_pandas(arguments.data) or isinstance(arguments.data, str | Path)):
-        raise InputError(f"`data` is of type {type(arguments.data).__name__}; give a path or a DataFrame")
-    source = Path(arguments.data).expanduser() if isinstance(arguments.data, str | Path) else arguments.data
+    sources = sources_of("data", arguments.data)
+    if len(sources) != 1:
+        raise InputError(f"`data` holds {len(sources)} tables; give one, or a folder")
     flags = Flags(**values_of(Flags, arguments))
-    table = read_columns(source, [], optional=[_POWER, _SETPOINT, _SOC, _ERROR], flags=flags, tell=tell)
+    table = read_columns(sources[0], [], optional=[_POWER, _SETPOINT, _SOC, _ERROR], flags=flags, tell=tell)
     names = table.values.keys() - {_ERROR}
     if len(names) < 2 or not table.interval_seconds:
         raise InputError(
             f"a fit needs rows of at least two of {_POWER}, {_SETPOINT} and {_SOC}, and the table has "
             f"{', '.join(sorted(names)) or 'none'}; rename them, or choose one with --column {_SOC}=NAME"
         )
-    if _POWER in names or _SETPOINT in names:
-        end = "ends" if table.at_end else "starts"
-        tell(f"Power is taken as the mean over the {table.interval_seconds:,} s that {end} at a row's time.")
+    end = "ends" if table.at_end else "starts"
+    tell(f"Power is taken as the mean over the {table.interval_seconds:,} s that {end} at a row's time.")
     losses = Losses(np.array(arguments.charge_efficiency), np.array(arguments.discharge_efficiency))
     fit = fit_class(_record(table, table.interval_seconds, losses))
     first, last = (datetime.fromtimestamp(int(each), UTC) for each in table.times[[0, -1]])

@@ -1,0 +1,3 @@
+from tests.portfolios.conftest import local
+
+__all__ = ["local"]
