@@ -26,6 +26,9 @@ class Method(NamedTuple):
     fade_hours: float = 12
 
 
+METHOD = Method()
+
+
 @dataclass(frozen=True)
 class Extender:
     """For series that begin at one step, of which the first `past_steps` come before the dispatch."""
@@ -33,7 +36,7 @@ class Extender:
     step_seconds: int
     past_steps: int
     local: Integers  # the wall clock at each step, up to the horizon's end
-    method: Method = Method()
+    method: Method = METHOD
 
     @classmethod
     def of(cls, start: int, past_steps: int, horizon_steps: int, step_seconds: int, zone: str) -> "Extender":

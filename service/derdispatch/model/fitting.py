@@ -124,7 +124,7 @@ def _by_soc(record: ClassRecord) -> _FromSoc:
         return nothing("the SoC readings contradict each other; check the meter, or choose another span")
     best, left_out = likelihood.best(start, fit_gain=True), int((~likelihood.counts).sum())
     used = len(offered) - left_out
-    if not _stands_out(best, likelihood.soc[1:][likelihood.counts]):
+    if not _stands_out(best, likelihood):
         return nothing(
             "the SoC moved no more than its noise; choose a span in which the class was busier", left_out
         )
@@ -164,11 +164,12 @@ def _likelihood(record: ClassRecord, used: NDArray[np.intp], size_mwh: float) ->
     )
 
 
-def _stands_out(best: Best, soc: Array) -> bool:
-    """Whether the SoC is more than noise: it is large beside the noise, or it clearly answers to power."""
-    figures, errors = best.figures, best.errors
-    answers = abs(figures.gain) > _CLEAR * errors.gain or abs(figures.delivery) > _CLEAR * errors.delivery
-    return bool(answers or np.mean(soc**2) > 3 * np.mean(best.surprises**2))
+def _stands_out(best: Best, likelihood: Likelihood) -> bool:
+    """Whether the SoC is more than noise. The ratio of likelihoods tells; an idle class needs more."""
+    soc = likelihood.soc[1:][likelihood.counts]
+    ratio = np.mean(soc**2) / max(np.mean(best.surprises**2), 1e-300)
+    is_idle = not (likelihood.drawn_measured.any() or likelihood.drawn_sent.any())
+    return bool(ratio > (3 if is_idle else np.exp(_CLEAR**2 / len(soc))))
 
 
 def _checked_retention(best: Best, record: ClassRecord) -> Result:

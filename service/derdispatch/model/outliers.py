@@ -47,7 +47,7 @@ def _without_odd_spells(likelihood: Likelihood, start: Figures, spell: Indices) 
         return likelihood
 
     def judged(left_out: Mask) -> tuple[float, Mask]:
-        """By a fit to the others: how badly it explains the better spells, and which readings are in odd ones."""
+        """How badly a fit to the others explains the better spells, and which readings are in odd ones."""
         figures = _without(likelihood, left_out).best(start, fit_gain=True).figures
         surprises, variances = likelihood.innovations(figures)
         variances = np.maximum(variances, _ROUNDING**2)
