@@ -126,12 +126,16 @@ class OperatorClient(Connection):
     # Regulation
 
     def post_signal(self, area: str, signal: Signal) -> SignalReceipt:
-        """Calls on the bands. One without a `time` is never sent twice, since it could undo a newer one."""
-        path = _path(area, "regulation")
-        return self._read(SignalReceipt, self._send("POST", path, signal, repeatable=signal.time is not None))
+        """Calls on the bands. One without a `time` is tried only once, or it would pass for a newer one."""
+        path, patience = _path(area, "regulation"), None if signal.time else 0
+        return self._read(SignalReceipt, self._send("POST", path, signal, patience=patience))
+
+    def signals(self, area: str) -> Iterator[SignalReceipt]:
+        """Those that are still kept, newest first."""
+        return self._pages(Page[SignalReceipt], _path(area, "regulation"))
 
     def call(self, area: str, aggregator: str, *, after: int | None = None, wait: float = 0) -> Call | None:
-        """The aggregator's part of the newest signal, even an expired one, unless its number is `after`.
+        """The aggregator's part of the newest signal, even an expired one, if it came `after` a number.
 
         `wait` holds the request for up to that many seconds (at most 60). None means that there is none.
         """

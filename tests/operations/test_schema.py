@@ -18,7 +18,7 @@ from schemathesis.specs.openapi import checks
 
 from derdispatch.api.app import create_app
 from derdispatch.engine.times import iso
-from tests.harness import PAST, bearer, ok
+from tests.harness import PAST, battery, bearer, ok
 from tests.operations.processes import TOKEN, served_on
 
 EXAMPLES = int(os.environ.get("DERDISPATCH_TEST_EXAMPLES", 0))
@@ -32,6 +32,7 @@ CHECKS = [
 AREA = "/v1/areas/{area}"
 KNOWN = {"area": "x", "aggregator": "a", "class": "a", "class_id": "a", "sequence": 1}
 READS = ["state", "timeline", "performance", "dispatches", "aggregators/{aggregator}/setpoints"]
+READS += ["flexibility", "regulation", "aggregators/{aggregator}/regulation"]
 
 schema = schemathesis.openapi.from_dict(create_app(Mock()).openapi())
 # Its search of each boundary builds lists of 20,000 classes, which is too slow for every run.
@@ -81,8 +82,9 @@ def send(api, case):
 def renew(api, live):
     api.first = time.time() // 300 * 300 + 300 if live else PAST
     api.delete("/v1/areas/x", params={"force": True})
-    api.area()
+    api.area(battery("a", max_regulation_mw=50), battery("b", retention=0.95), regulation_mw=40)
     api.dispatch(iso(api.first))
+    api.post("/v1/areas/x/regulation", json={"time": iso(api.first), "power_mw": 9, "valid_seconds": 3600})
     ok(
         api.post(
             "/v1/areas/x/telemetry", json={"readings": [{"class": "b", "time": iso(PAST), "soc_mwh": 9}]}

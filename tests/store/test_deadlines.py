@@ -97,7 +97,7 @@ def test_on_sqlite_a_wait_for_the_writer_ends_and_leaves_the_queue(tmp_path):
             change(database, urgent=True)
         with database.write() as db:
             next_epoch(db)
-        assert database.epoch() == (1, 0)
+        assert database.epoch() == (1, 0, 0)
 
 
 def test_silent_connections_are_replaced_without_a_failure(relayed, relay):

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from derdispatch_client.wire.base import Answer, Time, added
-from derdispatch_client.wire.dispatch import Trajectory
+from derdispatch_client.wire.dispatch import Banded, Trajectory
 from derdispatch_client.wire.portfolio import Savings
 
 
@@ -25,6 +25,8 @@ class AggregatorPerformance(Answer):
     acknowledgements: int
     measured_steps: int = Field(description="Steps with a power reading for any of its classes.")
     tracking_error_mw: float | None = Field(description="Root mean square, over the measured steps.")
+    called_up_mwh: float = added(0.0, description="The extra supply that regulation signals asked of it.")
+    called_down_mwh: float = added(0.0)
 
 
 class Performance(Answer):
@@ -44,7 +46,7 @@ class ClassTimeline(Trajectory):
     id: str
 
 
-class Timeline(Answer):
+class Timeline(Banded):
     """Step by step, as best known: measured where there are readings, else as dispatched."""
 
     start: Time | None
@@ -56,6 +58,7 @@ class Timeline(Answer):
     fleet: Trajectory
     classes: list[ClassTimeline]
     price_per_mwh: list[float | None] | None = added(None)
+    call_mw: list[float] | None = added(None, description="The mean call, as sent. It is part of the power.")
 
 
 class AggregatorStatus(Answer):

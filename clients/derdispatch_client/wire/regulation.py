@@ -57,7 +57,7 @@ class Call(Answer):
     valid_until: Time
     signal: float = Field(description="Each class adds this share of its band on that side, at every step.")
     power_mw: float = Field(description="In the step of `time`. Positive supplies the grid.")
-    classes: list[ClassCall] = Field(description="Those that have a band.")
+    classes: list[ClassCall]
 
 
 class Flexibility(Answer):

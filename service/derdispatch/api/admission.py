@@ -16,7 +16,13 @@ from derdispatch.api.shares import Lane
 from derdispatch.store.tokens import Token
 
 # By the route's name. Every other route is a read or a write.
-_OWN_LANES = {"stop": Lane.STOP, "post_forecast": Lane.FORECAST, "get_setpoints": Lane.POLL}
+_OWN_LANES = {
+    "stop": Lane.STOP,
+    "post_forecast": Lane.FORECAST,
+    "get_setpoints": Lane.POLL,
+    "get_call": Lane.POLL,
+    "post_signal": Lane.SIGNAL,
+}
 
 
 class AdmittedRoute(APIRoute):

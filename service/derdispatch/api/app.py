@@ -19,6 +19,7 @@ from derdispatch.api.routes import (
     health,
     learning,
     monitoring,
+    regulation,
     reporting,
     setpoints,
     sizing,
@@ -28,7 +29,9 @@ from derdispatch.api.service import Service
 
 # Routes are tried in order, so the busiest comes first.
 _ROUTERS = (
+    regulation.polls,
     setpoints.router,
+    regulation.router,
     reporting.router,
     areas.router,
     dispatches.router,

@@ -3,6 +3,8 @@
 Every request first reads the store's epoch, in a query that concurrent requests share. What was cached under
 the same epoch is current. While polls wait, the epoch is also read on a timer, which is how a dispatch on
 another replica wakes them. All of this has its own threads and connections, so it queues behind nothing.
+
+A regulation signal does not end the epoch. It ends only the small part of it that is about signals.
 """
 
 import asyncio
@@ -15,12 +17,14 @@ from typing import Any, NamedTuple, TypeVar
 from derdispatch.api import render
 from derdispatch.api.batch import Batched
 from derdispatch.control.areas import etag_of
+from derdispatch.control.calls import upcoming
 from derdispatch.control.context import Context
-from derdispatch.control.records import setpoints_records
+from derdispatch.control.records import OwnBands, SetpointsRecord, setpoints_records
 from derdispatch.control.refusals import NotFound
 from derdispatch.control.setup import Setup
 from derdispatch.engine.documents import dumps
 from derdispatch.model.dispatch import Header
+from derdispatch.model.standing import Issued
 from derdispatch.store import tokens
 from derdispatch.store.database import StoreUnavailable
 from derdispatch.store.tokens import Token
@@ -53,10 +57,18 @@ class _Wanted(NamedTuple):
 
 
 @dataclass
-class Epoch:
-    number: tuple[int, int] | None
-    ended: asyncio.Future[None]
+class Spell:
+    """A time in which something has not changed, and what has been read of it meanwhile."""
+
+    number: Hashable
+    ended: asyncio.Future[None] = field(default_factory=asyncio.Future)
     cache: dict[tuple[object, Hashable], Any] = field(default_factory=dict)
+
+
+@dataclass(kw_only=True)
+class Epoch(Spell):
+    signals: Spell  # It ends with each signal, and with the epoch.
+    bands: dict[_Wanted, OwnBands] = field(default_factory=dict)
     cached_bytes: int = 0
 
 
@@ -65,11 +77,13 @@ class Feed:
         database = context.database.for_feed()
         self._context = replace(context, database=database)
         seconds = database.deadlines.poll
-        self._numbers = Batched[None, tuple[int, int]](lambda _: {None: database.epoch()}, seconds)
+        self._numbers = Batched[None, tuple[int, int, int]](lambda _: {None: database.epoch()}, seconds)
         self._tokens = Batched(self._load_tokens, seconds)
         self._heads = Batched(self._load_heads, seconds)
         self._setpoints = Batched(self._load_setpoints, seconds)
         self._dispatch_ids = Batched(self._load_dispatch_ids, seconds)
+        self._upcoming = Batched(self._load_upcoming, seconds)
+        self._bands = Batched(self._load_bands, seconds)
         self._epoch: Epoch | None = None
         self._watcher: asyncio.Task[None] | None = None
         self._nudged = asyncio.Event()
@@ -77,10 +91,15 @@ class Feed:
         self.is_closing = False
 
     async def current(self) -> Epoch:
-        number = await self._numbers(None)
+        numbers = await self._numbers(None)
+        assert numbers
+        number, signals = numbers[:2], numbers[2]
         if self._epoch is None or self._epoch.number != number:
             self._end_epoch()
-            self._epoch = Epoch(number, asyncio.get_running_loop().create_future())
+            self._epoch = Epoch(number, signals=Spell(signals))
+        elif self._epoch.signals.number != signals:
+            self._epoch.signals.ended.set_result(None)
+            self._epoch.signals = Spell(signals)
         return self._epoch
 
     async def token(self, epoch: Epoch, digest: str) -> Token | None:
@@ -104,13 +123,24 @@ class Feed:
     async def dispatch_id(self, epoch: Epoch, head: Head, sequence: int) -> str | None:
         return await _cached(epoch, self._dispatch_ids, (head.area_id, sequence))
 
-    async def wait(self, epoch: Epoch, seconds: float, abandoned: asyncio.Future[Any]) -> None:
-        """Until the epoch ends, the time passes or the client leaves."""
+    async def upcoming(self, signals: Spell, head: Head) -> list[Issued]:
+        """As in `control/calls.py`."""
+        return await _cached(signals, self._upcoming, (head.area_id, head.area_key)) or []
+
+    async def bands(self, epoch: Epoch, head: Head, sequence: int, aggregator: str) -> OwnBands | None:
+        """None if the area was deleted since `head` was read."""
+        wanted = _Wanted(head.area_id, head.area_key, sequence, aggregator)
+        if wanted not in epoch.bands and (found := await self._bands(wanted)):
+            epoch.bands[wanted] = found
+        return epoch.bands.get(wanted)
+
+    async def wait(self, news: asyncio.Future[None], seconds: float, abandoned: asyncio.Future[Any]) -> None:
+        """Until a spell ends, the time passes or the client leaves."""
         self.waiting += 1
         if self._watcher is None or self._watcher.done():
             self._watcher = asyncio.create_task(self._watch())
         try:
-            await asyncio.wait((epoch.ended, abandoned), timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.wait((news, abandoned), timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
         finally:
             self.waiting -= 1
 
@@ -127,12 +157,14 @@ class Feed:
         self.release_polls()
         if self._watcher:
             self._watcher.cancel()
-        for each in (self._numbers, self._tokens, self._heads, self._setpoints, self._dispatch_ids):
+        of_dispatches = self._heads, self._setpoints, self._dispatch_ids
+        for each in (self._numbers, self._tokens, *of_dispatches, self._upcoming, self._bands):
             each.close()
 
     def _end_epoch(self) -> None:
         if self._epoch:
             self._epoch.ended.set_result(None)
+            self._epoch.signals.ended.set_result(None)
             self._epoch = None
 
     async def _watch(self) -> None:
@@ -157,6 +189,23 @@ class Feed:
         return heads
 
     def _load_setpoints(self, wanted: set[_Wanted]) -> dict[_Wanted, Rendered]:
+        found = {}
+        for each, record in self._records(wanted).items():
+            body = dumps(render.setpoints(record))
+            found[each] = Rendered(body, etag_of(body), _dispatch_id(each.area_key, record.header))
+        return found
+
+    def _load_bands(self, wanted: set[_Wanted]) -> dict[_Wanted, OwnBands]:
+        return {each: OwnBands.of(record) for each, record in self._records(wanted).items()}
+
+    def _load_upcoming(self, wanted: set[tuple[str, int]]) -> dict[tuple[str, int], list[Issued]]:
+        found = {}
+        for area_id, area_key in wanted:
+            with suppress(NotFound), self._context.reading(area_id) as area:
+                found[area_id, area_key] = upcoming(area) if area.row.key == area_key else []
+        return found
+
+    def _records(self, wanted: set[_Wanted]) -> dict[_Wanted, SetpointsRecord]:
         by_dispatch = defaultdict(list)
         for each in wanted:
             by_dispatch[each.area_id, each.area_key, each.sequence].append(each.aggregator)
@@ -165,9 +214,7 @@ class Feed:
             with suppress(NotFound), self._context.reading(area_id) as area:
                 records = setpoints_records(area, sequence, aggregators) if area.row.key == area_key else {}
                 for aggregator, record in records.items():
-                    body = dumps(render.setpoints(record))
-                    rendered = Rendered(body, etag_of(body), _dispatch_id(area_key, record.header))
-                    found[_Wanted(area_id, area_key, sequence, aggregator)] = rendered
+                    found[_Wanted(area_id, area_key, sequence, aggregator)] = record
         return found
 
     def _load_dispatch_ids(self, wanted: set[tuple[str, int]]) -> dict[tuple[str, int], str]:
@@ -183,8 +230,8 @@ def _dispatch_id(area_key: int, header: Header) -> str:
     return etag_of(f"{area_key} {header.sequence} {header.issued_at!r}".encode()).strip('"')
 
 
-async def _cached(epoch: Epoch, load: Batched[K, V], key: K) -> V | None:
-    value: V | None = epoch.cache.get((load, key))
+async def _cached(spell: Spell, load: Batched[K, V], key: K) -> V | None:
+    value: V | None = spell.cache.get((load, key))
     if value is None and (value := await load(key)) is not None:
-        epoch.cache[load, key] = value
+        spell.cache[load, key] = value
     return value

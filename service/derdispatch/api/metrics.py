@@ -8,6 +8,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from derdispatch.control import aggregators
+from derdispatch.control.calls import CallWalk
 from derdispatch.control.context import AreaView, Context
 from derdispatch.engine.documents import DispatchRecord
 from derdispatch.solvers import compiled
@@ -22,6 +23,12 @@ _OF_AREAS = {
     "fallback": "1 while the latest dispatch is a fallback.",
     "shortfall_classes": "Classes that the latest dispatch cannot keep within their SoC limits.",
     "silent_aggregators": "Aggregators that have neither acknowledged nor reported for two dispatch periods.",
+    "signals": "The number of the newest regulation signal.",
+    "signal_age_seconds": "Time since the newest signal.",
+    "call_mw": "The extra supply that the standing call asks for; 0 once it has expired.",
+    "unmet_call_mw": "What the standing call leaves to generation.",
+    "called_up_mwh": "The extra supply that all signals so far have asked for.",
+    "called_down_mwh": "The extra absorption that all signals so far have asked for.",
 }
 
 
@@ -91,4 +98,23 @@ def _values(area: AreaView) -> dict[str, float]:
         "fallback": latest.status == "fallback",
         "shortfall_classes": latest.shortfall_classes,
         "silent_aggregators": sum(each.silent for each in aggregators.statuses(area)),
+        **_regulation(area),
+    }
+
+
+def _regulation(area: AreaView) -> dict[str, float]:
+    """A replay area is shown as of its newest signal."""
+    walk = CallWalk.of(area)
+    if walk is None:
+        return {}
+    now = walk.standing.used.time if area.is_replay else area.now
+    issued, asked, _, called = walk.go(now).standing
+    power = issued.power_mw if now < issued.valid_until else 0.0
+    return {
+        "signals": issued.number,
+        "signal_age_seconds": now - issued.time,
+        "call_mw": power,
+        "unmet_call_mw": issued.power_mw + issued.unmet_mw - power if now < asked.until else 0.0,
+        "called_up_mwh": called.up_mwh,
+        "called_down_mwh": called.down_mwh,
     }

@@ -57,4 +57,5 @@ def timeline(steps: Timeline, step_seconds: int, fleet: Fleet, columns: Sequence
         "fleet": {name: values.sum(axis=1) for name, values in trajectories.items()},
         "classes": chosen_classes(fleet, columns, trajectories),
         **({} if np.isnan(steps.price_per_mwh).all() else {"price_per_mwh": steps.price_per_mwh}),
+        **steps.regulation_mw,
     }

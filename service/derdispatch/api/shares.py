@@ -27,6 +27,7 @@ class Lane(Enum):
     WRITE = auto()
     POLL = auto()  # answered from memory, and bounded by the throttle
     FORECAST = auto()  # bounded by the solvers' queue
+    SIGNAL = auto()
     STOP = auto()
 
 

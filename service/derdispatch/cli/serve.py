@@ -46,6 +46,9 @@ def command(
     keep_plans: Annotated[
         int, _flag("keep_plans", "How many of each area's newest plans to keep.", min=1)
     ] = 336,
+    keep_signal_hours: Annotated[
+        float, _flag("keep_signal_hours", "How long single regulation signals are kept.", min=0, max=1e6)
+    ] = 48,
     rate_limit: Annotated[
         float, _flag("rate_limit", "Requests a second for a viewer's or aggregator's token; 0 is any.", min=0)
     ] = 500,
@@ -102,7 +105,14 @@ def command(
         closing(open_database(database, database_seconds)) as store,
         closing(SolverPool(solve_workers)) as pool,
     ):
-        context = Context(store, pool.solve, solve_seconds, keep_plans, SolveQueue(solve_queue))
+        context = Context(
+            store,
+            pool.solve,
+            solve_seconds,
+            keep_plans,
+            SolveQueue(solve_queue),
+            keep_signal_hours=keep_signal_hours,
+        )
         if made := ensure_operator(context, configured):
             print(f"The operator's token, shown only this once: {made}", flush=True)
         throttle = Throttle(rate_limit, poll_limit, operator_rate_limit)

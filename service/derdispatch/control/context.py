@@ -86,6 +86,7 @@ class Context:
     queue: SolveQueue = field(default_factory=SolveQueue)
     clock: Callable[[], float] = time.time
     turns: Turns = field(default_factory=Turns)
+    keep_signal_hours: float = 48.0
 
     @contextmanager
     def reading(self, area_id: str, caller: Token | None = None) -> Iterator[AreaView]:

@@ -23,6 +23,7 @@ from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.situation import Situation, situation_at
 from derdispatch.engine.times import DAY, floor_to, iso, on_grid
 from derdispatch.engine.what_if import with_what_if
+from derdispatch.model.standing import Called
 from derdispatch.store import areas, plans
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.area import Clock
@@ -43,6 +44,7 @@ class _Snapshot:
     row: areas.AreaRow
     clock: Clock
     past: BudgetedPast
+    foreseen: Called  # the calls that the estimate has taken in
 
 
 def post_forecast(
@@ -118,7 +120,7 @@ def _snapshot(
 ) -> _Snapshot:
     past = BudgetedPast(context, area, _FORECAST_WORK)
     situation = situation_at(start, *with_what_if(area.setup.area, area.setup.fleet, what_if), past)
-    return _Snapshot(situation, area.row, clock, past)
+    return _Snapshot(situation, area.row, clock, past, past.called_before(start))
 
 
 def _solver(context: Context, deadline: float) -> Solve:
@@ -179,7 +181,9 @@ def _store(
 ) -> Published:
     db, key, step, start = area.db, area.row.key, area.step_seconds, decision.start
     snapshot.past.save(area, is_dispatch=True)
-    published = publish(area, caller, decision, keyed, snapshot.clock, stopped=False)
+    published = publish(
+        area, caller, decision, keyed, snapshot.clock, stopped=False, foreseen=snapshot.foreseen
+    )
     # No later forecast can start before this.
     settled = start if snapshot.clock == "replay" else min(start, floor_to(area.now, step))
     if decision.forecast:
@@ -187,5 +191,5 @@ def _store(
     if area.setup.area.learn:
         learning.enrol(area, settled)
     if (prunable := area.row.latest_sequence + 1 - context.keep_plans) > 0:
-        plans.prune(db, key, prunable, settled, step)
+        plans.prune(db, key, prunable, settled, step, has_had_bands=area.row.has_had_bands)
     return published

@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from derdispatch.control.called_power import CalledPower
+from derdispatch.control.calls import AreaCalls
 from derdispatch.control.context import AreaView
 from derdispatch.control.setup import Setup, setup_of
 from derdispatch.engine.times import ceil_to, floor_to
@@ -14,6 +16,7 @@ from derdispatch.model.estimate import Estimate, PowerSchedule, Readings, advanc
 from derdispatch.model.limits import Array, Declared, Limits
 from derdispatch.model.outlook import PRICE
 from derdispatch.model.plan import Steps
+from derdispatch.model.standing import StepCall
 from derdispatch.store import availability, dispatches, plans, readings
 
 CHECKPOINT_STEPS = 12
@@ -27,13 +30,19 @@ class Segment:
 
     setup: Setup  # says which class each column is
     dispatch: Header | None
-    planned: Steps  # zero power, and NaN for the grid, where no dispatch reaches
+    planned: Steps  # zero power, and NaN for the grid, where no dispatch reaches; with prices and bands
     limits: Limits
     declared: Declared | None
     schedule: PowerSchedule
     readings: Readings
     initial_soc_mwh: Array  # NaN for a class that the dispatch does not name
     is_idle: bool  # no planned step, reading or availability
+    calls: CalledPower | None  # None if there was no signal
+
+    @property
+    def dispatched_mw(self) -> Array:
+        """[step, class]: the setpoint and the mean call, as sent."""
+        return _with_calls(self.planned, self.calls)
 
     @property
     def end(self) -> int:
@@ -44,11 +53,20 @@ class Segment:
         return advance(estimate.begun(self.initial_soc_mwh), self.schedule, self.readings, last_share)
 
     def grid_mw(self) -> Array:
-        """[step, (net demand, disturbance, generation)], where generation makes up for undelivered power."""
+        """[step, (net demand, disturbance, generation)], where generation makes up for undelivered power.
+
+        Where signals gave the actual demand, the disturbance takes in what the plan had missed of it.
+        """
         grid = self.planned.grid_mw.copy()
+        if self.calls:
+            grid[:, 1:] += self.calls.excess_demand_mw(self.planned.demand_mw)[:, np.newaxis]
         expected = self.planned.power_mw * self.schedule.expected_delivery
         grid[:, 2] += (expected - self.schedule.delivered_mw(self.readings)).sum(axis=1)
         return grid
+
+
+def _with_calls(planned: Steps, calls: CalledPower | None) -> Array:
+    return planned.power_mw + calls.net_mw if calls else planned.power_mw
 
 
 class AreaHistory:
@@ -58,6 +76,7 @@ class AreaHistory:
         self._area, self._db, self._key = area, area.db, area.row.key
         self._step, self._is_hurried = area.step_seconds, is_hurried
         self._loaded: tuple[Header, Steps] | None = None
+        self.calls = AreaCalls(area)
         self.work = 0.0  # done so far, in segments; each is about a millisecond
 
     def walk(self, time: int, known: Estimate, until: float, setup: Setup) -> Iterator[tuple[int, Estimate]]:
@@ -142,13 +161,30 @@ class AreaHistory:
                 if PRICE in steps.more:
                     prices = np.pad(steps.more[PRICE], (0, count - covered), constant_values=np.nan)
                     planned = replace(planned, more={PRICE: prices})
+                for name, band in steps.bands_mw.items():
+                    held = np.pad(setup.carried(own, band, 0.0), ((0, count - covered), (0, 0)))
+                    planned = replace(planned, more={**planned.more, name: held})
+        calls = self._called_power(range(start, end, step), header, setup)
         declared = self.declared(start, count, setup)
         limits = fleet.limits(start, count, step, declared)
-        schedule = PowerSchedule.of(fleet, limits, start, step, planned.power_mw)
+        schedule = PowerSchedule.of(fleet, limits, start, step, _with_calls(planned, calls))
         taken = self._readings(start, min(end, until), setup)
         self.work += 1 + len(taken.time) / _READINGS_PER_WORK
-        is_idle = covered <= 0 and declared is None and not len(taken.time)
-        return Segment(setup, header, planned, limits, declared, schedule, taken, initial, is_idle)
+        is_idle = covered <= 0 and declared is None and calls is None and not len(taken.time)
+        return Segment(setup, header, planned, limits, declared, schedule, taken, initial, is_idle, calls)
+
+    def _called_power(self, starts: range, in_force: Header | None, setup: Setup) -> CalledPower | None:
+        """A dispatch counts for its whole first step, but calls made before it came were on other bands."""
+
+        def bands_mw(call: StepCall) -> dict[str, Array]:
+            is_own = in_force and in_force.sequence == call.sequence
+            header = in_force if in_force and is_own else self._area.header(call.sequence)
+            t, own = (call.start - header.start) // self._step, setup_of(self._db, header.revision_key)
+            bands = self._steps(header, t + 1).bands_mw
+            return {name: setup.carried(own, band[t], 0.0) for name, band in bands.items()}
+
+        calls = sorted(self.calls.between(starts.start, starts.stop), key=lambda each: -each.sequence)
+        return CalledPower.of(calls, starts, len(setup.columns), bands_mw) if calls else None
 
     def _readings(self, after: int, until: float, setup: Setup) -> Readings:
         db, key, columns = self._db, self._key, setup.columns

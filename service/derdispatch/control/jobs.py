@@ -2,8 +2,10 @@
 
 from derdispatch.control import areas, catch_up, learning, stopping, telemetry
 from derdispatch.control.background import Job
+from derdispatch.control.regulation import delete_old_signals
 from derdispatch.store import backlog, dispatches, readings, removal
 from derdispatch.store.learning import live_areas_due
+from derdispatch.store.regulation import areas_with_signals
 
 JOBS = (
     Job(
@@ -16,5 +18,6 @@ JOBS = (
     Job("file_readings", 10, lambda db, _: readings.areas_with_unfiled(db), telemetry.file_some),
     Job("catch_up", 2, lambda db, _: backlog.waiting_areas(db), catch_up.step),
     Job("learn", 60, live_areas_due, learning.step),
+    Job("delete_old_signals", 600, lambda db, _: areas_with_signals(db), delete_old_signals),
     Job("purge_deleted_areas", 10, lambda db, _: removal.retired(db), areas.purge_some),
 )

@@ -5,14 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from derdispatch.control import aggregators
+from derdispatch.control.calls import changed_from
 from derdispatch.control.context import AreaView, Context
 from derdispatch.control.estimates import Estimator, hurried_estimate
 from derdispatch.control.history import AreaHistory
+from derdispatch.control.regulation import discard_derived
 from derdispatch.control.totals import Totals
 from derdispatch.engine.silence import Quiet
 from derdispatch.model.estimate import Estimate
 from derdispatch.model.limits import Array, Declared
 from derdispatch.model.outlook import Outlook
+from derdispatch.model.standing import Called
 from derdispatch.store import areas, backlog, checkpoints
 from derdispatch_client.wire.dispatch import DispatchWarning
 
@@ -77,12 +80,16 @@ class BudgetedPast(_StoredPast):
         super().__init__(context, area, AreaHistory(area), budget)
         self._estimator = Estimator(area, budget)
         self._is_short = False
+        self._seen_signal = self._history.calls.stored_number
 
     def estimate(self, at: int) -> Estimate:
         return self._estimator.estimate(at)
 
     def quiet(self) -> dict[str, Quiet]:
         return aggregators.quiet(self._area)
+
+    def called_before(self, time: int) -> Called:
+        return self._history.calls.called_before(time)
 
     def catch_up(self, at: int) -> None:
         self._is_short = self._estimator.catch_up(at).time < at
@@ -115,4 +122,6 @@ class BudgetedPast(_StoredPast):
         has_news = estimator.seen.has_news and not is_dispatch
         backlog.fold(db, key, estimator.seen, left, is_behind=is_behind, has_news=has_news)
         self._totals.save(area)
+        if (since := changed_from(area, self._seen_signal)) is not None:  # Signals do not move the version.
+            discard_derived(area, since)
         return is_behind or bool(left)

@@ -33,7 +33,7 @@ def performance(area: AreaView, since: float | None, until: float | None) -> Per
     def owners(setup: Setup) -> Indices:
         return np.array([place[owner] for owner in setup.fleet.owners])
 
-    totals, grids = np.zeros((4, len(names))), [np.empty((0, 3))]
+    totals, grids = np.zeros((6, len(names))), [np.empty((0, 3))]
     history, tally = AreaHistory(area), None
     for segment in history.segments(start, end, None):
         if (
@@ -66,8 +66,10 @@ def performance(area: AreaView, since: float | None, until: float | None) -> Per
                     acknowledgements=confirmed[name],
                     measured_steps=int(measured),
                     tracking_error_mw=(squares / measured) ** 0.5 if measured else None,
+                    called_up_mwh=up,
+                    called_down_mwh=down,
                 )
-                for name, (supplied, absorbed, measured, squares) in zip(
+                for name, (supplied, absorbed, measured, squares, up, down) in zip(
                     names, totals.T.tolist(), strict=True
                 )
                 if name in area.setup.fleet.owned or sent[name] or supplied or absorbed
@@ -77,16 +79,22 @@ def performance(area: AreaView, since: float | None, until: float | None) -> Per
 
 
 def _totals(segment: Segment, owners: Indices, aggregators: int) -> Array:
-    """[(MWh supplied, MWh absorbed, steps measured, squared error), aggregator]. Its own classes net out."""
+    """[(MWh supplied, MWh absorbed, steps measured, squared error, MWh called up, and down), aggregator].
+
+    Its own classes net out.
+    """
 
     def by_owner(values: Array) -> Array:
         return np.array([np.bincount(owners, row, aggregators) for row in values])
 
     schedule = segment.schedule
-    error = schedule.measured_mw(segment.readings) - segment.planned.power_mw
+    error = schedule.measured_mw(segment.readings) - segment.dispatched_mw
     energy = by_owner(schedule.delivered_mw(segment.readings)) * schedule.step_seconds / 3600
     measured = by_owner(1.0 - np.isnan(error)) > 0
     each_step = [np.maximum(energy, 0), np.maximum(-energy, 0), measured, by_owner(np.nan_to_num(error)) ** 2]
+    calls = segment.calls
+    called = [by_owner(calls.up_mw), by_owner(calls.down_mw)] if calls else [np.zeros(energy.shape)] * 2
+    each_step += [each * schedule.step_seconds / 3600 for each in called]
     totals: Array = np.sum(each_step, axis=1)
     return totals
 

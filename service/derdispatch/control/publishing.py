@@ -6,10 +6,12 @@ from derdispatch.control import totals
 from derdispatch.control.context import AreaView
 from derdispatch.control.idempotency import IdempotentRequest
 from derdispatch.control.records import dispatch_record
+from derdispatch.control.regulation import handing_over
 from derdispatch.engine.decision import Decision
 from derdispatch.engine.documents import DispatchRecord
 from derdispatch.engine.times import iso
-from derdispatch.store import areas, checkpoints, dispatches, plans
+from derdispatch.model.standing import Called
+from derdispatch.store import areas, checkpoints, dispatches, plans, regulation
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.area import Clock
 
@@ -27,19 +29,27 @@ def publish(
     clock: Clock,
     *,
     stopped: bool,
+    foreseen: Called | None = None,
 ) -> Published:
-    """Under the area's lock."""
+    """Under the area's lock. `foreseen` is what its first SoC took to have been called on earlier bands."""
     db, key, fleet = area.db, area.row.key, area.setup.fleet
     sequence, start = area.row.latest_sequence + 1, decision.start
     dispatch = decision.as_dispatch(area.now, sequence, area.row.revision_key)
-    dispatches.add(db, key, dispatch)
+    has_bands = bool(decision.plan.steps.bands_mw)
+    with handing_over(area, dispatch.header):
+        dispatches.add(db, key, dispatch)
+        if has_bands:
+            regulation.add_terms(db, key, sequence, decision.plan.steps, foreseen or Called())
     plans.add(db, key, sequence, decision.plan, decision.soc_mwh, fleet.owned)
     checkpoints.discard(db, key, start + 1)
     totals.discard_from(area, start)
     keyed.remember(area, sequence)
     action = "stop" if decision.status == "stopped" else "dispatch"
     area.record(caller, action, f"sequence {sequence}, from {iso(start)}")
-    areas.change(db, area.row, latest_sequence=sequence, clock=clock, stopped=stopped)
+    has_had_bands = has_bands or area.row.has_had_bands
+    areas.change(
+        db, area.row, latest_sequence=sequence, clock=clock, stopped=stopped, has_had_bands=has_had_bands
+    )
     return Published(DispatchRecord(area.row.id, area.step_seconds, fleet, dispatch), is_new=True)
 
 

@@ -11,6 +11,7 @@ from derdispatch.control.setup import setup_of
 from derdispatch.engine.documents import DispatchRecord, PlanRecord
 from derdispatch.model.dispatch import Header
 from derdispatch.model.limits import Array
+from derdispatch.model.plan import BAND_DOWN, BAND_UP
 from derdispatch.store import dispatches, plans
 from derdispatch.store.plans import Part
 
@@ -26,6 +27,26 @@ class SetpointsRecord(NamedTuple):
     advisory_mw: Array | None  # None once the plan is pruned
     bands_mw: Mapping[str, Array]  # as in `Steps`, over the binding steps and any that follow
     offers_mw: Array  # [class]
+
+
+class OwnBands(NamedTuple):
+    """All that it takes to turn a signal into one aggregator's call."""
+
+    start: int
+    step_seconds: int
+    class_ids: list[str]
+    bands_mw: Mapping[str, Array]
+
+    @classmethod
+    def of(cls, record: SetpointsRecord) -> "OwnBands":
+        return cls(record.header.start, record.step_seconds, record.class_ids, record.bands_mw)
+
+    def called_mw(self, signal: float, time: float) -> list[float]:
+        band = self.bands_mw.get(BAND_UP if signal > 0 else BAND_DOWN)
+        t = int((time - self.start) // self.step_seconds)
+        if band is None or not 0 <= t < len(band):
+            return [0.0] * len(self.class_ids)
+        return [signal * each + 0.0 for each in band[t].tolist()]
 
 
 def dispatch_record(area: AreaView, sequence: int) -> DispatchRecord:

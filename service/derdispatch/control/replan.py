@@ -11,7 +11,7 @@ from derdispatch.model.contracts import DailyLimits
 from derdispatch.model.groups import Tree, shared_limits
 from derdispatch.model.limits import Array
 from derdispatch.model.local_time import day_numbers, start_of_day
-from derdispatch.model.plan import Plan
+from derdispatch.model.plan import BAND_DOWN, BAND_UP, Plan
 from derdispatch.store import areas, backlog, plans
 
 # A plan that rides a limit leaves it by rounding alone. This share of a rating does not count.
@@ -33,7 +33,11 @@ def replan_needed(area: AreaView) -> bool:
     history, steps, fleet = AreaHistory(area), (end - start) // step, setup.fleet
     power = setup.carried(then, plan.steps.power_mw[-steps:], 0.0)
     limits = fleet.limits(start, steps, step, history.declared(start, steps, setup))
-    power_excess = np.maximum(power - limits.max_supply_mw, -power - limits.max_absorb_mw)
+    most = least = power
+    if bands := plan.steps.bands_mw:
+        up, down = (setup.carried(then, bands[name][-steps:], 0.0) for name in (BAND_UP, BAND_DOWN))
+        most, least = power + up, power - down
+    power_excess = np.maximum(most - limits.max_supply_mw, -least - limits.max_absorb_mw)
     if (power_excess > _TOLERANCE * np.maximum(fleet.max_supply_mw, fleet.max_absorb_mw)).any():
         return True
     known_shortfall = setup.carried(then, plan.shortfall_mwh[-steps:], 0.0)

@@ -59,7 +59,8 @@ class SavingsTally:
 
     def _note_peaks(self, segment: Segment) -> None:
         area, step = segment.setup.area, segment.schedule.step_seconds
-        both = np.column_stack([segment.planned.demand_mw, segment.grid_mw()[:, 2]])
+        net_demand, disturbance, generation = segment.grid_mw().T
+        both = np.column_stack([net_demand + disturbance, generation])
         for time, values in zip(range(segment.schedule.start, segment.end, step), both, strict=True):
             month = start_of_month(time, step, area.timezone)
             so_far = self._peaks[month][1] if month in self._peaks else np.zeros(2)

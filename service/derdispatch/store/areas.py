@@ -25,6 +25,7 @@ class AreaRow(NamedTuple):
     clock: Clock | None
     stopped: bool
     latest_sequence: int
+    has_had_bands: bool = False
 
 
 class Revision(NamedTuple):

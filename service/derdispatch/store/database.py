@@ -20,7 +20,10 @@ __all__ = ["Database", "StoreError", "StoreUnavailable", "next_epoch", "upsert"]
 
 # An area's version only rises, and deleting an area moves `service.epoch`, so no pair comes twice.
 # Adding up the versions spares the writers of different areas a row that they would all have to lock.
-_EPOCH = "SELECT epoch, (SELECT coalesce(sum(version), 0) FROM areas) FROM service"
+_EPOCH = (
+    "SELECT epoch, (SELECT coalesce(sum(version), 0) FROM areas), "
+    "(SELECT coalesce(sum(number), 0) FROM standing_calls) FROM service"
+)
 _NEXT_EPOCH = update(service).values(epoch=service.c.epoch + 1)
 
 
@@ -71,11 +74,11 @@ class Database:
             yield db
             db.commit()
 
-    def epoch(self) -> tuple[int, int]:
-        """It differs after every commit that outdates what replicas keep in memory."""
+    def epoch(self) -> tuple[int, int, int]:
+        """It differs after every commit that outdates what replicas keep in memory; last come the signals."""
         with self._attempt(is_short=True):
-            epoch, versions = self._backend.one_row(self._lane, _EPOCH)
-            return epoch, int(versions)
+            epoch, versions, signals = self._backend.one_row(self._lane, _EPOCH)
+            return epoch, int(versions), int(signals)
 
     def use_write_ahead_log(self) -> None:
         if isinstance(self._backend, Sqlite):

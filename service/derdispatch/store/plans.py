@@ -12,7 +12,7 @@ from derdispatch.model.estimate import Estimate
 from derdispatch.model.fleet import Fleet
 from derdispatch.model.limits import Array, Limits, compact
 from derdispatch.model.plan import Plan, Portfolio, Steps
-from derdispatch.store import dispatches, format_1
+from derdispatch.store import dispatches, format_1, regulation
 from derdispatch.store.arrays import pack, pack_named, pack_rows, unpack, unpack_named, unpack_rows
 from derdispatch.store.tables import parts, plans
 
@@ -134,13 +134,23 @@ def parts_of(db: Connection, area_key: int, header: Header, aggregators: Collect
     }
 
 
-def prune(db: Connection, area_key: int, through_sequence: int, present: float, step_seconds: int) -> None:
+def prune(
+    db: Connection,
+    area_key: int,
+    through_sequence: int,
+    present: float,
+    step_seconds: int,
+    *,
+    has_had_bands: bool,
+) -> None:
     """Drop the oldest plans, unless still in force. Their dispatches keep every step that was in force."""
     for sequence in db.execute(_OLDEST, {"area": area_key, "sequence": through_sequence}).scalars().all():
         header = dispatches.header(db, area_key, sequence)
         if header.until > max(present, header.start):
             continue
         followed = (header.until - header.start) // step_seconds
+        if has_had_bands:
+            followed = max(followed, regulation.drop_terms(db, area_key, header, step_seconds))
         if followed > header.binding_steps:
             dispatches.keep_steps(db, area_key, sequence, steps(db, area_key, header, followed)[:followed])
         for statement in _DELETES:

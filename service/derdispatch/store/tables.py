@@ -18,6 +18,7 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    false,
 )
 
 metadata = MetaData()
@@ -54,6 +55,7 @@ areas = Table(
     Column("clock", Text),
     Column("stopped", Boolean, nullable=False),
     Column("latest_sequence", BigInteger, nullable=False),  # 0 before the first dispatch
+    Column("has_had_bands", Boolean, nullable=False, server_default=false()),  # or no call is looked for
 )
 
 # An area's settings and classes as of one PUT. Never changed.
@@ -133,6 +135,57 @@ parts = Table(
     Column("power_mw", LargeBinary, nullable=False),
     Column("soc_mwh", LargeBinary, nullable=False),
     _more(),
+)
+
+# What a signal needs to know of a dispatch with bands: a few numbers for each step. Pruned with the plan.
+budgets = Table(
+    "budgets",
+    metadata,
+    _area(),
+    Column("sequence", BigInteger, primary_key=True),
+    Column("arrays", LargeBinary, nullable=False),
+)
+
+
+def _numbers(names: str) -> list[Column[float]]:
+    return [Column(name, Double, nullable=False) for name in names.split()]
+
+
+# Each area's newest signal, as in `model/standing.py`. Replicas watch the sum of the numbers.
+standing_calls = Table(
+    "standing_calls",
+    metadata,
+    _area(),
+    Column("number", BigInteger, nullable=False),
+    Column("sequence", BigInteger, nullable=False),
+    *_numbers("time counts_from valid_until signal power_mw unmet_mw asked_at asked_until"),
+    *_numbers("counted_until up_hours down_hours daily_share up_mwh down_mwh"),
+    Column("excess_demand_mw", Double),
+)
+
+# Single signals. Nothing is derived from them, and they are kept only for a time.
+signals = Table(
+    "signals",
+    metadata,
+    _area(),
+    Column("number", BigInteger, primary_key=True),
+    Column("sequence", BigInteger, nullable=False),
+    *_numbers("time counts_from valid_until signal power_mw unmet_mw stored_at"),
+    Column("key_digest", BigInteger),
+    Column("body_digest", BigInteger),
+    Index("signals_by_key", "area_key", "key_digest"),
+    sqlite_with_rowid=False,
+)
+
+# Each step's mean call on each dispatch's bands, up to the standing call's `counted_until`. Kept for good.
+step_calls = Table(
+    "step_calls",
+    metadata,
+    _area(),
+    Column("start", BigInteger, primary_key=True),
+    Column("sequence", BigInteger, primary_key=True),
+    *_numbers("up_signal down_signal up_mw down_mw measured_share measured_mw"),
+    sqlite_with_rowid=False,
 )
 
 idempotency_keys = Table(

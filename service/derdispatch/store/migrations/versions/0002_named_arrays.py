@@ -12,7 +12,49 @@ def _area(*, primary_key: bool = True) -> sa.Column[int]:
     return sa.Column("area_key", sa.BigInteger(), owner, primary_key=primary_key, nullable=False)
 
 
+def _numbers(names: str) -> list[sa.Column[float]]:
+    return [sa.Column(name, sa.Double(), nullable=False) for name in names.split()]
+
+
+def _add_regulation() -> None:
+    op.add_column(
+        "areas", sa.Column("has_had_bands", sa.Boolean(), nullable=False, server_default=sa.false())
+    )
+    op.create_table(
+        "budgets",
+        _area(),
+        sa.Column("sequence", sa.BigInteger(), primary_key=True),
+        sa.Column("arrays", sa.LargeBinary(), nullable=False),
+    )
+    op.create_table(
+        "standing_calls",
+        _area(),
+        *(sa.Column(name, sa.BigInteger(), nullable=False) for name in ("number", "sequence")),
+        *_numbers("time counts_from valid_until signal power_mw unmet_mw asked_at asked_until"),
+        *_numbers("counted_until up_hours down_hours daily_share up_mwh down_mwh"),
+        sa.Column("excess_demand_mw", sa.Double(), nullable=True),
+    )
+    op.create_table(
+        "signals",
+        _area(),
+        sa.Column("number", sa.BigInteger(), primary_key=True),
+        sa.Column("sequence", sa.BigInteger(), nullable=False),
+        *_numbers("time counts_from valid_until signal power_mw unmet_mw stored_at"),
+        *(sa.Column(name, sa.BigInteger(), nullable=True) for name in ("key_digest", "body_digest")),
+        sa.Index("signals_by_key", "area_key", "key_digest"),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "step_calls",
+        _area(),
+        *(sa.Column(name, sa.BigInteger(), primary_key=True) for name in ("start", "sequence")),
+        *_numbers("up_signal down_signal up_mw down_mw measured_share measured_mw"),
+        sqlite_with_rowid=False,
+    )
+
+
 def upgrade() -> None:
+    _add_regulation()
     op.create_table(
         "unfiled_readings",
         sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), primary_key=True),

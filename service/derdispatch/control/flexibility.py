@@ -1,0 +1,104 @@
+"""How much more the fleet could give than its latest plan, by all that is known now."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from derdispatch.control.context import AreaView
+from derdispatch.control.history import AreaHistory
+from derdispatch.control.records import plan_record
+from derdispatch.control.refusals import Conflict
+from derdispatch.control.setup import setup_of
+from derdispatch.control.state import timeline_over
+from derdispatch.control.totals import Totals
+from derdispatch.engine.refusals import Invalid
+from derdispatch.engine.times import iso
+from derdispatch.model.contracts import DailyLimits
+from derdispatch.model.flexibility import Planned
+from derdispatch.model.groups import Tree, shared_limits
+from derdispatch.model.headroom import Promised, flexibility_left
+from derdispatch.model.limits import Array, Limits
+from derdispatch.model.local_time import day_numbers, start_of_day
+from derdispatch.model.plan import BAND_DOWN, BAND_UP
+from derdispatch.store import areas
+from derdispatch_client.wire.base import MAX_HORIZON_STEPS
+from derdispatch_client.wire.regulation import Flexibility
+
+_MOST_WORK = 3e8  # steps held × steps × classes: some seconds
+
+
+def flexibility(area: AreaView, minutes: float, group: str | None, aggregator: str | None) -> Flexibility:
+    setup, fleet, step = area.setup, area.setup.fleet, area.step_seconds
+    members = _members(area, group, aggregator)
+    _, settings, _, latest, plan = plan_record(area, area.row.latest_sequence)
+    start, end = max(latest.start, area.open_from or 0), latest.start + latest.horizon_steps * step
+    if start >= end:
+        raise Conflict("plan_ended", f"the latest plan ended at {iso(end)}; post a forecast first")
+    steps, held = (end - start) // step, max(math.ceil(60 * minutes / step - 1e-9), 1)
+    if held > (most := min(MAX_HORIZON_STEPS, int(_MOST_WORK / (steps * len(fleet.ids))))):
+        raise Invalid("too_long", f"ask for at most {most * step / 60:g} in this area", field="minutes")
+
+    then, delivery, history = (
+        setup_of(area.db, latest.revision_key),
+        fleet.expected_delivery,
+        AreaHistory(area),
+    )
+
+    def own(values: Array, otherwise: Array | float = 0.0) -> Array:
+        return setup.carried(then, values[-steps:], otherwise)
+
+    limits = fleet.limits(start, steps, step, history.declared(start, steps, setup))
+    solved = {name: own(rows, limits.series[name]) for name, rows in plan.limits.series.items()}
+    up, down = (own(plan.steps.more.get(name, 0 * plan.steps.power_mw)) for name in (BAND_UP, BAND_DOWN))
+    promised = Promised(
+        power_mw=own(plan.steps.power_mw) * delivery,
+        solved=replace(Limits(**solved).scaled(delivery), losses=limits.losses),
+        shortfall_mwh=own(plan.shortfall_mwh),
+        up_mw=up * delivery,
+        down_mw=down * delivery,
+        hours=settings.regulation_minutes / 60,
+    )
+    daily, zone = None, setup.area.timezone
+    if fleet.has_daily_limits:
+        supplied = Totals(area, history).supplied_mwh(start_of_day(start, step, zone), start)
+        daily = DailyLimits.of(fleet.daily_supply_mwh, day_numbers(start, steps, step, zone), supplied)
+    posted = areas.outlook(area.db, area.row.key).series_window(start // step, end // step)
+    expected = Planned(
+        step_hours=step / 3600,
+        limits=limits.scaled(delivery),
+        power_mw=limits.scaled(delivery).clip(promised.power_mw),
+        soc_mwh=timeline_over(area, start, end).soc_mwh[1:],
+        daily=daily,
+        shared=shared_limits(setup.area, plan.steps.demand_mw[-steps:], posted),
+    )
+    supply, absorb = flexibility_left(promised, expected, held, members)
+    return Flexibility.model_validate(
+        {
+            "start": iso(start),
+            "step_seconds": step,
+            "sequence": latest.sequence,
+            "minutes": held * step / 60,
+            "supply_mw": supply.tolist(),
+            "absorb_mw": absorb.tolist(),
+        }
+    )
+
+
+def _members(area: AreaView, group: str | None, aggregator: str | None) -> NDArray[np.bool_]:
+    settings, fleet = area.setup.area, area.setup.fleet
+    members = np.ones(len(fleet.ids), bool)
+    if aggregator is not None:
+        if aggregator not in fleet.owned:
+            raise Invalid("unknown_aggregator", f"no class here belongs to {aggregator}", field="aggregator")
+        members &= np.array(fleet.owners) == aggregator
+    if group is not None:
+        names, tree = [each.id for each in settings.groups], Tree.of(settings)
+        if group not in names:
+            raise Invalid("unknown_group", f"the area has no group {group}; see its groups", field="group")
+        within = np.arange(len(tree.parent)) == names.index(group) + 1
+        for level in tree.levels:
+            within[level] |= within[tree.parent[level]]
+        members &= within[tree.group_of]
+    return members

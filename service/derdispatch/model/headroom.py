@@ -1,0 +1,84 @@
+"""The flexibility of a published plan: what its bands leave, after all that has become known since.
+
+Arrays are [step, class], and power is as delivered.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from derdispatch.model.flexibility import Planned, flexibility
+from derdispatch.model.limits import Array, Limits
+
+
+@dataclass(frozen=True)
+class Promised:
+    """A plan as it was published."""
+
+    power_mw: Array
+    solved: Limits  # with the margin and the bands' energy held back
+    shortfall_mwh: Array
+    up_mw: Array  # the bands
+    down_mw: Array
+    hours: float  # for which a full call can be held
+
+
+def flexibility_left(
+    promised: Promised, expected: Planned, steps: int, members: NDArray[np.bool_]
+) -> tuple[Array, Array]:
+    """`expected` is the plan as it will now turn out, with the limits that now hold and nothing held back.
+
+    What some classes can no longer deliver of the plan must first be made good by the others.
+    """
+    held = flexibility(_with_bands_kept(promised, expected), steps, members)
+    supply, absorb = (
+        np.maximum(each - _most_ahead(missing[:, members].sum(axis=1), steps), 0.0)
+        for each, missing in zip(held, _missing_mw(promised, expected), strict=True)
+    )
+    return supply, absorb
+
+
+def _with_bands_kept(promised: Promised, expected: Planned) -> Planned:
+    limits, solved, up, down = expected.limits, promised.solved, promised.up_mw, promised.down_mw
+    energy = np.array([up, down]) * promised.hours * limits.dynamics(expected.step_hours).most_drawn_per_mwh
+    for t in range(1, len(up)):  # What a call has moved stays moved, less what leaks away.
+        energy[:, t] = np.maximum(energy[:, t], limits.retention[t] * energy[:, t - 1])
+    limits = replace(
+        limits,
+        min_soc_mwh=np.maximum(solved.min_soc_mwh, limits.min_soc_mwh + energy[0]),
+        max_soc_mwh=np.minimum(solved.max_soc_mwh, limits.max_soc_mwh - energy[1]),
+        max_supply_mw=np.minimum(solved.max_supply_mw, limits.max_supply_mw - up),
+        max_absorb_mw=np.minimum(solved.max_absorb_mw, limits.max_absorb_mw - down),
+    )
+    daily, shared = expected.daily, expected.shared
+    if daily:
+        for_calls = promised.hours * np.maximum.reduceat(up, daily.first_steps)
+        daily = replace(daily, allowance_mwh=np.maximum(daily.allowance_mwh - for_calls, 0.0))
+    if shared:
+        low, high = shared.min_flow_mw + shared.tree.totals(up), shared.max_flow_mw - shared.tree.totals(down)
+        shared = replace(shared, min_flow_mw=low, max_flow_mw=high)
+    return replace(expected, limits=limits, daily=daily, shared=shared)
+
+
+def _missing_mw(promised: Promised, expected: Planned) -> tuple[Array, Array]:
+    """The planned supply, and absorption, that a class has lost the power or the energy for."""
+    limits, soc, clipped = expected.limits, expected.soc_mwh, promised.power_mw - expected.power_mw
+    per_mw = expected.step_hours * limits.dynamics(expected.step_hours).least_drawn_per_mwh
+
+    def missing(past_limit_mw: Array, past_limit_mwh: Array) -> Array:
+        past = np.maximum(past_limit_mwh - promised.shortfall_mwh, 0.0)
+        before = np.vstack([np.zeros_like(past[:1]), past[:-1]])
+        lost: Array = (
+            np.maximum(past_limit_mw, 0.0) + np.maximum(past - limits.retention * before, 0) / per_mw
+        )
+        return lost
+
+    return missing(clipped, limits.min_soc_mwh - soc), missing(-clipped, soc - limits.max_soc_mwh)
+
+
+def _most_ahead(values: Array, steps: int) -> Array:
+    """For each step, the most over so many steps from it."""
+    most: Array = sliding_window_view(np.pad(values, (0, steps - 1), "edge"), steps).max(axis=1)
+    return most
