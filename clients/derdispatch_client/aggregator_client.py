@@ -3,8 +3,10 @@
 import time
 from collections.abc import Iterable, Iterator
 from datetime import datetime
+from functools import partial
 from typing import Literal, NamedTuple, Self, Unpack
 
+from derdispatch_client.calls import CallFollower, OnCall
 from derdispatch_client.connection import Options, is_transient, log, segment
 from derdispatch_client.errors import ApiError, UnreachableError
 from derdispatch_client.operator_client import OperatorClient
@@ -13,6 +15,7 @@ from derdispatch_client.wire.access import Token
 from derdispatch_client.wire.dispatch import Setpoints
 from derdispatch_client.wire.learning import ClassFit
 from derdispatch_client.wire.nameplate import BatteryRequest, BatterySizing, VehiclesRequest, VehiclesSizing
+from derdispatch_client.wire.regulation import Call
 from derdispatch_client.wire.sizing import Sizing, SizingRequest
 from derdispatch_client.wire.telemetry import (
     AcknowledgementReceipt,
@@ -43,8 +46,11 @@ class AggregatorClient:
         """Kept up to date while `follow` is iterated."""
         self.schedule._note_fed()  # If `follow` is never called, it goes stale a minute from now.
         self._service = OperatorClient(url, token, **options)
+        self._calls: CallFollower | None = None
 
     def close(self) -> None:
+        if self._calls:
+            self._calls.end()
         self._service.close()
 
     def __enter__(self) -> Self:
@@ -53,17 +59,26 @@ class AggregatorClient:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def follow(self, after: int | None = None) -> Iterator[Setpoints]:
+    def follow(self, after: int | None = None, *, on_call: OnCall | None = None) -> Iterator[Setpoints]:
         """Yields the dispatch in force, then each later one as it is issued, and keeps `schedule`.
 
         A dispatch may arrive before its start, so take the power to deliver from `schedule`.
         After an outage, or a restore of the service's store, it goes straight to the dispatch then in force.
         Given `after`, it yields every dispatch after that sequence instead, and skips none.
+
+        Once a dispatch gives it a band, a thread also follows regulation signals into `schedule`. That thread
+        runs `on_call` with each one, and with None when a call expires or the connection is lost.
         """
         self.schedule._note_fed()
+        ask = partial(self._service._call, self.area, self.aggregator, patience=0)
+        self._calls = calls = CallFollower(ask, self.schedule, on_call)
         try:
-            yield from self._follow(after)
+            for setpoints in self._follow(after):
+                if setpoints.regulation_up_mw is not None:
+                    calls.start()
+                yield setpoints
         finally:
+            calls.end()
             self.schedule._note_abandoned()
 
     def _follow(self, after: int | None) -> Iterator[Setpoints]:
@@ -144,6 +159,10 @@ class AggregatorClient:
     ) -> ClassFit:
         """One of its classes' figures as its readings show them, by default over the last week."""
         return self._service.fit_class(self.area, class_id, start, end)
+
+    def call(self, *, after: int | None = None, wait: float = 0) -> Call | None:
+        """Its part of the newest regulation signal, even an expired one, if that came `after` a number."""
+        return self._service.call(self.area, self.aggregator, after=after, wait=wait)
 
     def acknowledge(self, sequence: int) -> AcknowledgementReceipt:
         return self._service.acknowledge(self.area, self.aggregator, sequence)

@@ -139,9 +139,14 @@ class OperatorClient(Connection):
 
         `wait` holds the request for up to that many seconds (at most 60). None means that there is none.
         """
+        return self._call(area, aggregator, after, wait)
+
+    def _call(
+        self, area: str, aggregator: str, after: int | None, wait: float, patience: float | None = None
+    ) -> Call | None:
         path = _path(area, "aggregators", aggregator, "regulation")
         query = {"after": after, "wait": f"{wait:g}" if wait else None}
-        response = self._send("GET", path, query=query, held_seconds=wait)
+        response = self._send("GET", path, query=query, held_seconds=wait, patience=patience)
         return None if response.status_code == 204 else self._read(Call, response)
 
     def flexibility(

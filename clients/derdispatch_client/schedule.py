@@ -1,4 +1,4 @@
-"""What power to deliver at a time, given the dispatches received so far."""
+"""What power to deliver at a time, given the dispatches and signals received so far."""
 
 import math
 import time
@@ -8,8 +8,10 @@ from datetime import UTC, datetime, timedelta
 from derdispatch_client.connection import aware, log
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.dispatch import Advisory, Setpoints
+from derdispatch_client.wire.regulation import Call
 
 _MEMORY = timedelta(hours=1)
+_CALLS_KEPT = 32
 _FRESH_SECONDS = 60  # A client that follows hears from the service at least every 25.
 
 
@@ -24,6 +26,8 @@ class Schedule:
         self._held: tuple[tuple[Setpoints, ...], datetime | None] = ((), None)
         self._fresh_until = math.inf  # One that its owner feeds by hand is never stale.
         self._warned_at = -math.inf
+        self._calls: tuple[Call, ...] = ()
+        self._calls_trusted_until = math.inf
         for each in dispatches:
             self.add(each)
 
@@ -62,7 +66,7 @@ class Schedule:
         self._held = (tuple(reversed(kept)), known_from)
 
     def reset(self, dispatches: Iterable[Setpoints] = ()) -> None:
-        """Replaces all that it holds, in one move."""
+        """Replaces all the dispatches that it holds, in one move."""
         self._held = Schedule(dispatches)._held
 
     def in_force(self, at: datetime | None = None) -> Setpoints | None:
@@ -78,25 +82,55 @@ class Schedule:
             raise InputError(f"the schedule has forgotten what held at {at}; ask setpoints(at=...) instead")
         return next((each for each in reversed(held) if each.start <= at), None)
 
+    def add_call(self, call: Call) -> None:
+        """Takes in a regulation signal, unless it has a newer one."""
+        if not self._calls or call.number > self._calls[-1].number:
+            self._calls = (*self._calls[1 - _CALLS_KEPT :], call)
+
+    def drop_calls(self) -> None:
+        self._calls, self._calls_trusted_until = (), math.inf
+
+    def _trust_calls_for(self, seconds: float) -> None:
+        self._calls_trusted_until = time.monotonic() + seconds
+
     def power_mw(self, at: datetime | None = None, *, class_id: str | None = None) -> float:
         """The power to deliver, by default now and for all classes. Positive means consume less.
 
-        It is a binding step of the dispatch in force, after those an advisory step, and after those zero.
-        A class that the dispatch does not name has zero power.
+        It is the setpoint plus any regulation call. The setpoint is a binding step of the dispatch in force,
+        after those an advisory step, and after those zero. A class that it does not name has zero power.
         """
-        at = _or_now(at)
+        return sum(self._setpoint_and_call(at, class_id))
+
+    def call_mw(self, at: datetime | None = None, *, class_id: str | None = None) -> float:
+        """The part of `power_mw` that a regulation signal asks for."""
+        return self._setpoint_and_call(at, class_id)[1]
+
+    def _setpoint_and_call(self, asked: datetime | None, class_id: str | None) -> tuple[float, float]:
+        at = _or_now(asked)
         dispatch = self.in_force(at)
         if dispatch is None:
-            return 0.0
+            return 0.0, 0.0
         step = (at - dispatch.start) // timedelta(seconds=dispatch.step_seconds)
         part: Setpoints | Advisory | None = dispatch
         if step >= len(dispatch.power_mw):
             part, step = dispatch.advisory, step - len(dispatch.power_mw)
         if part is None or step >= len(part.power_mw):
+            return 0.0, 0.0
+        own = part if class_id is None else next((each for each in part.classes if each.id == class_id), None)
+        if own is None:
+            return 0.0, 0.0
+        signal = self._signal(at, dispatch.sequence, is_now=asked is None)
+        band = own.regulation_up_mw if signal > 0 else own.regulation_down_mw
+        return own.power_mw[step], signal * band[step] + 0.0 if band else 0.0
+
+    def _signal(self, at: datetime, sequence: int, *, is_now: bool) -> float:
+        if time.monotonic() > self._calls_trusted_until:
             return 0.0
-        if class_id is None:
-            return part.power_mw[step]
-        return next((each.power_mw[step] for each in part.classes if each.id == class_id), 0.0)
+        for call in reversed(self._calls):
+            is_an_end = call.valid_until <= call.time  # A stop's, which must not wait for a slow clock.
+            if call.time <= at or (is_now and is_an_end):
+                return call.signal if call.sequence == sequence and at < call.valid_until else 0.0
+        return 0.0
 
 
 def _or_now(at: datetime | None) -> datetime:

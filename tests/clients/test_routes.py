@@ -16,6 +16,7 @@ from derdispatch_client import (
     Forecast,
     OperatorClient,
     Reading,
+    Signal,
     SizingRequest,
     VehiclesRequest,
 )
@@ -95,6 +96,9 @@ def test_the_clients_cover_every_route(server):
 
     assert operator.timeline(name, START, at(4)).sequence == [1, 1, 1, 2]
     assert operator.performance(name, START, at(4)).end == START + timedelta(minutes=20)
+    assert status_of(operator.post_signal, name, Signal(time=at(3), power_mw=1)) == 409
+    assert (list(operator.signals(name)), aggregator.call()) == ([], None)
+    assert operator.flexibility(name, 5, aggregator="b").sequence == 2
     assert (operator.stop(name, 2).status, operator.status(name).stopped) == ("stopped", True)
     with pytest.raises(ApiError, match="the stop that stands is 3, not 2"):
         operator.resume(name, 2)
