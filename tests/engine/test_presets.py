@@ -20,6 +20,13 @@ def test_the_field_preset_has_the_same_devices_but_for_the_misprint():
     assert field == paper
 
 
+def test_the_regulation_preset_is_the_field_preset_with_bands():
+    bands = {"regulation_mw": True, "regulation_minutes": True, "classes": {"__all__": {"max_regulation_mw"}}}
+    banded = PRESETS["california-regulation"]
+    assert banded.model_dump(exclude=bands) == PRESETS["california-field"].model_dump(exclude=bands)
+    assert 0 < banded.regulation_mw < sum(each.max_regulation_mw for each in banded.classes)
+
+
 def test_each_preset_is_a_valid_area():
     for preset in PRESETS.values():
         assert Area.model_validate_json(preset.model_dump_json()) == preset

@@ -60,7 +60,8 @@ class Study:
         str,
         typer.Option(
             metavar="FLEET",
-            help="A file of an area or of classes, or california, california-field or utility.",
+            help="A file of an area or of classes, or a preset: california, california-field, "
+            "california-regulation or utility.",
         ),
     ] = "california"
     solver: Annotated[

@@ -27,6 +27,24 @@ def _for_real_meters(rated: DeviceClass) -> DeviceClass:
     return rated.model_copy(update=changes)
 
 
+def _offering_a_band(rated: DeviceClass) -> DeviceClass:
+    return rated.model_copy(update={"max_regulation_mw": min(rated.max_supply_mw, rated.max_absorb_mw)})
+
+
+_FIELD = Area(
+    ramp_weight=500,
+    disturbance_persistence=0.99,
+    soc_margin=3,
+    classes=[_for_real_meters(each) for each in _CLASSES],
+)
+_REGULATION = _FIELD.model_copy(
+    update={
+        "regulation_mw": 1_000.0,
+        "regulation_minutes": 30.0,
+        "classes": [_offering_a_band(each) for each in _FIELD.classes],
+    }
+)
+
 # An invented utility that peaks near 900 MW. None of its figures is a real one's.
 _UTILITY_STEP_SECONDS = 900
 
@@ -107,11 +125,7 @@ _UTILITY = Area(
 
 PRESETS: dict[str, Area] = {
     "california": Area(classes=_CLASSES),
-    "california-field": Area(
-        ramp_weight=500,
-        disturbance_persistence=0.99,
-        soc_margin=3,
-        classes=[_for_real_meters(each) for each in _CLASSES],
-    ),
+    "california-field": _FIELD,
+    "california-regulation": _REGULATION,
     "utility": _UTILITY,
 }
