@@ -1,10 +1,10 @@
 // Calls to the service's public API.
 
 export class Failure extends Error {
-  /** `status` is 0 if no answer came. */
-  constructor(message, status = 0, code = null) {
+  /** `status` is 0 if no answer came. `errors` is the problem document's list of {field, detail}. */
+  constructor(message, status = 0, code = null, errors = []) {
     super(message);
-    Object.assign(this, { status, code });
+    Object.assign(this, { status, code, errors });
   }
 
   /** Whether the request may or may not have taken effect. */
@@ -19,37 +19,59 @@ export function useToken(secret) {
   token = secret;
 }
 
-export async function call(path, { query = {}, body, seconds = 60 } = {}) {
+/** For `key`. `crypto.randomUUID` is missing over plain HTTP. */
+export const newKey = () => [...crypto.getRandomValues(new Uint32Array(4))].join("-");
+
+/**
+ * Resolves to a successful Response, or throws a Failure.
+ * A `body` goes as JSON, unless it is a Blob. `key` is an idempotency key, and `signal` gives up early.
+ */
+export async function request(path, { method, query = {}, body, headers, key, signal, seconds = 60 } = {}) {
   const url = new URL(`v1/${path}`, document.baseURI); // relative, so that it works behind a proxy's prefix
   url.search = new URLSearchParams(query);
-  let response, text;
+  const isJson = body && !(body instanceof Blob);
+  let response, content;
   try {
     response = await fetch(url, {
-      method: body ? "POST" : "GET",
-      headers: { Authorization: `Bearer ${token}`, ...(body && { "Content-Type": "application/json" }) },
-      body: body && JSON.stringify(body),
+      method: method ?? (body ? "POST" : "GET"),
+      headers: {
+        Authorization: `Bearer ${token}`,
+        ...(isJson && { "Content-Type": "application/json" }),
+        ...(key && { "Idempotency-Key": key }),
+        ...headers,
+      },
+      body: isJson ? JSON.stringify(body) : body,
       cache: "no-store",
-      signal: AbortSignal.timeout(seconds * 1000),
+      signal: AbortSignal.any([AbortSignal.timeout(seconds * 1000), signal].filter(Boolean)),
     });
-    text = await response.text();
+    content = await response.arrayBuffer();
   } catch {
     throw new Failure("The service does not answer.");
   }
-  let answer;
-  try {
-    answer = JSON.parse(text);
-  } catch {
-    throw new Failure(`Something other than the service answered, with the status ${response.status}.`);
-  }
-  if (!response.ok) throw new Failure(`The service says: ${answer.detail}.`, response.status, answer.code);
-  return answer;
+  const whole = new Response(response.status === 204 ? null : content, response);
+  if (response.ok) return whole;
+  const { detail, code, errors } = await jsonOf(whole);
+  throw new Failure(`The service says: ${detail}.`, response.status, code, errors);
 }
 
-export async function everyItem(path) {
+function jsonOf(response) {
+  return response.json().catch(() => {
+    const status = response.ok ? 0 : response.status;
+    throw new Failure(`Something other than the service answered, with the status ${response.status}.`, status);
+  });
+}
+
+/** As `request`, but resolves to the answer's JSON, or to null for 204. */
+export async function call(path, options) {
+  const response = await request(path, options);
+  return response.status === 204 ? null : jsonOf(response);
+}
+
+export async function everyItem(path, { query, ...options } = {}) {
   const items = [];
   let cursor = null;
   do {
-    const page = await call(path, { query: { limit: 1000, ...(cursor && { cursor }) } });
+    const page = await call(path, { query: { ...query, limit: 1000, ...(cursor && { cursor }) }, ...options });
     items.push(...page.items);
     cursor = page.next;
   } while (cursor);

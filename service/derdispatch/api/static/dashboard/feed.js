@@ -75,7 +75,7 @@ async function hear() {
   } else if (data && isAwaitingAcknowledgement(data)) {
     data = { ...data, aggregators: await everyItem(`${data.path}/aggregators`) };
   }
-  if (area === state.area) update({ status, data, heardAt, failure: null, ...outdated(data) });
+  if (area === state.area) update({ status, data, settings: data?.settings ?? null, heardAt, failure: null, ...outdated(data) });
 }
 
 function isAwaitingAcknowledgement({ latest, aggregators }) {

@@ -10,6 +10,7 @@ import { clock, seconds } from "./time.js";
 const STALE_SECONDS = 20;
 
 export function showHealth() {
+  byId("health").hidden = false;
   watch(["data", "status", "heardAt", "failure", "zone"], render);
   setInterval(render, 1000);
   render();

@@ -8,6 +8,7 @@ import { allowHalting } from "./halt.js";
 import { showHeader } from "./header.js";
 import { showHealth } from "./health.js";
 import { allowNavigation } from "./navigation.js";
+import { addScreen, showScreens } from "./screens.js";
 import { signIn } from "./session.js";
 import { update } from "./state.js";
 import { showTabs } from "./tabs.js";
@@ -16,19 +17,26 @@ import { showWhatIf } from "./what-if.js";
 import { showWhy } from "./why.js";
 import { showWorth } from "./worth.js";
 
-const role = await signIn();
-update({ role, area: sessionStorage.getItem("area") });
-byId("app").hidden = false;
+const READERS = ["operator", "viewer"];
 
+addScreen({ id: "overview", title: "Overview", roles: READERS });
+
+const caller = await signIn();
+update({ caller, role: caller.role, area: sessionStorage.getItem("area") ?? caller.area });
+byId("app").hidden = false;
 showHeader();
-showHealth();
-showWelcome(); // It also reveals the board, which the charts need in order to measure themselves.
-showWorth();
-showFigures();
-showTabs();
-showWhy();
-showWhatIf();
-showAggregators();
-allowNavigation();
-allowHalting();
-follow();
+showScreens();
+
+if (READERS.includes(caller.role)) {
+  showHealth();
+  showWelcome(); // It also reveals the board, which the charts need in order to measure themselves.
+  showWorth();
+  showFigures();
+  showTabs();
+  showWhy();
+  showWhatIf();
+  showAggregators();
+  allowNavigation();
+  allowHalting();
+  follow();
+}

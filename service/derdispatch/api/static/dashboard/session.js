@@ -2,6 +2,9 @@
 
 import { call, useToken } from "./api.js";
 import { byId } from "./dom.js";
+import { hasScreens } from "./screens.js";
+
+const RETRY_SECONDS = 2;
 
 /** Move `#token=…&area=…&zone=…` from the address to the tab's storage. Returns whether there was any. */
 function takeFragment() {
@@ -12,42 +15,47 @@ function takeFragment() {
   return keys.length > 0;
 }
 
-async function roleOf(token) {
+async function callerOf(token) {
   if (!/^[ -~]+$/.test(token)) throw new Error("That is not a token: it has characters that no token has.");
   useToken(token);
-  const { role } = await call("tokens/self", { seconds: 15 });
-  if (role === "aggregator")
-    throw new Error("That is an aggregator's token. Use an operator's or a viewer's.");
-  return role;
+  const caller = await call("tokens/self", { seconds: 15 });
+  if (!hasScreens(caller.role)) throw new Error(`This page has nothing for an ${caller.role}'s token.`);
+  return caller;
 }
 
-/** Resolves to the role, once the service has accepted a token. */
+/** Resolves to the token's {id, role, area, aggregator}, once the service has accepted one. */
 export function signIn() {
   takeFragment();
   addEventListener("hashchange", () => takeFragment() && location.reload());
   const [form, input, error] = ["sign-in", "token", "sign-in-error"].map(byId);
 
   function ask(reason) {
-    sessionStorage.removeItem("token");
     form.hidden = false;
     error.textContent = reason;
     input.select();
   }
 
   return new Promise((resolve) => {
+    let retry;
     async function attempt(token) {
+      clearTimeout(retry);
       try {
-        const role = await roleOf(token);
+        const caller = await callerOf(token);
         sessionStorage.setItem("token", token);
         form.hidden = true;
         input.value = "";
-        resolve(role);
+        resolve(caller);
       } catch (failure) {
+        // Only the service's own refusal says anything about the token.
+        const mayPass = failure.isOutage || failure.status === 429;
+        if (mayPass) retry = setTimeout(attempt, RETRY_SECONDS * 1000, token);
+        else sessionStorage.removeItem("token");
         input.value = token;
-        ask(failure.message);
+        ask(mayPass ? `${failure.message} Trying again…` : failure.message);
       }
     }
 
+    input.oninput = () => clearTimeout(retry);
     form.onsubmit = (event) => {
       event.preventDefault();
       attempt(input.value.trim());

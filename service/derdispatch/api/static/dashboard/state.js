@@ -2,6 +2,7 @@
 
 export const state = {
   // Chosen by the user.
+  screen: null, // see screens.js
   area: null,
   zone: undefined,
   theme: null, // "light" or "dark"
@@ -12,9 +13,11 @@ export const state = {
   whatIf: null, // the last dry run
 
   // Heard from the service.
+  caller: null, // the token's {id, role, area, aggregator}
   role: null,
   areas: null,
   status: null,
+  settings: null, // the area, as GET gives it
   data: null, // see snapshot.js
   heardAt: null, // when all of these were last known to be current, by this machine's clock
   clockError: 0, // how far the service's clock is ahead of this machine's
