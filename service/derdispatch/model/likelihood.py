@@ -90,7 +90,15 @@ class Likelihood:
         surprises, variances = self.innovations(figures)
         scale = max(float(np.mean(surprises**2 / variances)), _LEAST_VARIANCE)
         figures = figures._replace(drift=scale * figures.drift, noise=scale * figures.noise)
-        return Best(figures, self._errors(figures, [*names, "drift", "noise"]), surprises)
+
+        def errors_at(more_drift: float) -> Figures:
+            raised = figures._replace(drift=figures.drift + min(more_drift, scale))
+            return self._errors(raised, [*names, "drift", "noise"])
+
+        # Errors grow with the drift, so one that is fitted too low would make them all too small.
+        # They are taken at a drift one error higher, and the drift's own at the top of its interval.
+        errors = errors_at(errors_at(0.0).drift)
+        return Best(figures, errors._replace(drift=errors_at(2 * errors.drift).drift), surprises)
 
     def innovations(self, figures: Figures) -> tuple[Array, Array]:
         """How far each reading is from what the earlier ones let one expect, and the variance of that."""
