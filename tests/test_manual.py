@@ -33,6 +33,11 @@ def test_the_operators_page(server):
         assert not operator.status("caiso").stopped
 
 
+def test_the_signal_on_the_regulation_page(server):
+    printed = run(blocks("docs/regulation.md", "python")[0], "python", service=server)
+    assert printed.splitlines() == ["40 MW met, 10 unmet", "60 MW more"]
+
+
 def test_the_sizing_examples():
     battery, depot, sized = (json.loads(run(each))["device_class"] for each in blocks("docs/sizing.md", "sh"))
     assert (battery["capacity_mwh"], battery["initial_soc_mwh"], battery["charge_efficiency"]) == (

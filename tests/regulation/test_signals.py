@@ -1,5 +1,6 @@
 """Signals in the service: what is answered, what aggregators get, and what the history then says."""
 
+import random
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -322,3 +323,23 @@ def test_a_band_that_no_longer_fits_calls_for_a_new_plan(api):
     api.dispatch(live(), FLAT)
     ok(api.declare("a", live(2), max_supply_mw=[20]))
     assert api.read("state")["replan_needed"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_run_of_signals_and_dispatches_breaks_a_soc_limit(tmp_path, seed):
+    """The plan rides the limits, and dispatches come ahead of their start and part way through a step."""
+    draw, side = random.Random(seed), (-1) ** seed
+    figures = {"capacity_mwh": 60, "soc_weight": 0.01, "max_regulation_mw": 40}
+    with running(f"sqlite:///{tmp_path / 'store.db'}") as api:
+        api.area(battery("a", retention=1, **figures), battery("b", **figures), regulation_mw=60)
+        api.dispatch(live(), [1000 + 200 * side] * 24)
+        for _ in range(40):
+            api.now += draw.uniform(0, 300)
+            if draw.random() < 0.25:
+                start = (api.now - NOW) // 300 + draw.randrange(3)
+                api.dispatch(live(start), [1000 + 200 * side] * 24)
+            else:
+                post(api, side * draw.choice([99, 99, 20, -99]), valid_seconds=draw.choice([60, HOUR]))
+        steps = api.read("timeline", classes="a,b", **{"from": live()})
+    assert max(map(abs, steps["call_mw"])) > 10
+    assert 45 < max(abs(soc) for each in steps["classes"] for soc in each["soc_mwh"]) < 60.001

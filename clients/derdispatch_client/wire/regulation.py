@@ -36,7 +36,8 @@ class Signal(Request):
 class SignalReceipt(Answer):
     number: int
     sequence: int = Field(description="The dispatch whose bands it calls on.")
-    time: Time = Field(description="From when it counts.")
+    time: Time
+    counts_from: Time = Field(description="In the history. In a live area, when it was stored.")
     valid_until: Time = Field(description="Sooner than was asked for, if that side will be used up.")
     signal: float = Field(description="The share of the band, from -1 to 1. Positive supplies the grid.")
     power_mw: float = Field(description="The extra supply that the fleet is expected to deliver.")

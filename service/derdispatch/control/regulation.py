@@ -23,11 +23,11 @@ def post_signal(context: Context, caller: Token, area_id: str, signal: Signal, *
     time = signal.time.timestamp() if signal.time else round(context.clock(), 6)
     digests = Digests(None if key is None else _digest(key), _digest(signal.model_dump_json()))
     with context.writing(area_id, caller) as area:
-        if area.row.stopped:
-            raise Conflict("stopped", f"the area is stopped; POST /v1/areas/{area_id}/resume first")
         walk = CallWalk.of(area) or CallWalk(area, Standing.before_any(-float("inf")))
         if again := _repeated(area, walk.standing, signal, time, digests):
             return again
+        if area.row.stopped:
+            raise Conflict("stopped", f"the area is stopped; POST /v1/areas/{area_id}/resume first")
         at = _counts_from(area, walk.standing, signal, time)
         terms = _terms(walk.go(at), at)
         excess = None if signal.net_demand_mw is None else signal.net_demand_mw - terms.planned_mw(at)[0]

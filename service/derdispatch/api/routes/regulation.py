@@ -116,7 +116,11 @@ def _shared(issued: Issued) -> Json:
 
 
 def _receipt(issued: Issued) -> Json:
-    return _shared(issued) | {"power_mw": issued.power_mw, "unmet_mw": issued.unmet_mw}
+    return _shared(issued) | {
+        "counts_from": iso(issued.counts_from),
+        "power_mw": issued.power_mw,
+        "unmet_mw": issued.unmet_mw,
+    }
 
 
 def _call(issued: Issued, bands: OwnBands) -> Json:
