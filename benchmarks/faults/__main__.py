@@ -52,7 +52,7 @@ def main():
     parser.add_argument("--out", type=Path, default=Path("out/faults"), help="for the histories and logs")
     parser.add_argument("--check", type=Path, nargs="+", metavar="HISTORY", help="only check these")
     args = parser.parse_args()
-    _clean_up_on_sigterm()
+    _clean_up_on_signals()
 
     paths, passed = (args.check, True) if args.check else _run_all(args)
     tables = defaultdict(Counter)
@@ -100,13 +100,20 @@ def _run_all(args):
 
 
 def _strike(database, path, count, seed):
-    _clean_up_on_sigterm()
+    _clean_up_on_signals()
     strike(database, path, count=count, seed=seed)
 
 
-def _clean_up_on_sigterm():
-    """So that nothing started here is left behind."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+def _clean_up_on_signals():
+    """So that nothing started here is left behind. A second signal must not cut the clean-up short."""
+
+    def end(*_):
+        for each in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(each, lambda *_: None)
+        raise KeyboardInterrupt
+
+    for each in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(each, end)
 
 
 if __name__ == "__main__":

@@ -48,9 +48,13 @@ def write(clients, area, _, draw, ended):
 
 
 def stop_now_and_then(clients, area, _, draw, ended):
-    while not ended.wait(draw.uniform(0, 6)):
+    took = 0.0
+    # On a busy machine it rests for longer, or the area would be stopped for most of the time.
+    while not ended.wait(draw.uniform(0, 6) + 5 * min(took, 6)):
+        began = time.monotonic()
         if not _pollers_lag(clients, area):
             stop_and_resume(clients, area, draw)
+        took = time.monotonic() - began
 
 
 def poll(clients, area, name, draw, ended):
@@ -91,7 +95,7 @@ def report(clients, area, name, draw, ended):
             clients.record("report", area=area, aggregator=name, readings=readings, **outcome)
 
 
-def forecast(clients, area, draw):
+def forecast(clients, area, draw, urls=None):
     """Revisions, early and late updates, and gaps past the horizon. The reference marks the request."""
     if area == "live":
         step = clients.present(area) + draw.randrange(4)
@@ -99,7 +103,14 @@ def forecast(clients, area, draw):
         step = clients.latest[area][1] + draw.choice([0, 1, SHIFT, SHIFT, SHIFT, SHIFT + 2, HORIZON + 2])
     demand = [1000 + 250 * math.sin((step + t) / 5) + draw.gauss(0, 20) for t in range(HORIZON)]
     body = {"start": time_of(area, step), "net_demand_mw": demand, "reference_mw": 1000 + draw.random()}
-    return clients.publish(area, "forecasts?force=true", body)
+    return clients.publish(area, "forecasts?force=true", body, urls)
+
+
+def dispatch_through(clients, url, draw):
+    """Post forecasts to one replica until it publishes one."""
+    while _pollers_lag(clients, "replay") or not forecast(clients, "replay", draw, [url]):
+        if clients.failed.wait(0.1):
+            return
 
 
 def stop_and_resume(clients, area, draw, urls=None, **notes):

@@ -23,9 +23,6 @@ class Clients:
     def __init__(self, urls, token, file):
         self.urls, self.tokens = urls, {None: token}
         self.statuses = Counter()
-        self.dispatched = defaultdict(
-            float
-        )  # by URL: when the last forecast that it published was first sent
         self.first_step, self.heard, self.stops = {}, Counter(), defaultdict(list)
         self.latest = dict.fromkeys(AREAS, (0, _FIRST_REPLAY_STEP))  # the sequence, and its first step
         self.to_repeat = []  # requests whose answers must be the same at the end
@@ -71,8 +68,6 @@ class Clients:
                 status = response.status_code
             with self._lock:
                 self.statuses[status] += 1
-                if status == 201 and "/forecasts" in path:
-                    self.dispatched[url] = max(self.dispatched[url], sent)
             if status in expected:
                 answer = response.json() if response.content else None
                 times = {"sent": sent, "failed_at": failed_at, "answered": time.time()}

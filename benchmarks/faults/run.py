@@ -88,9 +88,11 @@ class Run:
         self._await("stop", lambda: not any(each.is_alive() for each in stops))
 
     def await_dispatches(self):
-        """Until every replica has published a forecast that was first sent after this call."""
-        now, dispatched = time.time(), self.clients.dispatched
-        self._await("dispatch", lambda: all(dispatched[each.url] > now for each in self.replicas))
+        """Until every replica has published a new forecast."""
+        posts = [
+            self.clients.start(actors.dispatch_through, each.url, random.Random()) for each in self.replicas
+        ]
+        self._await("dispatch", lambda: not any(each.is_alive() for each in posts))
 
     def await_refusals(self, top_up):
         statuses = self.clients.statuses
