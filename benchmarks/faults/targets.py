@@ -58,9 +58,10 @@ class Replica:
         with suppress(ProcessLookupError):
             os.killpg(self.process.pid, signal.SIGKILL)
         self.process.join()
+        self.process = None
 
     def close(self):
-        if self.process and self.process.is_alive():
+        if self.process:  # It may live on though `is_alive` says no, if the fork server has ended.
             self.kill()
         self._http.close()
 
