@@ -59,9 +59,9 @@ def _print(line: str) -> None:
 def _show_call(aggregator: str, schedule: Schedule, call: Call | None, *, json: bool) -> None:
     """There is no total for a signal that has come before its dispatch."""
     if call is None:
-        total = schedule.power_mw()
-        ended = dumps({"power_mw": 0.0, "total_mw": total})
-        _print(ended if json else f"{aggregator} call ended, MW: {total:+z.3f} in all")
+        setpoint = schedule.power_mw()
+        ended = dumps({"power_mw": 0.0, "total_mw": setpoint})
+        _print(ended if json else f"{aggregator} call ended, MW: {setpoint:+z.3f} in all")
         return
     dispatch = next((each for each in schedule if each.sequence == call.sequence), None)
     total = schedule.power_mw(max(call.time, dispatch.start)) if dispatch else None

@@ -169,11 +169,11 @@ def total_bands(bands_mw: Mapping[str, Array], columns: Sequence[int] | slice = 
 
 def add_bands(classes: Sequence[Json], bands_mw: Mapping[str, Array], offers_mw: Array) -> Json:
     """Give its bands to each class that offers one. Returns their totals, if any class does."""
-    offering = np.flatnonzero(offers_mw) if bands_mw else ()
+    offering = np.flatnonzero(offers_mw).tolist() if bands_mw else []
     for name, band in bands_mw.items():
         for column, values in zip(offering, np.ascontiguousarray(band.T[offering]), strict=True):
             classes[column][name] = values
-    return total_bands(bands_mw) if len(offering) else {}
+    return total_bands(bands_mw) if offering else {}
 
 
 def by_class(ids: Sequence[str], **arrays: Array) -> list[Json]:
