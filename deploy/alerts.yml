@@ -4,10 +4,18 @@
 #     authorization: {credentials_file: /etc/prometheus/derdispatch-token}
 #     static_configs: [{targets: ["127.0.0.1:8000"]}]
 #
-# Every replica reports every area, so alerts about an area are merged over replicas. Replays raise none.
+# The service judges its own alarms, and the first rule passes them on. The others cover what it cannot say
+# itself: that it, or its database, is lost.
 groups:
   - name: derdispatch
     rules:
+      # Every replica reports every area, so they are merged. Replays raise no alert.
+      - alert: DerdispatchAlarm
+        expr: max by (area, code, severity) (derdispatch_alarms{clock!="replay", severity!="note"}) > 0
+        annotations:
+          summary: "{{ $labels.area }} has the alarm {{ $labels.code }}."
+          description: "GET /v1/areas/{{ $labels.area }}/alarms?active=true gives the cause and the remedy."
+
       - alert: DerdispatchDown
         expr: max(up{job="derdispatch"}) == 0 or absent(up{job="derdispatch"})
         for: 1m
@@ -27,57 +35,3 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} could not read or write the database. Is its disk full?"
-
-      - alert: DerdispatchOverdue
-        expr: >-
-          max by (area) (derdispatch_binding_seconds_left{clock="live"}) < 0
-          unless max by (area) (derdispatch_stopped) == 1
-        for: 1m
-        labels: {severity: critical}
-        annotations:
-          summary: "{{ $labels.area }} is past its binding steps. Check the source of its forecasts."
-
-      # An area that names no clock gets one from its first forecast, so until then it may be live.
-      - alert: DerdispatchNeverDispatched
-        expr: max by (area) (derdispatch_latest_sequence{clock!="replay"}) == 0
-        for: 15m
-        labels: {severity: critical}
-        annotations:
-          summary: "{{ $labels.area }} has never had a forecast. Check the source of its forecasts."
-
-      - alert: DerdispatchFallback
-        expr: max by (area) (derdispatch_fallback{clock="live"}) == 1
-        labels: {severity: critical}
-        annotations:
-          summary: "{{ $labels.area }} follows a fallback. The latest dispatch's warnings give the cause."
-
-      - alert: DerdispatchStopped
-        expr: max by (area) (derdispatch_stopped{clock="live"}) == 1
-        labels: {severity: warning}
-        annotations:
-          summary: "{{ $labels.area }} is stopped. GET /v1/changes says by which token."
-
-      - alert: DerdispatchSilentAggregators
-        expr: max by (area) (derdispatch_silent_aggregators{clock="live"}) > 0
-        labels: {severity: warning}
-        annotations:
-          summary: "Aggregators of {{ $labels.area }} are silent. Their power is still counted on."
-
-      - alert: DerdispatchShortfall
-        expr: max by (area) (derdispatch_shortfall_classes{clock="live"}) > 0
-        for: 30m
-        labels: {severity: warning}
-        annotations:
-          summary: "Classes of {{ $labels.area }} cannot be kept within their SoC limits."
-
-      - alert: DerdispatchSolverNotCompiled
-        expr: derdispatch_solver_compile_failed == 1
-        labels: {severity: warning}
-        annotations:
-          summary: "{{ $labels.instance }} could not compile its fast solver. Its log gives the cause."
-
-      - alert: DerdispatchSlowSolves
-        expr: histogram_quantile(0.9, sum by (le) (rate(derdispatch_solve_seconds_bucket[3h]))) > 10
-        labels: {severity: warning}
-        annotations:
-          summary: A tenth of solves take over 10 seconds. By default the limit is 30.

@@ -7,11 +7,13 @@ from starlette.testclient import TestClient
 
 from derdispatch import solvers
 from derdispatch.api.app import create_app
+from derdispatch.api.openadr.notifications import dispatch_calls
 from derdispatch.api.service import Service
 from derdispatch.api.throttle import Throttle
 from derdispatch.control.access import ensure_operator
 from derdispatch.control.background import Background
 from derdispatch.control.context import Context
+from derdispatch.control.courier import Courier
 from derdispatch.control.jobs import JOBS
 from derdispatch.engine.times import iso
 from derdispatch.store.schema import open_database
@@ -70,9 +72,23 @@ class Api(TestClient):
             **settings,
         )
         self.background = Background(self.context, JOBS)  # It runs only when a test calls `run_due`.
+        self.courier = Courier(self.context, dispatch_calls)
         ensure_operator(self.context, TOKEN)
         self.service = Service(self.context, throttle or Throttle(), address)
         super().__init__(create_app(self.service), headers=bearer(TOKEN))
+
+    def deliver(self, wait=30):
+        """Make the calls to webhooks that are due."""
+        Background(self.context, [self.courier.job]).run_due()
+        self.courier.wait(wait)
+
+    def alarms(self, **filters):
+        """The active ones, once all that is due has been judged, by code and subject."""
+        self.background.run_due()
+        return {
+            (each["code"], each["subject"]): each
+            for each in self.read("alarms", active=True, limit=1000, **filters)["items"]
+        }
 
     def area(self, *classes, id="x", **settings):
         """By default two classes, a and b, over 24 steps of which 3 are binding."""

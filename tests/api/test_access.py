@@ -18,6 +18,9 @@ ALLOWED = {
     "GET /v1/tokens": "O",
     "POST /v1/tokens": "O",
     "DELETE /v1/tokens/{token_id}": "O",
+    "GET /v1/webhooks": "Oo",
+    "POST /v1/webhooks": "Oo",
+    "DELETE /v1/webhooks/{webhook_id}": "Oo",
     "GET /v1/changes": "O",
     "GET /v1/areas": "OVov",
 } | {
@@ -94,6 +97,7 @@ def test_every_route_with_every_role_and_with_none(api):
             name="california",
             token_id="z",
             alarm_id=1,
+            webhook_id="z",
         )
         body = BODIES.get(path.rsplit("/")[-1], {}) if method in ("POST", "PUT") else None
         for nobody in ({}, bearer("wrong"), {"Authorization": f"Basic {TOKEN}"}):

@@ -103,6 +103,10 @@ def test_the_clients_cover_every_route(server):
     with pytest.raises(ApiError, match="the stop that stands is 3, not 2"):
         operator.resume(name, 2)
     assert not operator.resume(name).stopped
+    (alarm,) = operator.alarms(name, active=False, code="stopped")
+    assert operator.acknowledge_alarm(name, alarm.id).acknowledged_by == "operator"
+    assert status_of(operator.create_webhook, "http://127.0.0.1/", name) == 422  # It may call no host.
+    assert (list(operator.webhooks()), status_of(operator.delete_webhook, "none")) == ([], 404)
     assert "create_area" in [each.action for each in operator.changes(name)]
     assert name in operator.metrics()
     operator.revoke_token(token.id)

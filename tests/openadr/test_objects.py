@@ -141,13 +141,13 @@ def test_only_a_day_of_past_events_is_listed(api):
 def test_what_is_not_offered(api):
     api.area()
     for ven in (Ven(api), Ven(api, None, None, "operator")):
-        for kind in (*KINDS, "subscriptions"):
+        for kind in KINDS:
             for method, path in (("POST", kind), ("PUT", f"{kind}/x"), ("DELETE", f"{kind}/x")):
                 if path not in ("vens", "resources"):
                     rejected(ven.call(method, path, json={}), 403)
         rejected(ven.call("DELETE", "reports/x"), 403)
         assert ven.read("subscriptions") == ven.read("reports") == []
-        assert ven.read("notifiers") == {"WEBHOOK": False}
+        assert ven.read("notifiers") == {"WEBHOOK": True}
         for path in ("subscriptions/x", "reports/x", "notifiers/mqtt/topics/programs", "nothing"):
             rejected(answer := ven.call("GET", path), 404)
             assert answer.headers["content-type"] == "application/json"

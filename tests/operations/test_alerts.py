@@ -15,28 +15,15 @@ def test_the_alerts_ask_for_what_the_service_reports(tmp_path):
     with running(f"sqlite:///{tmp_path / 'store.db'}") as api:
         api.area()
         api.dispatch(live())
+        api.post("/v1/areas/x/stop")
         families = text_string_to_metric_families(api.get("/metrics").text)
     labels = {sample.name: sample.labels for family in families for sample in family.samples}
     (group,) = yaml.safe_load((ROOT / "deploy/alerts.yml").read_text())["groups"]
     asked = re.findall(r"(derdispatch_\w+)({.*?})?", " ".join(rule["expr"] for rule in group["rules"]))
     assert asked
     for name, selector in asked:
+        assert set(re.findall(r"(\w+)!?=", selector)) <= labels[name].keys()
         assert dict(re.findall(r'(\w+)="(\w+)"', selector)).items() <= labels[name].items()
-
-
-def test_an_area_that_never_got_a_forecast_shows_unless_it_is_a_replay(tmp_path):
-    with running(f"sqlite:///{tmp_path / 'store.db'}") as api:
-        api.area(id="unsaid")
-        api.area(id="live", clock="live")
-        api.area(id="replay", clock="replay")
-        api.area()
-        api.dispatch(live())
-        families = {each.name: each for each in text_string_to_metric_families(api.get("/metrics").text)}
-    rule = 'max by (area) (derdispatch_latest_sequence{clock!="replay"}) == 0'
-    assert rule in (ROOT / "deploy/alerts.yml").read_text()
-    samples = families["derdispatch_latest_sequence"].samples
-    raised = {each.labels["area"] for each in samples if each.labels["clock"] != "replay" and each.value == 0}
-    assert raised == {"unsaid", "live"}
 
 
 def test_a_solver_that_could_not_be_compiled_shows(serve, tmp_path, monkeypatch):
@@ -46,3 +33,4 @@ def test_a_solver_that_could_not_be_compiled_shows(serve, tmp_path, monkeypatch)
     api.area()
     assert "derdispatch_solver_compile_failed 0.0" in api.get("/metrics").text
     eventually(lambda: api.dispatch() and "derdispatch_solver_compile_failed 1.0" in api.get("/metrics").text)
+    assert 'code="solver_not_compiled"' in api.get("/metrics").text

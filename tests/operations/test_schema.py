@@ -30,9 +30,9 @@ CHECKS = [
     checks.response_schema_conformance,
 ]
 AREA = "/v1/areas/{area}"
-KNOWN = {"area": "x", "aggregator": "a", "class": "a", "class_id": "a", "sequence": 1}
+KNOWN = {"area": "x", "aggregator": "a", "class": "a", "class_id": "a", "sequence": 1, "alarm_id": 1}
 READS = ["state", "timeline", "performance", "dispatches", "aggregators/{aggregator}/setpoints"]
-READS += ["flexibility", "regulation", "aggregators/{aggregator}/regulation"]
+READS += ["alarms", "flexibility", "regulation", "aggregators/{aggregator}/regulation"]
 
 schema = schemathesis.openapi.from_dict(create_app(Mock()).openapi())
 # Its search of each boundary builds lists of 20,000 classes, which is too slow for every run.

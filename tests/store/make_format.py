@@ -12,8 +12,11 @@ from pathlib import Path
 
 import pytest
 
+from derdispatch.control import subscribing
+from derdispatch.control.access import digest
+from derdispatch.control.context import SERVICE
 from derdispatch.store.schema import FORMATS
-from tests.harness import battery, classes_of, live, ok, past, running
+from tests.harness import TOKEN, battery, classes_of, live, ok, past, running
 
 FOLDER = Path(__file__).with_name("formats")
 
@@ -40,6 +43,11 @@ def fill(api):
     ok(api.post("/v1/areas/z/telemetry", json={"readings": halves}))
     for start in (288, 300):
         api.dispatch(past(start), id="z")
+    # Last, so that nothing waits for it. The service here may call no one, so its route would refuse this.
+    webhook = {"url": "https://pager.example/", "area": "y", "min_severity": "critical", "bearer_token": None}
+    subscribing.subscribe(
+        api.context, SERVICE._replace(id="operator", digest=digest(TOKEN)), "alarms", "y", webhook
+    )
     return token
 
 
@@ -60,7 +68,7 @@ def answers(api):
     ]
     of_x += [f"/aggregators/{name}/setpoints?after={after}" for name in ("a", "gone") for after in range(4)]
     paths = ["/v1/areas", "/v1/tokens", "/v1/changes", "/v1/areas/y/aggregators/a/setpoints?at=now"]
-    paths += ["/v1/areas/z/learned"]
+    paths += ["/v1/webhooks", "/v1/areas/x/alarms", "/v1/areas/z/learned"]
     return {path: ok(api.get(path)) for path in paths + [f"/v1/areas/x{each}" for each in of_x]}
 
 

@@ -41,7 +41,7 @@ def test_the_recorded_store_uses_every_table(api):
     with api.context.database.read() as db:
         empty = {name for name, table in metadata.tables.items() if not db.execute(select(table)).first()}
     # These hold work in hand, or what can be derived again.
-    assert empty <= {"unfiled_readings", "leases", "totals"}
+    assert empty <= {"outbox", "unfiled_readings", "leases", "totals"}
 
 
 def test_migrations_make_the_tables_that_the_code_uses(api):

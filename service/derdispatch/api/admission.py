@@ -21,6 +21,8 @@ _OWN_LANES = {
     "post_forecast": Lane.FORECAST,
     "get_setpoints": Lane.POLL,
     "get_call": Lane.POLL,
+    "create_subscription": Lane.CALLBACK,
+    "update_subscription": Lane.CALLBACK,
     "post_signal": Lane.SIGNAL,
 }
 
@@ -68,6 +70,8 @@ class AdmittedRoute(APIRoute):
             return await work(request)
         waited = await request.scope["held"].enter_async_context(service.shares.turn(token, lane))
         request = await self._with_body(request, token)
+        if lane is Lane.CALLBACK:
+            return await work(request)
         async with service.shares.thread(token, lane) as waited_for_thread:
             await service.priority.give_way()
             if waited or waited_for_thread:

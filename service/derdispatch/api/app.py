@@ -24,6 +24,7 @@ from derdispatch.api.routes import (
     setpoints,
     sizing,
     tokens,
+    webhooks,
 )
 from derdispatch.api.service import Service
 
@@ -40,6 +41,7 @@ _ROUTERS = (
     learning.router,
     sizing.router,
     tokens.router,
+    webhooks.router,
     openadr.router,
     health.router,
     health.probes,

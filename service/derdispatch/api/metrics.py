@@ -11,8 +11,7 @@ from derdispatch.control import aggregators
 from derdispatch.control.calls import CallWalk
 from derdispatch.control.context import AreaView, Context
 from derdispatch.engine.documents import DispatchRecord
-from derdispatch.solvers import compiled
-from derdispatch.store import areas
+from derdispatch.store import alarms, areas
 from derdispatch_client.wire.dispatch import Status
 
 _OF_AREAS = {
@@ -30,12 +29,15 @@ _OF_AREAS = {
     "called_up_mwh": "The extra supply that all signals so far have asked for.",
     "called_down_mwh": "The extra absorption that all signals so far have asked for.",
 }
+_OF_ALARMS = {
+    "alarms": "Active alarms. A code that has none is left out.",
+    "unacknowledged_alarms": "Those of them that no one has acknowledged.",
+}
 
 
 class Metrics(Collector):
     def __init__(self, context: Context, open_polls: Callable[[], int]) -> None:
         self._context = context
-        self.compile_failure: Callable[[], str | None] = compiled.failure  # Worker processes have their own.
         self._registry = registry = CollectorRegistry()
         self._dispatches = Counter(
             "derdispatch_dispatches", "Dispatches published.", ["status"], registry=registry
@@ -61,7 +63,7 @@ class Metrics(Collector):
             "derdispatch_solver_compile_failed",
             "1 if the structured solver could not be compiled, so that a slower one answers.",
             registry=registry,
-        ).set_function(lambda: self.compile_failure() is not None)
+        ).set_function(lambda: context.compile_failure() is not None)
         ProcessCollector(registry=registry)
         registry.register(self)
 
@@ -79,11 +81,19 @@ class Metrics(Collector):
             name: GaugeMetricFamily(f"derdispatch_{name}", meaning, labels=["area", "clock"])
             for name, meaning in _OF_AREAS.items()
         }
+        active, unacknowledged = (
+            GaugeMetricFamily(f"derdispatch_{name}", meaning, labels=["area", "clock", "code", "severity"])
+            for name, meaning in _OF_ALARMS.items()
+        )
         with self._context.database.read() as db:
             for row in areas.page(db):
+                for code, severity, count, acknowledged in alarms.tally(db, row.key):
+                    labels = [row.id, row.clock or "", code, severity]
+                    active.add_metric(labels, count)
+                    unacknowledged.add_metric(labels, count - acknowledged)
                 for name, value in _values(AreaView(db, row, self._context.clock())).items():
                     families[name].add_metric([row.id, row.clock or ""], value)
-        yield from families.values()
+        yield from (*families.values(), active, unacknowledged)
 
 
 def _values(area: AreaView) -> dict[str, float]:

@@ -28,6 +28,7 @@ class Lane(Enum):
     POLL = auto()  # answered from memory, and bounded by the throttle
     FORECAST = auto()  # bounded by the solvers' queue
     SIGNAL = auto()
+    CALLBACK = auto()  # waits for the caller's own server, and takes a thread only before and after
     STOP = auto()
 
 

@@ -75,6 +75,12 @@ def command(
     database_seconds: Annotated[
         float, _flag("database_seconds", "The longest wait for a connection or a lock.", min=0.5, max=3600)
     ] = 15,
+    webhook_hosts: Annotated[
+        str | None, _flag("webhook_hosts", "The only hosts that it may call, with commas: HOST or HOST:PORT.")
+    ] = None,
+    webhook_seconds: Annotated[
+        float, _flag("webhook_seconds", "The longest wait for a webhook's answer.", min=0.5, max=60)
+    ] = 10,
 ) -> None:
     """Run the service.
 
@@ -83,17 +89,21 @@ def command(
     from derdispatch.api import server
     from derdispatch.api.address import Address
     from derdispatch.api.logs import log, log_as_json
+    from derdispatch.api.openadr.notifications import dispatch_calls
     from derdispatch.api.service import Service
     from derdispatch.api.throttle import Throttle
     from derdispatch.control.access import ensure_operator
     from derdispatch.control.background import Background
+    from derdispatch.control.callbacks import Callbacks
     from derdispatch.control.context import Context
+    from derdispatch.control.courier import Courier
     from derdispatch.control.jobs import JOBS
     from derdispatch.control.queue import SolveQueue
     from derdispatch.solvers.pool import SolverPool
     from derdispatch.store.schema import open_database
 
     address = Address.of(public_url, trusted_proxies)
+    callbacks = Callbacks.of(webhook_hosts, webhook_seconds)
     server.check_tls(tls_certificate, tls_key)
     listener = server.listen(host, port)
     configured = _configured_token(operator_token_file)
@@ -112,14 +122,18 @@ def command(
             keep_plans,
             SolveQueue(solve_queue),
             keep_signal_hours=keep_signal_hours,
+            callbacks=callbacks,
+            compile_failure=lambda: pool.compile_failure,
         )
         if made := ensure_operator(context, configured):
             print(f"The operator's token, shown only this once: {made}", flush=True)
         throttle = Throttle(rate_limit, poll_limit, operator_rate_limit)
         service = Service(context, throttle, address)
-        service.metrics.compile_failure = lambda: pool.compile_failure
         _collect_garbage_briefly()
-        with Background(context, JOBS).running():
+        with (
+            closing(Courier(context, dispatch_calls)) as courier,
+            Background(context, [*JOBS, courier.job]).running(),
+        ):
             server.serve(service, listener, tls_certificate, tls_key)
 
 

@@ -1,13 +1,17 @@
 """Who has confirmed a dispatch, and who has gone quiet."""
 
+from collections.abc import Collection
+from contextlib import suppress
+
 from derdispatch.control.context import AreaView, Context
-from derdispatch.control.refusals import NotFound
+from derdispatch.control.refusals import NotFound, Unauthenticated, Unavailable
 from derdispatch.control.setup import Setup
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.silence import Quiet
 from derdispatch.engine.times import iso_or_none
 from derdispatch.store import contacts
 from derdispatch.store.contacts import Contact
+from derdispatch.store.database import StoreUnavailable
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.performance import AggregatorStatus
 
@@ -29,6 +33,22 @@ def acknowledge(context: Context, caller: Token, area_id: str, aggregator: str, 
             raise Invalid("unknown_dispatch", detail, field="sequence")
         area.record(caller, "acknowledgement", f"{aggregator}: sequence {sequence}")
         return contacts.acknowledge(area.db, area.row, aggregator, sequence, area.now)
+
+
+def note_received(context: Context, caller: Token, sequences: Collection[int]) -> None:
+    """OpenADR has no acknowledgement, so an aggregator that has been given an event counts as making one.
+
+    No one waits for this. If it fails, the client's next poll, or the next dispatch, makes up for it.
+    """
+    if not (caller.area and caller.aggregator):
+        return
+    with (
+        suppress(StoreUnavailable, Unavailable, Unauthenticated, NotFound),
+        context.writing(caller.area, caller) as area,
+    ):
+        for sequence in sorted(sequences):
+            contacts.acknowledge(area.db, area.row, caller.aggregator, sequence, area.now)
+        area.record(caller, "acknowledgement", f"{caller.aggregator}: sequence {max(sequences)}, by OpenADR")
 
 
 def statuses(area: AreaView) -> list[AggregatorStatus]:

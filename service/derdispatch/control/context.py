@@ -8,6 +8,7 @@ from functools import cached_property
 
 from sqlalchemy import Connection
 
+from derdispatch.control.callbacks import Callbacks
 from derdispatch.control.queue import SolveQueue
 from derdispatch.control.refusals import NotFound, Unauthenticated
 from derdispatch.control.setup import Setup, setup_of
@@ -15,7 +16,7 @@ from derdispatch.control.turns import Turns
 from derdispatch.engine.times import floor_to
 from derdispatch.model.dispatch import Header
 from derdispatch.model.problem import Problem
-from derdispatch.solvers import Solution
+from derdispatch.solvers import Solution, compiled
 from derdispatch.store import areas, dispatches, tokens
 from derdispatch.store.areas import AreaRow
 from derdispatch.store.database import Database
@@ -87,6 +88,8 @@ class Context:
     clock: Callable[[], float] = time.time
     turns: Turns = field(default_factory=Turns)
     keep_signal_hours: float = 48.0
+    callbacks: Callbacks = field(default_factory=Callbacks)
+    compile_failure: Callable[[], str | None] = compiled.failure  # Worker processes have their own.
 
     @contextmanager
     def reading(self, area_id: str, caller: Token | None = None) -> Iterator[AreaView]:

@@ -27,7 +27,7 @@ from derdispatch.model.standing import Called
 from derdispatch.store import areas, plans
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.area import Clock
-from derdispatch_client.wire.dispatch import Forecast, WhatIf
+from derdispatch_client.wire.dispatch import DispatchWarning, Forecast, WhatIf
 
 # Past its deadline an attempt is a fallback, which takes no time to make. If even those keep losing
 # the race to commit, something else is changing the area without pause.
@@ -135,6 +135,11 @@ def _decide(
         refuse_implausible(situation, forecast, "If it is right, post it with ?force=true")
     decision = decide(situation, forecast, _solver(context, deadline))
     decision.warnings.extend(snapshot.past.warnings(situation.start))
+    if context.compile_failure():
+        detail = (
+            "the structured solver could not be compiled, so a slower one answers; the service's log says why"
+        )
+        decision.warnings.append(DispatchWarning(code="solver_not_compiled", detail=detail))
     return decision
 
 

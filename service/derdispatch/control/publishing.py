@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from derdispatch.control import totals
+from derdispatch.control.alarms import watch
 from derdispatch.control.context import AreaView
 from derdispatch.control.idempotency import IdempotentRequest
 from derdispatch.control.records import dispatch_record
@@ -11,7 +12,7 @@ from derdispatch.engine.decision import Decision
 from derdispatch.engine.documents import DispatchRecord
 from derdispatch.engine.times import iso
 from derdispatch.model.standing import Called
-from derdispatch.store import areas, checkpoints, dispatches, plans, regulation
+from derdispatch.store import areas, checkpoints, dispatches, outbox, plans, regulation
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.area import Clock
 
@@ -47,9 +48,11 @@ def publish(
     action = "stop" if decision.status == "stopped" else "dispatch"
     area.record(caller, action, f"sequence {sequence}, from {iso(start)}")
     has_had_bands = has_bands or area.row.has_had_bands
-    areas.change(
+    row = areas.change(
         db, area.row, latest_sequence=sequence, clock=clock, stopped=stopped, has_had_bands=has_had_bands
     )
+    outbox.add_dispatch(db, row, sequence, is_stop=decision.status == "stopped")
+    watch.after_publishing(AreaView(db, row, area.now))
     return Published(DispatchRecord(area.row.id, area.step_seconds, fleet, dispatch), is_new=True)
 
 

@@ -1,5 +1,6 @@
 """Stop and resume. A stop does all under the area's lock, so it wins against any solve."""
 
+from derdispatch.control.alarms import watch
 from derdispatch.control.context import SERVICE, AreaView, Context
 from derdispatch.control.idempotency import IdempotentRequest
 from derdispatch.control.past import HurriedPast
@@ -64,7 +65,8 @@ def resume(context: Context, caller: Token, area_id: str, sequence: int | None, 
             )
         if IdempotentRequest.of(caller, key, None, "resume").claim(area) and area.row.stopped:
             area.record(caller, "resume", f"stop {standing}")
-            areas.change(area.db, area.row, stopped=False)
+            resumed = areas.change(area.db, area.row, stopped=False)
+            watch.after_publishing(AreaView(area.db, resumed, area.now))
 
 
 def ramp_end(area: AreaView, stop: Header) -> int:

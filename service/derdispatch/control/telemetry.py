@@ -1,10 +1,12 @@
 """Taking in readings. A batch is stored whole or not at all."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 from derdispatch.control import totals
+from derdispatch.control.alarms import watch
 from derdispatch.control.context import SERVICE, AreaView, Context
 from derdispatch.control.idempotency import IdempotentRequest
 from derdispatch.control.ownership import Rights
@@ -12,7 +14,7 @@ from derdispatch.control.refusals import NotFound, Unavailable
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.times import iso, on_grid
 from derdispatch.model.fleet import Fleet
-from derdispatch.store import backlog, contacts, dispatches, readings
+from derdispatch.store import backlog, contacts, dispatches, measured_steps, readings
 from derdispatch.store.database import StoreUnavailable
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.base import MAX_SERIES
@@ -32,6 +34,7 @@ class _Batch(NamedTuple):
     earliest: Mapping[int, float]  # by class key
     powered_steps: set[float]  # the starts of the steps that have a power reading
     reporters: set[str]
+    measured: Mapping[str, list[int]]  # each reporter's newest of those steps
 
 
 def report(
@@ -71,6 +74,7 @@ def take(
         with suppress(StoreUnavailable, Unavailable, NotFound):
             while unfiled and file_some(context, area_id):
                 unfiled -= 1
+        watch.after_readings(context, area_id, batch.measured)
         return
     raise Unavailable("area_busy", "the area changed during every attempt to take the readings; try again")
 
@@ -121,9 +125,15 @@ def _checked(area: AreaView, caller: Token, batch: Sequence[Reading], *, force: 
         earliest[key] = min(time, earliest.get(key, time))
     if rows:
         refuse_too_late(area, caller, min(times), "readings", force=force)
-    powered = {start for start, time in zip(starts, times, strict=True) if start < time}
-    reporters = {caller.aggregator or fleet.owners[column] for column in columns}
-    return _Batch(len(rows), readings.sliced(rows), earliest, powered, reporters)
+    reporters = [caller.aggregator or fleet.owners[column] for column in columns]
+    powered: defaultdict[str, set[int]] = defaultdict(set)
+    for reporter, start, time in zip(reporters, starts, times, strict=True):
+        if start < time:
+            powered[reporter].add(int(start))
+    measured = {each: measured_steps.newest(own) for each, own in powered.items()}
+    return _Batch(
+        len(rows), readings.sliced(rows), earliest, set().union(*powered.values()), set(reporters), measured
+    )
 
 
 def _store(area: AreaView, caller: Token, batch: _Batch) -> int:
@@ -131,6 +141,7 @@ def _store(area: AreaView, caller: Token, batch: _Batch) -> int:
     backlog.note(area.db, area.row.key, batch.earliest)
     totals.discard(area, batch.powered_steps)
     contacts.note_reports(area.db, area.row, batch.reporters, area.now)
+    measured_steps.note(area.db, area.row.key, batch.measured)
     area.record(caller, "telemetry", f"{batch.size} readings, from {iso(min(batch.earliest.values()))}")
     return readings.add(area.db, area.row.key, batch.slices)
 

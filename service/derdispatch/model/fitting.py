@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derdispatch.model.likelihood import Best, Figures, Likelihood, Mask
-from derdispatch.model.limits import Array
 from derdispatch.model.outliers import MOST_LEFT_OUT, ODD_READING, typical, without_outliers
 from derdispatch.model.record import ClassRecord
 from derdispatch_client.wire.learning import ClassFit, Fitted

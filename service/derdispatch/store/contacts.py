@@ -26,6 +26,12 @@ def acknowledge(db: Connection, area: AreaRow, aggregator: str, sequence: int, n
     return first
 
 
+def acknowledged_sequence(db: Connection, area_key: int, aggregator: str) -> int:
+    """The highest, or 0."""
+    query = select(contacts.c.acknowledged_sequence).filter_by(area_key=area_key, aggregator=aggregator)
+    return db.execute(query).scalar() or 0
+
+
 def note_reports(db: Connection, area: AreaRow, aggregators: Iterable[str], now: float) -> None:
     _heard(db, area, aggregators, Contact(area.latest_sequence, reported_at=now))
 

@@ -28,6 +28,8 @@ _BACKWARDS = _EFFECTIVE.where(_c.start <= bindparam("time")).order_by(_c.start.d
 _FORWARDS = _EFFECTIVE.where(_c.start > bindparam("time")).order_by(_c.start)
 _IN_FORCE, _NEXT = _BACKWARDS.limit(1), _FORWARDS.limit(1)
 _FIRST_START = select(func.min(_c.start)).where(_IN_AREA)
+_REMARKS = _HEADER.with_only_columns(_c.solver, _c.warnings)
+_ISSUED_BY = _HEADERS.where(_c.issued_at <= bindparam("time")).order_by(_c.sequence.desc()).limit(1)
 _REVISIONS = _FORWARDS.with_only_columns(_c.start, _c.revision_key)
 _ITS_LATEST = (_c.area_key == areas.c.key) & (_c.sequence == areas.c.latest_sequence)
 _STOP_START = select(_c.start).where(_ITS_LATEST, _c.status == "stopped").scalar_subquery()
@@ -68,6 +70,18 @@ def get(db: Connection, area_key: int, sequence: int) -> Dispatch:
     return Dispatch(fields, row.solver, row.warnings, steps_of(row), soc)
 
 
+def solver_and_warnings(
+    db: Connection, area_key: int, sequence: int
+) -> tuple[dict[str, Any], list[dict[str, str]]]:
+    row = db.execute(_REMARKS, {"area": area_key, "sequence": sequence}).one()
+    return row.solver, row.warnings
+
+
+def newest_issued_by(db: Connection, area_key: int, time: float) -> Header | None:
+    row = db.execute(_ISSUED_BY, {"area": area_key, "time": time}).first()
+    return Header(*row) if row else None
+
+
 def packed(steps: Steps, beside: Mapping[str, Array] = {}) -> dict[str, bytes | None]:
     """The columns that hold steps. `beside` are other arrays that share the column `more`."""
     more = {_OF_STEPS + name: values for name, values in steps.more.items()}
@@ -99,6 +113,14 @@ def next_in_force(db: Connection, area_key: int, time: int) -> Header | None:
 
 def first_start(db: Connection, area_key: int) -> int | None:
     start: int | None = db.execute(_FIRST_START, {"area": area_key}).scalar()
+    return start
+
+
+def earliest_start(db: Connection, area_key: int, first: int, last: int) -> int:
+    """Among those with the sequences `first` to `last`."""
+    start: int = db.execute(
+        _FIRST_START.where(_c.sequence.between(first, last)), {"area": area_key}
+    ).scalar_one()
     return start
 
 

@@ -143,6 +143,13 @@ def find(scope: Scope, event_id: str) -> Event | None:
     return None
 
 
+def sequence_of(event_id: str) -> int:
+    """Of the dispatch that an event of ours belongs to."""
+    parts = _ID.fullmatch(event_id)
+    assert parts
+    return int(parts[3], 16)
+
+
 def _present(area: AreaView) -> int:
     """In a replay area the latest dispatch has always just begun."""
     return area.latest.start if area.is_replay and area.latest else int(area.now)

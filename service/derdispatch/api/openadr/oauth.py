@@ -21,8 +21,8 @@ _ERRORS = ("invalid_client", "unsupported_grant_type")
 _READS = ("read_all", "read_targets", "read_ven_objects")  # each within what the token may see
 _SCOPES = {
     "viewer": _READS,
-    "aggregator": (*_READS, "write_reports", "write_vens"),
-    "operator": (*_READS, "write_reports"),
+    "aggregator": (*_READS, "write_reports", "write_subscriptions", "write_vens"),
+    "operator": (*_READS, "write_reports", "write_subscriptions"),
 }
 _FORM = "send grant_type, client_id and client_secret once each, as application/x-www-form-urlencoded"
 

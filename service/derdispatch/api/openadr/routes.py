@@ -1,4 +1,4 @@
-"""The VTN's objects. Only reports are stored; the operator's side is the native API."""
+"""The VTN's objects. Reports and subscriptions are stored; the operator's side is the native API."""
 
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
@@ -7,7 +7,9 @@ from itertools import islice
 from typing import Annotated, NoReturn
 
 from fastapi import Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
+from starlette.background import BackgroundTask
 
 from derdispatch.api.guard import REPORTERS, caller_of
 from derdispatch.api.openadr import enrolment, events, reports
@@ -16,9 +18,12 @@ from derdispatch.api.openadr.report_body import Name, Report
 from derdispatch.api.openadr.rules import TokenRoute, vtn_router
 from derdispatch.api.openadr.scope import Scope, metadata, not_found, tag
 from derdispatch.api.render import respond
-from derdispatch.api.service import context_of
+from derdispatch.api.service import context_of, service_of
+from derdispatch.api.shares import Lane
+from derdispatch.control import aggregators
 from derdispatch.control.refusals import Forbidden, NotFound
 from derdispatch.engine.documents import Json
+from derdispatch.store import contacts
 
 router = vtn_router(TokenRoute)
 
@@ -58,7 +63,8 @@ def _page(scope: Scope, found: Iterable[Program | Ven | Resource], filters: _Fil
 def list_events(request: Request, filters: Filters) -> Response:
     with _reading(request, filters.targets) as scope:
         paging = {"skip": filters.skip, "limit": filters.limit}
-        return respond(events.page(scope, filters.program_id, active=filters.active, **paging))
+        shown = events.page(scope, filters.program_id, active=filters.active, **paging)
+        return _acknowledging(request, scope, shown, respond(shown))
 
 
 @router.get("/events/{event_id}")
@@ -67,7 +73,25 @@ def get_event(request: Request, event_id: str) -> Response:
         event = events.find(scope, event_id)
         if not (shown := event and event.shown()):
             raise not_found("event")
-        return respond(shown)
+        return _acknowledging(request, scope, [shown], respond(shown))
+
+
+def _acknowledging(request: Request, scope: Scope, shown: list[Json], response: Response) -> Response:
+    """A read may be paused, so it must take no lock. The write comes after the answer, once a dispatch."""
+    service, caller = service_of(request), scope.caller
+    if not (caller.aggregator and shown):
+        return response
+    (area,) = scope.areas()
+    known = contacts.acknowledged_sequence(scope.db, area.row.key, caller.aggregator)
+    new = {sequence for each in shown if (sequence := events.sequence_of(each["id"])) > known}
+
+    async def acknowledge() -> None:
+        async with service.shares.thread(caller, Lane.WRITE):
+            await run_in_threadpool(aggregators.note_received, service.context, caller, new)
+
+    if new:
+        response.background = BackgroundTask(acknowledge)
+    return response
 
 
 @router.get("/programs")
@@ -182,14 +206,8 @@ def _take(request: Request, report: Report, report_id: str) -> Json:
 
 
 @router.get("/reports")
-@router.get("/subscriptions")
 async def list_nothing(filters: Filters) -> Response:
     return respond([])
-
-
-@router.get("/notifiers")
-async def list_notifiers() -> Response:
-    return respond({"WEBHOOK": False})
 
 
 @router.get("/reports/{report_id}", response_model=None)
@@ -197,10 +215,9 @@ async def get_report() -> NoReturn:
     raise NotFound("unknown_report", "a report is kept only as telemetry, and cannot be read back")
 
 
-@router.get("/subscriptions/{subscription_id}", response_model=None)
 @router.get("/notifiers/{binding:path}", response_model=None)
 async def get_notification() -> NoReturn:
-    raise NotFound("not_offered", "this VTN has neither subscriptions nor MQTT; poll /events")
+    raise NotFound("not_offered", "this VTN has no MQTT; subscribe to webhooks, or poll /events")
 
 
 def _refuse_writing(path: str, methods: list[str], detail: str) -> None:
@@ -213,11 +230,8 @@ def _refuse_writing(path: str, methods: list[str], detail: str) -> None:
 
 
 _NATIVE = "the operator makes these through the native API, under /v1; here they can only be read"
-for _kind, _detail in {
-    **dict.fromkeys(("programs", "events", "vens", "resources"), _NATIVE),
-    "subscriptions": "this VTN has no subscriptions; poll /events",
-}.items():
+for _kind in ("programs", "events", "vens", "resources"):
     if _kind not in ("vens", "resources"):
-        _refuse_writing(f"/{_kind}", ["POST"], _detail)
-    _refuse_writing(f"/{_kind}/{{object_id}}", ["PUT", "DELETE"], _detail)
+        _refuse_writing(f"/{_kind}", ["POST"], _NATIVE)
+    _refuse_writing(f"/{_kind}/{{object_id}}", ["PUT", "DELETE"], _NATIVE)
 _refuse_writing("/reports/{report_id}", ["DELETE"], "a report cannot be withdrawn; send the right values")
