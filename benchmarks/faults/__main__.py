@@ -37,6 +37,10 @@ def figures(history):
                 counts["Resumes refused, since another stop stood"] += 1
             case {"event": "report", "readings": readings}:
                 counts["Readings"] += len(readings)
+            case {"event": "signal", "status": 200}:
+                counts["Signals"] += 1
+            case {"event": "call", "status": 200}:
+                counts["Calls delivered"] += 1
             case {"event": "heard"}:
                 counts["Setpoints delivered"] += 1
     return counts

@@ -7,7 +7,18 @@ import time
 from contextlib import contextmanager
 
 from benchmarks.faults.clients import new_key
-from benchmarks.faults.fleet import AGGREGATORS, ARCHIVE, AREAS, CLASSES, HORIZON, SHIFT, time_of
+from benchmarks.faults.fleet import (
+    AGGREGATORS,
+    ARCHIVE,
+    AREAS,
+    BANDED,
+    CLASSES,
+    HORIZON,
+    SHIFT,
+    is_live,
+    time_of,
+)
+from benchmarks.faults.signal_actors import follow_signals, send_signals, take_stock_of_signals
 
 _MOST_LAG = 10  # Writers wait for pollers this far behind, which would else find the advisory steps pruned.
 _OLD_READINGS = 2000
@@ -19,13 +30,16 @@ def at_work(clients, seed):
     _set_up(clients, random.Random(seed))
     # A group ends before the next, so that the aggregators hear all that the operators did.
     groups = [
-        [(write, "one"), (write, "two"), (stop_now_and_then, "one")],
-        [(actor, name) for name in AGGREGATORS for actor in (poll, report)],
+        [(write, "one"), (write, "two"), (stop_now_and_then, "one"), (regulate, "one"), (regulate, "two")],
+        [(actor, name) for name in AGGREGATORS for actor in (poll, report, follow_signals)],
     ]
+    is_for_bands = {regulate: True, follow_signals: True, report: False}  # The others work in every area.
     started = [(threading.Event(), []) for _ in groups]
     for group, (ended, threads) in zip(groups, started, strict=True):
         for area in AREAS:
             for actor, name in group:
+                if is_for_bands.get(actor) == (area != BANDED):
+                    continue
                 draw = random.Random(f"{seed} {actor.__name__} {area} {name}")
                 threads.append(clients.start(actor, area, name, draw, ended))
     try:
@@ -55,6 +69,12 @@ def stop_now_and_then(clients, area, _, draw, ended):
         if not _pollers_lag(clients, area):
             stop_and_resume(clients, area, draw)
         took = time.monotonic() - began
+
+
+def regulate(clients, area, _, draw, ended):
+    """It ends with a stop, so that no signal is left for a dispatch to take over."""
+    send_signals(clients, area, draw, ended)
+    stop_and_resume(clients, area, draw)
 
 
 def poll(clients, area, name, draw, ended):
@@ -97,11 +117,12 @@ def report(clients, area, name, draw, ended):
 
 def forecast(clients, area, draw, urls=None):
     """Revisions, early and late updates, and gaps past the horizon. The reference marks the request."""
-    if area == "live":
+    if is_live(area):
         step = clients.present(area) + draw.randrange(4)
     else:
         step = clients.latest[area][1] + draw.choice([0, 1, SHIFT, SHIFT, SHIFT, SHIFT + 2, HORIZON + 2])
-    demand = [1000 + 250 * math.sin((step + t) / 5) + draw.gauss(0, 20) for t in range(HORIZON)]
+    steps = HORIZON * (2 if area == BANDED else 1)  # so that a late one still covers its binding steps
+    demand = [1000 + 250 * math.sin((step + t) / 5) + draw.gauss(0, 20) for t in range(steps)]
     body = {"start": time_of(area, step), "net_demand_mw": demand, "reference_mw": 1000 + draw.random()}
     return clients.publish(area, "forecasts?force=true", body, urls)
 
@@ -170,7 +191,7 @@ def _set_up(clients, draw):
         clients.first_step[area] = clients.latest[area][1]
         for name in AGGREGATORS:
             clients.tokens[area, name] = token(role="aggregator", area=area, aggregator=name)
-    time.sleep(max(clients.first_step["live"] - time.time(), 0))
+    time.sleep(max(clients.first_step["live"] - time.time(), clients.first_step[BANDED] - time.time(), 0))
 
 
 def _take_stock(clients):
@@ -187,6 +208,7 @@ def _take_stock(clients):
         for first in range(clients.first_step[area], end, 1000):
             span = {"from": time_of(area, first), "to": time_of(area, min(first + 1000, end))}
             clients.record("timeline", area=area, timeline=get(area, "timeline", classes=names, **span))
+    take_stock_of_signals(clients, BANDED)
     for (area, at), soc in clients.to_recall.items():
         (found,) = (each for each in get(area, "state", at=at)["classes"] if each["id"] == ARCHIVE["id"])
         clients.record("recall", area=area, time=at, uploaded=soc, found=found["soc_mwh"])

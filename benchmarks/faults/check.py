@@ -8,9 +8,10 @@ A finding's kind is one of:
     fork       one sequence was seen with two contents
     phantom    a dispatch that no request accounts for, as when a repeated one is carried out twice
     soc        a SoC does not follow from the dispatches and readings before it
-    missed     a poller did not get every dispatch once and in order
-    disobeyed  a stop was refused or slow, started late, or left some power
+    missed     a poller did not get every dispatch once and in order, or the newest signal
+    disobeyed  a stop was refused or slow, started late, or left some power or a call
     undone     a dispatch followed a stop that no one had lifted
+    overridden an older signal replaced a newer one
     surprise   an answer that no failure excuses, such as a 500
 
 A check takes one area's history, and yields each finding's kind and detail. To add one, list it in `CHECKS`.
@@ -19,6 +20,7 @@ A check takes one area's history, and yields each finding's kind and detail. To 
 from collections import Counter
 from typing import NamedTuple
 
+from benchmarks.faults.check_signals import SIGNAL_CHECKS
 from benchmarks.faults.check_soc import old_history_is_kept, soc_follows
 from benchmarks.faults.check_stops import stops_are_obeyed, stops_stand
 from benchmarks.faults.events import AreaHistory, named, step_of, warns
@@ -116,4 +118,5 @@ CHECKS = (
     old_history_is_kept,
     stops_are_obeyed,
     stops_stand,
+    *SIGNAL_CHECKS,
 )

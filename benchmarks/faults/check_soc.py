@@ -8,7 +8,8 @@ from benchmarks.faults.events import close, named, step_of, warns
 
 
 def soc_follows(area):
-    for each in area.classes:
+    """`check_signals.py` sees to an area with bands."""
+    for each in () if area.has_bands else area.classes:
         yield from _Class(each, area.step_seconds, area.events).findings(area.events, area.stored)
 
 

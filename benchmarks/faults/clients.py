@@ -13,7 +13,7 @@ from collections import Counter, defaultdict
 import httpx
 
 from benchmarks.faults.events import step_of
-from benchmarks.faults.fleet import AREAS, SHIFT
+from benchmarks.faults.fleet import AREAS, SHIFT, is_live
 
 _FIRST_REPLAY_STEP = 5_645_000
 _PATIENCE_SECONDS = 600
@@ -96,7 +96,7 @@ class Clients:
 
     def present(self, area):
         """The number of the present step."""
-        return int(time.time()) if area == "live" else self.latest[area][1] + SHIFT
+        return int(time.time()) if is_live(area) else self.latest[area][1] + SHIFT
 
 
 def new_key():

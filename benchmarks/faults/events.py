@@ -12,6 +12,7 @@ class AreaHistory:
     def __init__(self, history, name, document):
         self.classes, self.step_seconds = document["classes"], document["step_seconds"]
         self.is_live = document["clock"] == "live"
+        self.has_bands = "regulation_mw" in document
         self.events = defaultdict(list)  # by kind
         for each in history:
             if each.get("area") == name:

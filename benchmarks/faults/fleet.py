@@ -1,4 +1,4 @@
-"""The small synthetic fleet of the fault run, in a replay area and in a live one."""
+"""The small synthetic fleet of the fault run, in a replay area, a live one, and a live one with bands."""
 
 from datetime import UTC, datetime
 
@@ -25,6 +25,18 @@ AREAS = {
     | {"classes": [*CLASSES, ARCHIVE]}
     for clock, step in (("replay", 300), ("live", 1))
 }
+# Signals take the place of readings here. Every step is binding, so that a dispatch shows all its bands.
+BANDED = "banded"
+AREAS[BANDED] = AREAS["live"] | {
+    "shift_steps": HORIZON,
+    "regulation_mw": 120,
+    "regulation_minutes": 0.1,
+    "classes": [*(each | {"max_regulation_mw": 50} for each in CLASSES), ARCHIVE],
+}
+
+
+def is_live(area):
+    return AREAS[area]["clock"] == "live"
 
 
 def time_of(area, step):

@@ -108,7 +108,44 @@ def dispatch_before_the_resume(history):
         each["sent"] += 3600
 
 
+def signals(history):
+    return [each["answer"] for each in history if each["event"] == "signal" and each["status"] == 200]
+
+
+def stored_signals(history):
+    """Newest first."""
+    return [each["signal"] for each in history if each["event"] == "stored_signal"]
+
+
+def lose_a_signal(history):
+    history.remove({"event": "stored_signal", "area": "banded", "signal": signals(history)[0]})
+
+
+def let_an_old_signal_override(history):
+    max(signals(history), key=lambda each: each["number"])["time"] = "2000-01-01T00:00:00Z"
+
+
+def miss_a_signal(history):
+    [each for each in history if each["event"] == "call"][-1].update(after=0, answer=None)
+
+
+def count_a_call_twice(history):
+    for each in stored_signals(history):
+        each["signal"] /= 2
+    for each in signals(history):
+        each["signal"] /= 2
+
+
+def keep_a_call_after_a_stop(history):
+    stored_signals(history)[0].update(signal=1, valid_until="2100-01-01T00:00:00Z")
+
+
 PLANTED = {
+    lose_a_signal: "lost",
+    let_an_old_signal_override: "overridden",
+    miss_a_signal: "missed",
+    count_a_call_twice: "changed",
+    keep_a_call_after_a_stop: "disobeyed",
     lose_the_last_dispatch: "lost",
     skip_a_sequence: "gap",
     change_a_stored_dispatch: "changed",
