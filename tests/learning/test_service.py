@@ -81,7 +81,7 @@ def test_persistence_is_suggested_from_each_dispatchs_first_step(local):
     assert "too few" in local.read("fit")["reasons"]["disturbance_persistence"]
     for step in range(0, 75, 3):
         local.dispatch(past(step), disturbance_mw=[100 * 0.98**step])
-    assert local.read("fit")["disturbance_persistence"]["value"] == pytest.approx(0.98)
+    assert local.read("fit")["disturbance_persistence"]["value"] == pytest.approx(0.98, abs=1e-4)
 
 
 def test_it_learns_once_a_day_in_bounded_steps_and_leaves_ratings_and_the_past_alone(api):

@@ -33,7 +33,7 @@ def estimates_figure(run: Run, summary: Summary) -> Figure | None:
         draw(axes, run, np.full(scenario.steps, _truth(run, column, name)), DEMAND)
         draw(axes, run, in_use, FLEET, width=1.5)
         fits = np.array([(each.fit.value, 2 * each.fit.standard_error) for each in changes]).reshape(-1, 2)
-        axes.errorbar(edges[steps], *fits.T, fmt="o", color=FLEET, markersize=3, linewidth=1)
+        axes.errorbar(edges[steps], fits[:, 0], fits[:, 1], fmt="o", color=FLEET, markersize=3, linewidth=1)
         low, high = axes.get_ylim()
         least = 0.002 if name == "retention" else 0.02  # so that rounding does not look like a change
         axes.set_ylim(low - least, high + least)

@@ -166,7 +166,7 @@ def _likelihood(record: ClassRecord, used: NDArray[np.intp], size_mwh: float) ->
 def _stands_out(best: Best, likelihood: Likelihood) -> bool:
     """Whether the SoC is more than noise. The ratio of likelihoods tells; an idle class needs more."""
     soc = likelihood.soc[1:][likelihood.counts]
-    ratio = np.mean(soc**2) / max(np.mean(best.surprises**2), 1e-300)
+    ratio = np.mean(soc**2) / max(float(np.mean(best.surprises**2)), 1e-300)
     is_idle = not (likelihood.drawn_measured.any() or likelihood.drawn_sent.any())
     return bool(ratio > (3 if is_idle else np.exp(_CLEAR**2 / len(soc))))
 

@@ -14,8 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
-from scipy.optimize import least_squares
 
 from derdispatch.model.dynamics import after_steps
 from derdispatch.model.fleet import Indices
@@ -63,6 +61,8 @@ class Likelihood:
 
     def best(self, start: Figures, *, fit_gain: bool) -> Best:
         """The variances' common scale has a closed form, and what is left is a problem of least squares."""
+        from scipy.optimize import least_squares  # It is slow to import, and most runs fit nothing.
+
         pieces = self.counts[self.reading]
         free = {
             "retention": np.isnan(self.declared_retention[pieces]).any(),
@@ -102,6 +102,8 @@ class Likelihood:
 
     def innovations(self, figures: Figures) -> tuple[Array, Array]:
         """How far each reading is from what the earlier ones let one expect, and the variance of that."""
+        from scipy.linalg import lapack
+
         declared = self.declared_retention
         retention = np.maximum(np.where(np.isnan(declared), figures.retention, declared), _LEAST_RETENTION)
         drawn = figures.gain * self.drawn_measured + figures.delivery * self.drawn_sent

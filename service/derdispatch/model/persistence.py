@@ -1,12 +1,12 @@
 """How much of a disturbance is left a step later: the ρ for which ρⁿ times one best foretells the next."""
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from derdispatch.model.fitting import LEAST_READINGS, Result
 from derdispatch.model.limits import Array
 from derdispatch_client.wire.learning import AreaFit, Fitted
 
+_TRIED = 10_001
 _ROUGHEST = 0.1  # A standard error above this gives no number.
 
 
@@ -25,17 +25,14 @@ def _persistence(steps: Array, disturbance_mw: Array) -> Result:
         return "the disturbance never changed; post the latest forecast error as disturbance_mw"
     apart, scaled = np.diff(steps), disturbance_mw / np.abs(disturbance_mw).max()
     before, after = scaled[:-1], scaled[1:]
+    gaps, gap = np.unique(apart, return_inverse=True)
     # The search is over what is left after the usual gap, since ρⁿ is flat near 0.
-    usual = float(np.median(apart))
-    found = minimize_scalar(
-        lambda left: np.sum((after - left ** (apart / usual) * before) ** 2),
-        bounds=(0, 1),
-        method="bounded",
-        options={"xatol": 1e-9},
-    )
-    value = float(found.x) ** (1 / usual)
+    tried = np.linspace(0, 1, _TRIED) ** (1 / np.median(apart))
+    left = tried[:, np.newaxis] ** gaps
+    squares = left**2 @ np.bincount(gap, before**2) - 2 * left @ np.bincount(gap, before * after)
+    value = float(tried[squares.argmin()])
     slope, missed = apart * value ** (apart - 1) * before, after - value**apart * before
     spread, information = float(np.linalg.norm(slope * missed)), float(slope @ slope)
     if not spread < _ROUGHEST * information:
         return "too little of a disturbance is left by the next dispatch to tell; leave the persistence at 0"
-    return Fitted(value=value, standard_error=spread / information)
+    return Fitted(value=value, standard_error=max(spread / information, 1 / _TRIED))

@@ -4,7 +4,7 @@ from collections import deque
 
 from derdispatch.engine.times import iso
 from derdispatch.model.fitting import fit_class
-from derdispatch.model.learning import Round, changes_for, with_figures
+from derdispatch.model.learning import Change, Round, changes_for, with_figures
 from derdispatch.model.record import Stretch, records_of
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.learning import LearnedChange
@@ -34,7 +34,7 @@ class Learner:
         window = [
             each.within(today.start, today.end, step) for each in self._stretches if each.start < today.end
         ]
-        made = []
+        made: list[Change] = []
         for first in range(0, len(area.classes), _CLASSES_AT_ONCE):
             classes = area.classes[first : first + _CLASSES_AT_ONCE]
             for rated, record in zip(

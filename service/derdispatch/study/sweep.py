@@ -26,7 +26,7 @@ def jobs_for(setup: Setup, variants: Sequence[Variant]) -> list[Job]:
         scenario = replace(
             by_step[step],
             area=each.area,
-            true_area=setup.true_fleet and setup.true_fleet.behind(each.area, each.size),
+            true_area=setup.true_fleet.behind(each.area, each.size) if setup.true_fleet else None,
             steps=seconds // step,
             availability=each.availability(setup.availability, setup.area),
         )
