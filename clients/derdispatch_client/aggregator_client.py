@@ -15,6 +15,7 @@ from derdispatch_client.wire.access import Token
 from derdispatch_client.wire.dispatch import Setpoints
 from derdispatch_client.wire.learning import ClassFit
 from derdispatch_client.wire.nameplate import BatteryRequest, BatterySizing, VehiclesRequest, VehiclesSizing
+from derdispatch_client.wire.records import AggregatorView, Statement
 from derdispatch_client.wire.regulation import Call
 from derdispatch_client.wire.sizing import Sizing, SizingRequest
 from derdispatch_client.wire.telemetry import (
@@ -153,6 +154,21 @@ class AggregatorClient:
         `wait` holds the request for up to that many seconds (at most 60). None means that there is none.
         """
         return self._service.setpoints(self.area, self.aggregator, after=after, wait=wait, at=at)
+
+    def view(self) -> AggregatorView:
+        """Its classes' ratings and state."""
+        return self._service.aggregator(self.area, self.aggregator)
+
+    def statement(self, start: datetime | None = None, end: datetime | None = None) -> Statement:
+        """What was dispatched, measured and credited in the steps that start in [start, end)."""
+        return self._service.statement(self.area, self.aggregator, start, end)
+
+    def statement_csv(self, start: datetime | None = None, end: datetime | None = None) -> str:
+        return self._service.statement_csv(self.area, self.aggregator, start, end)
+
+    def readings(self, start: datetime | None = None, end: datetime | None = None) -> Iterator[Reading]:
+        """Its own, oldest first."""
+        return self._service.readings(self.area, start, end)
 
     def fit_class(
         self, class_id: str, start: datetime | None = None, end: datetime | None = None

@@ -15,6 +15,7 @@ from derdispatch_client.wire.dispatch import Dispatch, Forecast, Plan, Resume, S
 from derdispatch_client.wire.learning import AreaFit, ClassFit, LearnedChange
 from derdispatch_client.wire.nameplate import BatteryRequest, BatterySizing, VehiclesRequest, VehiclesSizing
 from derdispatch_client.wire.performance import AggregatorStatus, Performance, Timeline
+from derdispatch_client.wire.records import AggregatorView, ClosedPeriod, Closing, Statement
 from derdispatch_client.wire.regulation import Call, Flexibility, Signal, SignalReceipt
 from derdispatch_client.wire.sizing import Sizing, SizingRequest
 from derdispatch_client.wire.telemetry import (
@@ -237,6 +238,42 @@ class OperatorClient(Connection):
     def undo_learned(self, area: str, number: int) -> LearnedChange:
         """Puts the figure back, and keeps `learn` from it for a week."""
         return self._read(LearnedChange, self._send("POST", _path(area, "learned", str(number), "undo")))
+
+    # Records
+
+    def aggregator(self, area: str, aggregator: str) -> AggregatorView:
+        """Its classes' ratings and state."""
+        return self._get(AggregatorView, _path(area, "aggregators", aggregator))
+
+    def statement(
+        self, area: str, aggregator: str, start: datetime | None = None, end: datetime | None = None
+    ) -> Statement:
+        """What was dispatched, measured and credited in the steps that start in [start, end)."""
+        return self._get(Statement, _path(area, "aggregators", aggregator, "statement"), from_=start, to=end)
+
+    def statement_csv(
+        self, area: str, aggregator: str, start: datetime | None = None, end: datetime | None = None
+    ) -> str:
+        """With a row for each day and class."""
+        path = _path(area, "aggregators", aggregator, "statement")
+        return self._send("GET", path, query={"from": start, "to": end, "format": "csv"}).text
+
+    def readings(
+        self,
+        area: str,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        *,
+        classes: Sequence[str] | None = None,
+    ) -> Iterator[Reading]:
+        """Oldest first."""
+        return self._pages(
+            Page[Reading], _path(area, "telemetry"), from_=start, to=end, classes=classes, limit=1000
+        )
+
+    def close_period(self, area: str, until: datetime) -> ClosedPeriod:
+        """Closes the record up to a time, for good."""
+        return self._read(ClosedPeriod, self._send("POST", _path(area, "close"), Closing(until=until)))
 
     # Aggregators, and acting for them
 

@@ -43,6 +43,12 @@ def fill(api):
     ok(api.post("/v1/areas/z/telemetry", json={"readings": halves}))
     for start in (288, 300):
         api.dispatch(past(start), id="z")
+    ok(api.post("/v1/areas/z/close", json={"until": past(12)}))
+    ok(api.post("/v1/areas/z/telemetry?force=true", json={"readings": [halves[0] | {"power_mw": 1}]}))
+    api.area(battery(max_regulation_mw=20), id="r", regulation_mw=10)
+    api.dispatch(id="r")
+    for step in (0, 1):
+        ok(api.post("/v1/areas/r/regulation", json={"time": past(step), "power_mw": 4}))
     # Last, so that nothing waits for it. The service here may call no one, so its route would refuse this.
     webhook = {"url": "https://pager.example/", "area": "y", "min_severity": "critical", "bearer_token": None}
     subscribing.subscribe(

@@ -27,6 +27,14 @@ class AggregatorPerformance(Answer):
     tracking_error_mw: float | None = Field(description="Root mean square, over the measured steps.")
     called_up_mwh: float = added(0.0, description="The extra supply that regulation signals asked of it.")
     called_down_mwh: float = added(0.0)
+    measured_supplied_mwh: float | None = added(
+        None, description="From power readings alone, class by class."
+    )
+    measured_absorbed_mwh: float | None = added(None)
+    unmeasured_mwh: float | None = added(None, description="Dispatched either way, in steps with no reading.")
+    delivered_share: float | None = added(
+        None, description="Measured power in the direction asked for, over dispatched power, where measured."
+    )
 
 
 class Performance(Answer):

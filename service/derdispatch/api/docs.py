@@ -64,10 +64,9 @@ def _completed(schema: dict[str, Any]) -> dict[str, Any]:
     for operation in (each for methods in schema["paths"].values() for each in methods.values()):
         responses = operation["responses"]
         responses.pop("422", None)
-        for content in (
-            each for response in responses.values() for each in response.get("content", {}).values()
-        ):
-            content["example"] = _example(content["schema"], examples)
+        for response in responses.values():
+            for media_type, content in response.get("content", {}).items():
+                content["example"] = examples.get(media_type) or _example(content["schema"], examples)
         responses["4XX"] = responses["503"] = refusal
     return schema
 

@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 
 from derdispatch.control import totals
+from derdispatch.control.closing import refuse_closed
 from derdispatch.control.context import AreaView, Context
 from derdispatch.control.idempotency import IdempotentRequest
 from derdispatch.control.ownership import Rights
@@ -45,6 +46,7 @@ def declare(
         class_key = area.setup.class_key(class_id)
         held = availability.of_class(area.db, area.row.key, class_key, first, steps)
         if is_new:
+            refuse_closed(area, start, "start")
             held = laid_over(held, series)
             refuse_crossed(held, first, step)
             availability.write(area.db, area.row.key, class_key, first, steps, held)
@@ -97,6 +99,7 @@ def clear(
         first = availability.next_step(area.db, area.row.key, start // step, class_key)
         if first is not None:
             refuse_too_late(area, caller, first * step + 1, "from", force=force)
+            refuse_closed(area, first * step, "from")
             availability.clear(area.db, area.row.key, class_key, first)
             backlog.note(area.db, area.row.key, {class_key: first * step + 1})
             totals.discard_from(area, first * step)

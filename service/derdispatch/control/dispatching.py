@@ -8,6 +8,7 @@ import time
 from dataclasses import dataclass
 
 from derdispatch.control import learning
+from derdispatch.control.closing import refuse_closed
 from derdispatch.control.context import AreaView, Context
 from derdispatch.control.idempotency import IdempotentRequest
 from derdispatch.control.past import BudgetedPast
@@ -112,6 +113,8 @@ def _start_and_clock(area: AreaView, forecast: Forecast, arrived: float) -> tupl
             "go on from there, or replay into a new area",
             field="start",
         )
+    if clock == "replay":
+        refuse_closed(area, start, "start")
     return start, clock
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from derdispatch.control.history import AreaHistory, Segment
 from derdispatch.control.savings import SavingsTally
 from derdispatch.control.setup import Setup, setup_of
 from derdispatch.control.state import span
+from derdispatch.control.statements import MOST_STEPS
 from derdispatch.engine.times import iso_or_none
 from derdispatch.model.fleet import Indices
 from derdispatch.model.limits import Array
@@ -19,12 +21,28 @@ from derdispatch.store import contacts, dispatches
 from derdispatch_client.wire.base import MAX_SERIES
 from derdispatch_client.wire.performance import AggregatorPerformance, Performance
 
-_MOST_STEPS = 110_000  # a year at five minutes
+_ONE_WATT = 1e-6  # A solver's zero is a little off, and is no setpoint to judge delivery by.
+
+
+class _Totals(NamedTuple):
+    """One aggregator's. Its classes net out in the first four, and count one by one in the others."""
+
+    supplied_mwh: float
+    absorbed_mwh: float
+    measured_steps: float
+    squared_error: float
+    measured_supplied_mwh: float
+    measured_absorbed_mwh: float
+    unmeasured_mwh: float
+    asked_where_measured_mw: float
+    delivered_as_asked_mw: float
+    called_up_mwh: float
+    called_down_mwh: float
 
 
 def performance(area: AreaView, since: float | None, until: float | None) -> Performance:
     """Each step counts for whoever owned a class under the dispatch then in force."""
-    bounds = span(area, since, until, MAX_SERIES, _MOST_STEPS)
+    bounds = span(area, since, until, MAX_SERIES, MOST_STEPS)
     start, end = bounds or (0, 0)
     names = area.setup.revision.aggregators
     place = {name: index for index, name in enumerate(names)}
@@ -33,7 +51,7 @@ def performance(area: AreaView, since: float | None, until: float | None) -> Per
     def owners(setup: Setup) -> Indices:
         return np.array([place[owner] for owner in setup.fleet.owners])
 
-    totals, grids = np.zeros((6, len(names))), [np.empty((0, 3))]
+    totals, grids = np.zeros((len(_Totals._fields), len(names))), [np.empty((0, 3))]
     history, tally = AreaHistory(area), None
     for segment in history.segments(start, end, None):
         if (
@@ -58,45 +76,60 @@ def performance(area: AreaView, since: float | None, until: float | None) -> Per
             "savings": tally and tally.savings(),
             "currency": area.setup.area.currency if tally else None,
             "aggregators": [
-                AggregatorPerformance(
-                    id=name,
-                    supplied_mwh=supplied,
-                    absorbed_mwh=absorbed,
-                    dispatches=sent[name],
-                    acknowledgements=confirmed[name],
-                    measured_steps=int(measured),
-                    tracking_error_mw=(squares / measured) ** 0.5 if measured else None,
-                    called_up_mwh=up,
-                    called_down_mwh=down,
-                )
-                for name, (supplied, absorbed, measured, squares, up, down) in zip(
-                    names, totals.T.tolist(), strict=True
-                )
-                if name in area.setup.fleet.owned or sent[name] or supplied or absorbed
+                _shown(name, own, sent[name], confirmed[name])
+                for name, own in zip(names, map(_Totals._make, totals.T.tolist()), strict=True)
+                if name in area.setup.fleet.owned or sent[name] or own.supplied_mwh or own.absorbed_mwh
             ],
         }
     )
 
 
-def _totals(segment: Segment, owners: Indices, aggregators: int) -> Array:
-    """[(MWh supplied, MWh absorbed, steps measured, squared error, MWh called up, and down), aggregator].
+def _shown(name: str, own: _Totals, dispatches: int, acknowledgements: int) -> AggregatorPerformance:
+    asked = own.asked_where_measured_mw
+    return AggregatorPerformance(
+        id=name,
+        supplied_mwh=own.supplied_mwh,
+        absorbed_mwh=own.absorbed_mwh,
+        dispatches=dispatches,
+        acknowledgements=acknowledgements,
+        measured_steps=int(own.measured_steps),
+        tracking_error_mw=(own.squared_error / own.measured_steps) ** 0.5 if own.measured_steps else None,
+        measured_supplied_mwh=own.measured_supplied_mwh,
+        measured_absorbed_mwh=own.measured_absorbed_mwh,
+        called_up_mwh=own.called_up_mwh,
+        called_down_mwh=own.called_down_mwh,
+        unmeasured_mwh=own.unmeasured_mwh,
+        delivered_share=own.delivered_as_asked_mw / asked if asked > _ONE_WATT else None,
+    )
 
-    Its own classes net out.
-    """
+
+def _totals(segment: Segment, owners: Indices, aggregators: int) -> Array:
+    """[the fields of `_Totals`, aggregator]"""
 
     def by_owner(values: Array) -> Array:
         return np.array([np.bincount(owners, row, aggregators) for row in values])
 
-    schedule = segment.schedule
-    error = schedule.measured_mw(segment.readings) - segment.dispatched_mw
-    energy = by_owner(schedule.delivered_mw(segment.readings)) * schedule.step_seconds / 3600
-    measured = by_owner(1.0 - np.isnan(error)) > 0
-    each_step = [np.maximum(energy, 0), np.maximum(-energy, 0), measured, by_owner(np.nan_to_num(error)) ** 2]
-    calls = segment.calls
-    called = [by_owner(calls.up_mw), by_owner(calls.down_mw)] if calls else [np.zeros(energy.shape)] * 2
-    each_step += [each * schedule.step_seconds / 3600 for each in called]
-    totals: Array = np.sum(each_step, axis=1)
-    return totals
+    schedule, hours = segment.schedule, segment.schedule.step_seconds / 3600
+    sent, measured = segment.dispatched_mw, schedule.measured_mw(segment.readings)
+    energy, is_measured = by_owner(schedule.delivered_mw(segment.readings)) * hours, ~np.isnan(measured)
+    asked = np.where(is_measured & (np.abs(sent) > _ONE_WATT), sent, 0.0)
+    each_step = [
+        np.maximum(energy, 0),
+        np.maximum(-energy, 0),
+        by_owner(is_measured * 1.0) > 0,
+        by_owner(np.nan_to_num(measured - sent)) ** 2,
+    ]
+    called = (segment.calls.up_mw, segment.calls.down_mw) if segment.calls else [np.zeros(sent.shape)] * 2
+    one_by_one = (
+        np.fmax(measured, 0) * hours,
+        np.fmax(-measured, 0) * hours,
+        np.where(is_measured, 0.0, np.abs(sent)) * hours,
+        np.abs(asked),
+        np.sign(asked) * np.nan_to_num(measured),
+        *(hours * each for each in called),
+    )
+    summed = by_owner(np.sum(one_by_one, axis=1))
+    return np.vstack([np.sum(each_step, axis=1), summed])
 
 
 def _dispatch_counts(area: AreaView, start: int, end: int) -> tuple[Counter[str], Counter[str]]:

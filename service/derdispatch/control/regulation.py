@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from derdispatch.control import totals
 from derdispatch.control.calls import MOST_AHEAD_SECONDS, CallWalk
+from derdispatch.control.closing import refuse_closed
 from derdispatch.control.context import SERVICE, AreaView, Context
 from derdispatch.control.refusals import Conflict
 from derdispatch.engine.refusals import Invalid
@@ -90,6 +91,8 @@ def _counts_from(area: AreaView, standing: Standing, signal: Signal, time: float
         detail = f"{iso(time)} is before {iso(newest)}, which signals have reached; post them in order"
         raise Conflict("old_signal", detail, field="time")
     at = time if area.is_replay else max(round(area.now, 6), standing.used.time)
+    if area.is_replay:
+        refuse_closed(area, time, "time")
     if at > time and time + signal.valid_seconds <= at:
         detail = f"it ended at {iso(time + signal.valid_seconds)}, before it was stored; post a newer one"
         raise Conflict("signal_expired", detail, field="time")

@@ -45,13 +45,17 @@ def timeline(area: AreaView, since: float | None, until: float | None) -> Timeli
     return Timeline(None, [], np.empty((0, 3)), nothing, nothing, area.setup.fleet.ratings(0), np.empty(0))
 
 
+def refuse_backwards(since: float | None, until: float | None) -> None:
+    if since is not None and until is not None and until < since:
+        raise Invalid("empty_span", f"{iso(until)} is before `from`, {iso(since)}", field="to")
+
+
 def span(
     area: AreaView, since: float | None, until: float | None, usual_steps: int, most_steps: int
 ) -> tuple[int, int] | None:
     """The steps that `from` and `to` touch, from the first dispatch on; None if there are none."""
     step = area.step_seconds
-    if since is not None and until is not None and until < since:
-        raise Invalid("empty_span", f"{iso(until)} is before `from`, {iso(since)}", field="to")
+    refuse_backwards(since, until)
     until = area.present if until is None else until
     first = dispatches.next_in_force(area.db, area.row.key, -FOREVER)
     if until is None or first is None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from derdispatch.control import totals
 from derdispatch.control.alarms import watch
+from derdispatch.control.closing import corrections_in
 from derdispatch.control.context import SERVICE, AreaView, Context
 from derdispatch.control.idempotency import IdempotentRequest
 from derdispatch.control.ownership import Rights
@@ -14,7 +15,8 @@ from derdispatch.control.refusals import NotFound, Unavailable
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.times import iso, on_grid
 from derdispatch.model.fleet import Fleet
-from derdispatch.store import backlog, contacts, dispatches, measured_steps, readings
+from derdispatch.store import backlog, closings, contacts, dispatches, measured_steps, readings
+from derdispatch.store.closings import Corrected
 from derdispatch.store.database import StoreUnavailable
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.base import MAX_SERIES
@@ -34,6 +36,9 @@ class _Batch(NamedTuple):
     earliest: Mapping[int, float]  # by class key
     powered_steps: set[float]  # the starts of the steps that have a power reading
     reporters: set[str]
+    closed_until: int | None  # as it was when the batch was checked
+    in_closed_period: int
+    corrected: Corrected | None
     measured: Mapping[str, list[int]]  # each reporter's newest of those steps
 
 
@@ -67,6 +72,8 @@ def take(
             batch = _checked(seen, caller, readings_of(seen), force=force)
         with context.writing(area_id, caller) as area:
             if (area.row.revision_key, area.row.clock) != (seen.row.revision_key, seen.row.clock):
+                continue
+            if area.row != seen.row and closings.closed_until(area.db, area.row.key) != batch.closed_until:
                 continue
             unfiled = _store(area, caller, batch) if keyed.claim(area) and batch.size else 0
         # The batch is stored. Its sender waits for the filing, so that uploads cannot outrun it, and a
@@ -131,8 +138,18 @@ def _checked(area: AreaView, caller: Token, batch: Sequence[Reading], *, force: 
         if start < time:
             powered[reporter].add(int(start))
     measured = {each: measured_steps.newest(own) for each, own in powered.items()}
+    closed = closings.closed_until(area.db, area.row.key)
+    inside, corrected = corrections_in(area, caller, rows, closed, force=force)
     return _Batch(
-        len(rows), readings.sliced(rows), earliest, set().union(*powered.values()), set(reporters), measured
+        size=len(rows),
+        slices=readings.sliced(rows),
+        earliest=earliest,
+        powered_steps=set().union(*powered.values()),
+        reporters=set(reporters),
+        measured=measured,
+        closed_until=closed,
+        in_closed_period=inside,
+        corrected=corrected,
     )
 
 
@@ -142,6 +159,10 @@ def _store(area: AreaView, caller: Token, batch: _Batch) -> int:
     totals.discard(area, batch.powered_steps)
     contacts.note_reports(area.db, area.row, batch.reporters, area.now)
     measured_steps.note(area.db, area.row.key, batch.measured)
+    if batch.in_closed_period:
+        area.record(caller, "correction", f"{batch.in_closed_period} readings in the closed period")
+    if batch.corrected:
+        closings.add_correction(area.db, area.row.key, area.now, batch.corrected)
     area.record(caller, "telemetry", f"{batch.size} readings, from {iso(min(batch.earliest.values()))}")
     return readings.add(area.db, area.row.key, batch.slices)
 

@@ -424,6 +424,22 @@ outbox = Table(
     Index("outbox_by_area", "area_key", "subscription_id", "id"),
 )
 
+# The record before this time is closed.
+closings = Table("closings", metadata, _area(), Column("until", BigInteger, nullable=False))
+
+# Power readings that an operator forced into a closed period, with what they replaced.
+corrections = Table(
+    "corrections",
+    metadata,
+    Column("id", _Serial, primary_key=True),
+    _area(primary_key=False),
+    Column("corrected_at", Double, nullable=False),
+    Column("first_time", Double, nullable=False),
+    Column("last_time", Double, nullable=False),
+    Column("readings", LargeBinary, nullable=False),
+    Index("corrections_by_area", "area_key", "last_time"),
+)
+
 # Outlives the areas and tokens that it names.
 changes = Table(
     "changes",

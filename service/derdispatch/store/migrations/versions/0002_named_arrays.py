@@ -168,5 +168,17 @@ def upgrade() -> None:
         sa.Index("outbox_by_subscription", "subscription_id", "is_stop", "id"),
         sa.Index("outbox_by_area", "area_key", "subscription_id", "id"),
     )
+    op.create_table("closings", _area(), sa.Column("until", sa.BigInteger(), nullable=False))
+    op.create_table(
+        "corrections",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), primary_key=True),
+        _area(primary_key=False),
+        *(
+            sa.Column(name, sa.Double(), nullable=False)
+            for name in ("corrected_at", "first_time", "last_time")
+        ),
+        sa.Column("readings", sa.LargeBinary(), nullable=False),
+        sa.Index("corrections_by_area", "area_key", "last_time"),
+    )
     for table in ("revisions", "outlooks", "dispatches", "plans", "parts", "availability", "arrivals"):
         op.add_column(table, sa.Column("more", sa.LargeBinary(), nullable=True))

@@ -1,0 +1,25 @@
+"""What was asked of each class against what its meter shows. Arrays are [step, class]."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from derdispatch.model.limits import Array
+
+
+class Energies(NamedTuple):
+    """In one direction, and never below zero."""
+
+    dispatched_mwh: Array
+    measured_mwh: Array
+    unmeasured_mwh: Array
+    credited_mwh: Array
+    payment: Array
+
+
+def energies(sent_mw: Array, measured_mw: Array, cost_per_mwh: Array, step_hours: float) -> Energies:
+    """Of supply, or with both signs turned, of absorption. Where there is no reading, it is NaN."""
+    dispatched, measured = step_hours * np.maximum(sent_mw, 0.0), step_hours * np.fmax(measured_mw, 0.0)
+    credited = np.minimum(measured, dispatched)
+    unmeasured = np.where(np.isnan(measured_mw), dispatched, 0.0)
+    return Energies(dispatched, measured, unmeasured, credited, credited * cost_per_mwh)
