@@ -40,8 +40,10 @@ class CallWalk:
 
     def go(self, until: float) -> "CallWalk":
         """Up to a time, and through a takeover at that very time."""
+        header = None
         while (standing := self.standing).used.time < standing.asked.until:
-            header = self.area.in_force(standing.used.time)
+            if header is None or header.until <= standing.used.time:
+                header = self.area.in_force(standing.used.time)
             if header and header.sequence == standing.issued.sequence and (terms := self.terms(header)):
                 if standing.used.time >= until:
                     break
