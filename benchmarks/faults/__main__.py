@@ -41,6 +41,10 @@ def figures(history):
                 counts["Signals"] += 1
             case {"event": "call", "status": 200}:
                 counts["Calls delivered"] += 1
+            case {"event": "called"}:
+                counts["Calls taken by webhooks"] += 1
+            case {"event": "alarm"}:
+                counts["Alarms"] += 1
             case {"event": "heard"}:
                 counts["Setpoints delivered"] += 1
     return counts

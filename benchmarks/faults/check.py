@@ -12,6 +12,8 @@ A finding's kind is one of:
     disobeyed  a stop was refused or slow, started late, or left some power or a call
     undone     a dispatch followed a stop that no one had lifted
     overridden an older signal replaced a newer one
+    untold     a subscriber missed something that no stop replaced, or was told out of order
+    misaimed   a subscriber was told what is another's
     surprise   an answer that no failure excuses, such as a 500
 
 A check takes one area's history, and yields each finding's kind and detail. To add one, list it in `CHECKS`.
@@ -23,6 +25,7 @@ from typing import NamedTuple
 from benchmarks.faults.check_signals import SIGNAL_CHECKS
 from benchmarks.faults.check_soc import old_history_is_kept, soc_follows
 from benchmarks.faults.check_stops import stops_are_obeyed, stops_stand
+from benchmarks.faults.check_webhooks import subscribers_are_told
 from benchmarks.faults.events import AreaHistory, named, step_of, warns
 
 
@@ -118,5 +121,6 @@ CHECKS = (
     old_history_is_kept,
     stops_are_obeyed,
     stops_stand,
+    subscribers_are_told,
     *SIGNAL_CHECKS,
 )

@@ -7,7 +7,7 @@ import time
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from benchmarks.faults import actors
+from benchmarks.faults import actors, subscribers
 from benchmarks.faults.clients import Clients
 from benchmarks.faults.faults import WEIGHTS
 from benchmarks.faults.fleet import AREAS
@@ -67,7 +67,11 @@ class Run:
             for each in self.replicas:
                 stack.enter_context(closing(each)).start()
             self._await("start", lambda: all(each.is_ready() for each in self.replicas))
-            with actors.at_work(self.clients, self._seed):
+            with (
+                subscribers.listening(self.clients, self._seed) as subscribe,
+                actors.at_work(self.clients, self._seed),
+            ):
+                subscribe()
                 self.await_dispatches()
                 yield self
 

@@ -36,6 +36,8 @@ class Replica:
             "DERDISPATCH_DATABASE": database_url,
             "DERDISPATCH_OPERATOR_TOKEN": token,
             "DERDISPATCH_DATABASE_SECONDS": str(DATABASE_SECONDS),
+            "DERDISPATCH_WEBHOOK_HOSTS": "127.0.0.1",
+            "DERDISPATCH_WEBHOOK_SECONDS": str(DATABASE_SECONDS),
             "PGAPPNAME": str(self.port),
         }
 

@@ -46,6 +46,8 @@ def test_overdue_and_then_the_plan_ends(api):
     assert f"dispatch 1 ended at {live(3)}" in api.alarms()["overdue", "x"]["detail"]
     api.now = NOW + 24 * 300
     assert codes(api) == {"overdue", "plan_ended"}
+    api.dispatch(live(25))
+    assert api.alarms()["plan_ended", "x"]["detail"].endswith(f"power. Dispatch 2 takes over at {live(25)}.")
     api.dispatch(live(24))
     assert codes(api) == set()
     (ended,) = api.read("alarms", code="overdue")["items"]

@@ -15,7 +15,7 @@ import pytest
 import yaml
 from sqlalchemy import event
 
-from tests.harness import live, ok, past
+from tests.harness import live, ok, past, running
 from tests.openadr.vtn import Ven, rejected, steps_of
 
 CHANGES = ["CREATE", "UPDATE", "DELETE"]
@@ -164,6 +164,20 @@ def test_a_subscriber_ends_up_holding_what_a_poll_shows(api, receiver, seed):
             assert to_come(held.values()) == to_come(ven.read("events", active=True))
     sequences = [int(each.headers["dispatch-sequence"]) for each in receiver.attempts]
     assert sequences == sorted(sequences)
+
+
+def test_an_event_is_withdrawn_though_its_plan_was_pruned_meanwhile(api, receiver, conform):
+    api.area()
+    subscribe(Ven(api), receiver.url)
+    api.dispatch(past())
+    api.deliver()
+    told(receiver)
+    with running(api.database_url, keep_plans=1) as forgetful:
+        for step in (5, 10):
+            forgetful.dispatch(past(step))
+    api.deliver()
+    conform("notification", receiver.taken[0].body)
+    assert told(receiver)[:2] == ["DELETE 1, optimal, advisory", "CREATE 2, optimal, binding"]
 
 
 def test_a_stops_work_does_not_grow_with_what_is_waiting(api, receiver):

@@ -140,7 +140,41 @@ def keep_a_call_after_a_stop(history):
     stored_signals(history)[0].update(signal=1, valid_until="2100-01-01T00:00:00Z")
 
 
+def calls(history, subscriber):
+    return [each for each in events(history, "called") if each["subscriber"] == subscriber]
+
+
+def never_tell_of_the_last_dispatch(history):
+    last = calls(history, "north")[-1]["sequence"]
+    history[:] = [each for each in history if not (each["event"] == "called" and each["sequence"] == last)]
+
+
+def never_tell_of_a_cut(history):
+    history[:] = [
+        each for each in history if each["event"] != "called" or each["body"].get("operation") != "DELETE"
+    ]
+
+
+def tell_of_an_old_dispatch_last(history):
+    history.append(calls(history, "north")[0])
+
+
+def tell_the_wrong_subscriber(history):
+    history.append(calls(history, "north")[-1] | {"subscriber": "south"})
+
+
+def never_tell_that_an_alarm_cleared(history):
+    history[:] = [
+        each for each in history if each["event"] != "called" or each["body"].get("type") != "alarm.cleared"
+    ]
+
+
 PLANTED = {
+    never_tell_of_the_last_dispatch: "untold",
+    never_tell_of_a_cut: "untold",
+    tell_of_an_old_dispatch_last: "untold",
+    tell_the_wrong_subscriber: "misaimed",
+    never_tell_that_an_alarm_cleared: "untold",
     lose_a_signal: "lost",
     let_an_old_signal_override: "overridden",
     miss_a_signal: "missed",

@@ -3,7 +3,7 @@ from urllib.parse import quote_plus
 import pytest
 from sqlalchemy import func, select
 
-from derdispatch.api.openadr.routes import router
+from derdispatch.api.openadr import routes, subscriptions
 from derdispatch.control import oauth
 from derdispatch.store.tables import tokens
 from tests.harness import TOKEN, bearer, ok
@@ -91,6 +91,23 @@ def test_access_tokens_do_not_pile_up(api, monkeypatch):
 
 
 def test_every_other_route_needs_a_token(api):
-    for route in router.routes:
+    for route in (*routes.router.routes, *subscriptions.router.routes):
         for method in route.methods:
             rejected(api.request(method, route.path, headers=ANONYMOUS), 401)
+
+
+def test_subscriptions_with_every_role(api):
+    api.area()
+    callers = {role: api.token(role) for role in ("operator", "viewer")} | {
+        "aggregator": api.token("aggregator", "x", "a")
+    }
+    for route in subscriptions.router.routes:
+        (method,) = route.methods
+        statuses = {
+            role: api.request(method, route.path, json={}, headers=each).status_code
+            for role, each in callers.items()
+        }
+        assert {role for role, status in statuses.items() if status == 403} == (
+            set() if method == "GET" else {"viewer"}
+        )
+        assert max(statuses.values()) < 500

@@ -72,13 +72,15 @@ class Event(NamedTuple):
         own = tag(key, self.aggregator, header.issued_at)
         return f"{tag(key)}{self.span.kind[0]}{header.sequence:x}-{own}"
 
-    def shown(self) -> Json | None:
-        """None for advisory steps that have been pruned."""
+    def shown(self, *, or_empty: bool = False) -> Json | None:
+        """Advisory steps that have been pruned give None, or else an event with no intervals."""
         span, area, header = self.span, self.span.area, self.span.header
         record = setpoints_records(area, header.sequence, [self.aggregator])[self.aggregator]
         power_mw = record.power_mw if span.binding else record.advisory_mw
         if power_mw is None:
-            return None
+            if not or_empty:
+                return None
+            power_mw = record.power_mw[:0]
         power_mw = power_mw[: (span.end - span.start) // area.step_seconds]
         series = {"CONTROL_SETPOINT": power_mw.sum(axis=1).tolist()}
         if span.binding and 1 < len(record.class_ids) <= _MOST_CLASSES_SPLIT:

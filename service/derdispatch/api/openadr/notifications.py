@@ -70,8 +70,11 @@ def _held(area: AreaView, entry: Entry, new: Header) -> Iterator[tuple[Header, i
 
 
 def _call(callback: Callback, operation: str, event: Event, sequence: int) -> Call | None:
-    if (shown := event.shown()) is None:
+    """Advisory steps that have been pruned are over. They are not announced, but may have to be withdrawn."""
+    if (shown := event.shown(or_empty=operation != "CREATE")) is None:
         return None
+    if not shown["intervals"]:
+        operation = "DELETE"
     told = {"objectType": "EVENT", "operation": operation, "object": shown, "targets": [event.aggregator]}
     has_setpoints = operation == "CREATE" and event.span.binding
     headers = {"Dispatch-Sequence": str(sequence)}

@@ -99,10 +99,13 @@ def _running_out(area: AreaView, in_force: Header) -> Iterator[tuple[str, str]]:
     step, which = area.step_seconds, f"dispatch {in_force.sequence}"
     binding_end = in_force.start + in_force.binding_steps * step
     if area.now - binding_end > min(GRACE_SECONDS, step):
-        yield "overdue", f"The binding steps of {which} ended at {iso(binding_end)}. {_POST_ONE}"
+        remedy = _POST_ONE
+        if coming := dispatches.next_in_force(area.db, area.row.key, int(area.now)):
+            remedy = f"Dispatch {coming.sequence} takes over at {iso(coming.start)}."
+        yield "overdue", f"The binding steps of {which} ended at {iso(binding_end)}. {remedy}"
         if area.now >= (end := in_force.start + in_force.horizon_steps * step):
             detail = f"The plan of {which} ended at {iso(end)}, so every class is at zero power."
-            yield "plan_ended", f"{detail} {_POST_ONE}"
+            yield "plan_ended", f"{detail} {remedy}"
 
 
 def _remarks(area: AreaView, header: Header) -> Iterator[tuple[str, str]]:
