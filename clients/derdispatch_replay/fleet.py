@@ -1,6 +1,6 @@
 """A simulated fleet. It keeps its own true SoC, and shares no code with the controller's model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Annotated, NamedTuple
@@ -87,29 +87,39 @@ class SimulatedFleet:
         self._noise, self._drift, self._delivery, self._dropouts = streams
 
     def follow(
-        self, start: datetime, setpoints_mw: Array, retention: Array | None = None
+        self,
+        start: datetime,
+        setpoints_mw: Array,
+        retention: Array | None = None,
+        calls: Callable[[Array, Array], Array] | None = None,
     ) -> tuple[Array, Array, Metered | None]:
         """The power delivered, the SoC at each step's end, and the meters. A perfect fleet needs none.
 
-        `retention` is each step's own, in place of the rated one.
+        `retention` is each step's own, in place of the rated one. `calls` gives what signals add to the
+        setpoints, from each class's share of them that it delivers and its power with no call.
         """
         if retention is None:
             retention = np.broadcast_to(self._retention, setpoints_mw.shape)
-        setpoints_mw = np.clip(setpoints_mw, -self._most_absorbed_mw, self._most_supplied_mw)
+        imperfections, classes, share = self._imperfections, len(self.soc_mwh), self._usual_delivery
+        if not self._perfect:
+            dropped_out = (self._dropouts.random(self._owner_count) < imperfections.dropouts)[self._owner]
+            spread = min(imperfections.delivery, 1 - imperfections.delivery)
+            share = np.where(dropped_out, 0.0, share + spread * self._delivery.uniform(-1, 1, classes))
+        power = self._delivered_mw(share, setpoints_mw)
+        if calls:
+            power = self._delivered_mw(share, setpoints_mw + calls(share, power))
         if self._perfect:
-            power = self._usual_delivery * setpoints_mw
             return power, self._move(power, retention, 0.0), None
-        imperfections, classes = self._imperfections, len(self.soc_mwh)
-        dropped_out = (self._dropouts.random(self._owner_count) < imperfections.dropouts)[self._owner]
-        spread = min(imperfections.delivery, 1 - imperfections.delivery)
-        share = self._usual_delivery + spread * self._delivery.uniform(-1, 1, classes)
-        power = np.where(dropped_out, 0.0, share * setpoints_mw)
         drift = imperfections.drift * self._capacity_mwh * self._drift.standard_normal(power.shape)
         soc = self._move(power, retention, drift)
         noise = imperfections.meter_noise * self._capacity_mwh * self._noise.standard_normal(classes)
         read_power = np.where(dropped_out, np.nan, power)
         read_soc = np.where(dropped_out, np.nan, self.soc_mwh + noise)
         return power, soc, Metered(start, self._step_seconds, read_power, read_soc, self._stated_error_mwh)
+
+    def _delivered_mw(self, share: Array, sent_mw: Array) -> Array:
+        delivered: Array = share * np.clip(sent_mw, -self._most_absorbed_mw, self._most_supplied_mw) + 0.0
+        return delivered
 
     def _move(self, power_mw: Array, retention: Array, drift_mwh: Array | float) -> Array:
         """x ← α x − β (p⁺ / discharge efficiency − charge efficiency · p⁻) + drift

@@ -20,6 +20,8 @@ from derdispatch_client.wire.learning import LearnedChange
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.aggregators import SimulatedAggregators
 from derdispatch_replay.fleet import Imperfections, Metered
+from derdispatch_replay.regulation import Answer, Offer, Request
+from derdispatch_replay.remote_signals import RemoteSignals
 from derdispatch_replay.run import Order
 from derdispatch_replay.scenario import Scenario
 
@@ -58,6 +60,7 @@ class RemoteArea:
         self._column = {each.id: column for column, each in enumerate(scenario.area.classes)}
         self._earlier: deque[_StoredDispatch] = deque()
         self._followed: _StoredDispatch | None = None
+        self._signals = RemoteSignals(operator, area_id)
         self._sequence = 0
         self._paced_from: tuple[float, datetime] | None = None
 
@@ -100,6 +103,10 @@ class RemoteArea:
                     )
             if len(self._earlier) > len(self._scenario.periods):
                 raise self._taken("a longer run")
+            if found.regulation_mw and self._earlier:
+                is_banded = (each.order.offer and each.order.offer.has_band for each in [*self._earlier][:-1])
+                if not self._signals.recall(some_were_sent=any(is_banded)):
+                    raise self._taken("a run whose signals are no longer kept")
 
     def declare(self, class_id: str, availability: Availability) -> None:
         if not self._earlier:
@@ -121,6 +128,12 @@ class RemoteArea:
         for each in (each for setpoints in heard() for each in setpoints.classes):
             order.power_mw[:, self._column[each.id]] = each.power_mw
         return order
+
+    def signal(self, request: Request) -> Answer:
+        if self._earlier or self._signals.is_past(request):
+            return self._signals.earlier(request)
+        self._pace(datetime.fromtimestamp(request.time, UTC))
+        return self._signals.post(request)
 
     def report(self, metered: Metered | None) -> None:
         # The readings after the area's last dispatch may not have arrived. Sending them twice is harmless.
@@ -154,7 +167,7 @@ class RemoteArea:
         return f"{self._key_prefix}-{int(forecast.start.timestamp())}"
 
     def _pace(self, start: datetime) -> None:
-        """Waits until this dispatch is due. Time that was lost to a delay is not made up."""
+        """Waits until this dispatch or signal is due. Time that was lost to a delay is not made up."""
         due = time.monotonic()
         if self._speed and self._paced_from:
             then, before = self._paced_from
@@ -172,11 +185,11 @@ class RemoteArea:
         ]
         if earlier.start != forecast.start or earlier.posted_mw[: len(posted)] != posted:
             raise self._taken("a run of other data, days or flags")
-        if before and not self._is_metered:
+        if before and not (self._is_metered or area.regulation_mw):
             done = int((earlier.start - before.start).total_seconds()) // area.step_seconds
             if not np.allclose(earlier.soc_mwh[0], before.soc_mwh[done], rtol=1e-6):
                 raise self._taken("a run that was steered by meter readings")
-        if (self._is_metered or self._scenario.known_steps) and len(self._earlier) == 1:
+        if (self._is_metered or self._scenario.known_steps or area.regulation_mw) and len(self._earlier) == 1:
             self._prove_same_imperfections(forecast)
         if not self._earlier:
             self._prove_same_prices(earlier.sequence, forecast)
@@ -212,7 +225,12 @@ class RemoteArea:
         )
 
     def _order(self, dispatch: Dispatch) -> Order:
-        return Order(self._table(dispatch, "power_mw"), dispatch.solver.name, dispatch.warnings)
+        power, offer = self._table(dispatch, "power_mw"), None
+        if self._scenario.area.regulation_mw:
+            up, down = (self._table(dispatch, f"regulation_{side}_mw") for side in ("up", "down"))
+            demand = np.add(dispatch.net_demand_mw, dispatch.disturbance_mw)
+            offer = Offer(up, down, demand, np.array(dispatch.generation_mw))
+        return Order(power, dispatch.solver.name, dispatch.warnings, offer)
 
     def _table(self, dispatch: Dispatch, field: str) -> Array:
         series = {each.id: getattr(each, field) for owner in dispatch.aggregators for each in owner.classes}
@@ -220,7 +238,8 @@ class RemoteArea:
             len(dispatch.generation_mw) != self._scenario.area.shift_steps
         ):
             raise self._taken("dispatches of other classes or settings")
-        return np.array([series[name] for name in self._column]).T
+        no_band = [0.0] * len(dispatch.generation_mw)
+        return np.array([series[name] or no_band for name in self._column]).T
 
 
 def fingerprint(imperfections: Imperfections) -> str:

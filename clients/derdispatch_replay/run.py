@@ -13,6 +13,7 @@ from derdispatch_client.wire.dispatch import DispatchWarning, Forecast
 from derdispatch_client.wire.learning import LearnedChange
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.fleet import Imperfections, Metered, SimulatedFleet
+from derdispatch_replay.regulation import Answer, ControlSystem, Offer, Regulated, Request
 from derdispatch_replay.scenario import Scenario
 
 CUSTOM = "custom"  # In place of a solver's name, for a user's own controller.
@@ -24,6 +25,7 @@ class Order(NamedTuple):
     power_mw: Array  # over the binding steps
     solver: str
     warnings: list[DispatchWarning]
+    offer: Offer | None = None  # None without bands
 
 
 class Controller(Protocol):
@@ -31,6 +33,9 @@ class Controller(Protocol):
         """Take a class's limits for each step. All come before the first dispatch."""
 
     def dispatch(self, forecast: Forecast) -> Order: ...
+
+    def signal(self, request: Request) -> Answer:
+        """Take one for a step in which the latest dispatch has a band. They come in order of time."""
 
     def report(self, metered: Metered | None) -> None:
         """Take the readings made since the latest dispatch began. A perfect fleet makes none."""
@@ -46,12 +51,13 @@ class Run:
     scenario: Scenario
     imperfections: Imperfections
     setpoints_mw: Array
-    power_mw: Array  # as delivered
+    power_mw: Array  # as delivered, with the calls
     soc_mwh: Array  # at each step's start, and at the last one's end
     solvers: Counter[str]  # how many dispatches each made
     warnings: Counter[str]  # how many dispatches had each code
     first_warnings: dict[str, str] = field(default_factory=dict)  # what the first with each code said
     learned: list[LearnedChange] = field(default_factory=list)
+    regulated: Regulated | None = None  # None without bands
 
     @cached_property
     def generation_mw(self) -> Array:
@@ -73,7 +79,7 @@ def run(
     )
     setpoints = np.empty((scenario.steps, len(fleet.soc_mwh)))
     differs = imperfections.any or scenario.true_area or (scenario.fleet.expected_delivery < 1).any()
-    power = np.empty_like(setpoints) if differs else setpoints
+    power = np.empty_like(setpoints) if differs or scenario.area.regulation_mw else setpoints
     soc = np.empty((scenario.steps + 1, len(fleet.soc_mwh)))
     soc[0] = fleet.soc_mwh
     solvers: Counter[str] = Counter()
@@ -82,13 +88,20 @@ def run(
     for class_id, availability in scenario.availability.items():
         controller.declare(class_id, availability)
     generation = np.empty(scenario.steps)
+    regulated: Regulated | None = None
     for first, end in scenario.periods:
         previous = float(generation[first - 1]) if first else None
+        if previous is not None and regulated and scenario.outside_signal:
+            previous += float(regulated.called_mw[first - 1])  # Or the plan would carry the call on.
         forecast = scenario.forecast(first, previous, scenario.metered_peak_mw(generation[:first]))
         order = controller.dispatch(forecast)
         setpoints[first:end] = order.power_mw[: end - first]
+        calls = None
+        if order.offer:
+            regulated = regulated or Regulated.blank(scenario)
+            calls = ControlSystem(scenario, controller.signal, regulated, order.offer, first, end).calls_mw
         power[first:end], soc[first + 1 : end + 1], metered = fleet.follow(
-            forecast.start, setpoints[first:end], scenario.limits.retention[first:end]
+            forecast.start, setpoints[first:end], scenario.limits.retention[first:end], calls
         )
         controller.report(metered)
         generation[first:end] = scenario.demand_mw[first:end] - power[first:end].sum(axis=1)
@@ -97,4 +110,6 @@ def run(
         first_warnings = {each.code: each.detail for each in reversed(order.warnings)} | first_warnings
         dispatched()
     learned = controller.learned() if scenario.area.learn else []
-    return Run(scenario, imperfections, setpoints, power, soc, solvers, warnings, first_warnings, learned)
+    return Run(
+        scenario, imperfections, setpoints, power, soc, solvers, warnings, first_warnings, learned, regulated
+    )

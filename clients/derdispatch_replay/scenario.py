@@ -19,6 +19,7 @@ from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.dispatch import Forecast
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.history import History
+from derdispatch_replay.outside_signal import OutsideSignal
 
 # A run keeps each class's power and SoC at each step: 1.6 GB at this size.
 MAX_CLASS_STEPS = 100_000_000
@@ -42,6 +43,8 @@ class Scenario:
     availability: Mapping[str, Availability] = field(default_factory=dict)  # by class id
     known_steps: int | None = None  # how much of the forecast the controller is told; by default a horizon
     true_area: Area | None = None  # `area` with the physics that the devices really have
+    outside_signal: OutsideSignal | None = None  # followed in place of what generation would miss
+    flexibility_minutes: float | None = None  # if the report is asked to show it
 
     def __post_init__(self) -> None:
         if self.history.net_demand_mw is None:
@@ -60,6 +63,12 @@ class Scenario:
             raise InputError(
                 "--known-hours must cover a dispatch's binding steps; give at least "
                 f"{self.area.shift_steps * self.step_hours:.6g}"
+            )
+        offers = any(each.max_regulation_mw for each in self.area.classes)
+        if self.outside_signal and not (self.area.regulation_mw and offers):
+            raise InputError(
+                "--regulation is a share of the band, and the fleet has none; set its regulation_mw and "
+                "some class's max_regulation_mw, as the preset california-regulation does"
             )
         if self.steps * len(self.area.classes) > MAX_CLASS_STEPS:
             raise InputError(

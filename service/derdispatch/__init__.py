@@ -1,4 +1,4 @@
-"""Dispatch of flexible loads, as a library: `size`, `fit`, `plan`, `read`, `backtest`, `sweep`.
+"""Dispatch of flexible loads: `size`, `fit`, `plan`, `flexibility`, `read`, `backtest`, `sweep`.
 
 The names in `__all__` are public, and no submodule is. Each name is imported when it is first used.
 """
@@ -8,7 +8,18 @@ from importlib.metadata import version as _version
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from derdispatch.study.library import Backtest, Data, Sweep, backtest, fit, plan, read, size, sweep
+    from derdispatch.study.library import (
+        Backtest,
+        Data,
+        Sweep,
+        backtest,
+        fit,
+        flexibility,
+        plan,
+        read,
+        size,
+        sweep,
+    )
     from derdispatch_client import (
         Area,
         Availability,
@@ -51,6 +62,7 @@ __all__ = [
     "__version__",
     "backtest",
     "fit",
+    "flexibility",
     "plan",
     "read",
     "size",

@@ -6,12 +6,14 @@ No free text from a user's files goes into a CSV. Class ids do, and an id cannot
 import csv
 from collections.abc import Callable
 from datetime import UTC, tzinfo
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from derdispatch_replay.report import figures, learning, page, portfolio_figures, tables
+from derdispatch_replay.report import figures, learning, page, portfolio_figures, regulation_figures, tables
+from derdispatch_replay.report.flexibility import flexibility_table, shown_for
 from derdispatch_replay.report.steps import step_table
 from derdispatch_replay.report.summary import Summary
 from derdispatch_replay.report.sweep_figure import sweep_figure
@@ -27,6 +29,11 @@ _SCORE = "The flattening score is the paper's objective, summed over what happen
 _SAVINGS = (
     "Savings are against the same fleet left alone, over the whole run, with no peak from before it. "
     "A run that covers part of a month is credited with that month's whole peak charge."
+)
+_FLEXIBILITY = (
+    "Flexibility is the constant power that could have been added from a step, with every limit and band "
+    "kept. It is measured with hindsight. Of many groups and aggregators, the most loaded and the busiest "
+    "are shown. Parts that share a limit can add up to more than the fleet."
 )
 _GROUPS = "A group's flow is its net demand less its classes' power. That is a sum, and no power flow."
 
@@ -46,7 +53,7 @@ def write_report(folder: Path, run: Run, summary: Summary) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "summary.json").write_text(summary.model_dump_json(indent=2) + "\n", encoding="utf-8")
     _write_steps(folder / "steps.csv", run)
-    area = run.scenario.area
+    area, flexibility = run.scenario.area, shown_for(run)
     unused = ["generation_weight", "ramp_weight"] if area.goal == "cost" else []
     settings = area.model_dump(exclude={"classes", "groups", "clock", *unused})
     html = page.page(
@@ -59,6 +66,9 @@ def write_report(folder: Path, run: Run, summary: Summary) -> Path:
         drawn("energy", portfolio_figures.energy_figure),
         drawn("soc", figures.soc_figure),
         drawn("power", figures.power_figure),
+        drawn("regulation", regulation_figures.regulation_figure),
+        section("Flexibility", flexibility_table(flexibility)),
+        drawn("flexibility", partial(regulation_figures.flexibility_figure, shown=flexibility)),
         section("Classes", tables.class_table(run)),
         section("Contracts", tables.contract_table(run)),
         drawn("contracts", portfolio_figures.contracts_figure),
@@ -69,6 +79,7 @@ def write_report(folder: Path, run: Run, summary: Summary) -> Path:
         page.heading("Settings and terms"),
         page.paragraph(", ".join(f"{name} = {value}" for name, value in settings.items()) + "."),
         *map(page.paragraph, _terms([summary]) + ([_GROUPS] if area.groups else [])),
+        *([page.paragraph(_FLEXIBILITY)] if flexibility else []),
     )
     return _write_page(folder / "report.html", html)
 

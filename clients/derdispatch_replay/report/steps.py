@@ -15,10 +15,10 @@ def step_table(run: Run) -> tuple[list[str], list[Array]]:
         "generation_mw": run.generation_mw,
     }
     per_class = {"power_mw": run.power_mw, "soc_mwh": run.soc_mwh}
-    if run.imperfections.any:
+    if run.imperfections.any or run.regulated:
         per_class["setpoint_mw"] = run.setpoints_mw
     names = [*grid, *(f"{each.id}_{name}" for name in per_class for each in scenario.area.classes)]
-    more = _portfolio_columns(run)
+    more = _portfolio_columns(run) | _regulation_columns(run)
     arrays = [*grid.values(), *per_class.values(), *more.values()]
     return [*names, *more], [each[: scenario.steps] for each in arrays]
 
@@ -30,6 +30,17 @@ def savings_by_step(run: Run) -> dict[str, Array]:
         return {}
     dynamics = scenario.limits.dynamics(scenario.step_hours)
     return scenario.money.savings_by_step(scenario.demand_mw, run.power_mw, run.soc_mwh, dynamics)
+
+
+def _regulation_columns(run: Run) -> dict[str, Array]:
+    if (record := run.regulated) is None:
+        return {}
+    return {
+        "regulation_up_mw": record.up_mw.sum(axis=1),
+        "regulation_down_mw": record.down_mw.sum(axis=1),
+        "regulation_wanted_mw": record.wanted_mw,
+        "call_mw": record.called_mw,
+    }
 
 
 def _portfolio_columns(run: Run) -> dict[str, Array]:

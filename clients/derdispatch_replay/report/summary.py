@@ -16,6 +16,7 @@ from derdispatch_client.wire.learning import Fitted, LearnedChange
 from derdispatch_client.wire.performance import Swings
 from derdispatch_client.wire.portfolio import Savings
 from derdispatch_replay.fleet import ratings
+from derdispatch_replay.report.regulation import Regulation, regulation_of
 from derdispatch_replay.report.violations import Violations, violations
 from derdispatch_replay.run import CUSTOM, Run
 from derdispatch_replay.scenario import Scenario
@@ -62,6 +63,7 @@ class Summary(BaseModel):
     known_hours: float | None = None
     learned: list[LearnedChange] | None = None  # oldest first; None unless the area learns
     suggested_disturbance_persistence: Fitted | None = None  # from the run's own disturbance, if it can tell
+    regulation: Regulation | None = None  # None without bands
 
 
 def summarize(
@@ -110,6 +112,7 @@ def summarize(
         known_hours=scenario.known_steps and scenario.known_steps * scenario.step_hours,
         learned=run.learned if area.learn else None,
         suggested_disturbance_persistence=_persistence(scenario),
+        regulation=regulation_of(run),
     )
 
 
@@ -174,6 +177,12 @@ def _caveats(run: Run) -> list[str]:
         notes.append("The setpoints came from the user's own controller.")
     if run.scenario.causal:
         notes.append("The controller knew only the past of the disturbance.")
+    if run.scenario.outside_signal:
+        notes.append(
+            "The band followed an outside signal. Its calls are the fleet's power, and move generation."
+        )
+    elif run.regulated:
+        notes.append("At each step, a signal called on the band for what generation would otherwise miss.")
     notes += _what_was_hidden(run.scenario)
     if run.scenario.money and area.goal == "cost":
         hours = run.scenario.told_steps * run.scenario.step_hours

@@ -1,6 +1,7 @@
 """The tables of a report, as text. The terminal and the page show the same ones."""
 
 from collections.abc import Callable, Mapping, Sequence
+from datetime import UTC
 from typing import NamedTuple
 
 import numpy as np
@@ -72,7 +73,8 @@ def provenance(summary: Summary) -> str:
 
 
 def summary_tables(summary: Summary) -> list[Table]:
-    return [*filter(None, [savings_table(summary)]), swings_table(summary), outcome_table(summary)]
+    makers = savings_table, swings_table, outcome_table, regulation_table
+    return [table for make in makers if (table := make(summary))]
 
 
 def savings_table(summary: Summary) -> Table | None:
@@ -108,6 +110,20 @@ def outcome_table(summary: Summary) -> Table:
         rows.append(["Clairvoyant bound on the score", _score(summary.clairvoyant_cost)])
         rows.append(["Score above the bound", _share(summary.cost_above_clairvoyant)])
     return Table(["Dispatches", f"{summary.dispatches:,}"], rows)
+
+
+def regulation_table(summary: Summary) -> Table | None:
+    if (met := summary.regulation) is None:
+        return None
+    rows = [
+        ["Least band held, MW", number(met.least_band_mw)],
+        ["Wanted either way, MWh", number(met.wanted_mwh)],
+        ["Share met", _share(met.share_met)],
+    ]
+    if hour := met.hardest_hour:
+        name = f"In the hardest hour, from {hour.start.astimezone(UTC):%d %b %H:%M} UTC"
+        rows.append([name, _share(hour.share_met)])
+    return Table(["Regulation", f"{number(met.band_mw)} MW, {met.minutes:g} min"], rows)
 
 
 def busiest(run: Run, most: int) -> list[int]:
@@ -219,6 +235,10 @@ def sweep_table(names: list[str], runs: Sweep) -> Table:
             ("Flattening score", _score(scored[0].cost_without_fleet), lambda run: _score(run.cost)),
             ("Above bound", "", lambda run: _share(run.cost_above_clairvoyant)),
         ]
+    if any(each.regulation for each in runs.values()):
+        columns.append(
+            ("Calls met", "", lambda run: _share(run.regulation.share_met if run.regulation else None))
+        )
     alone = first.net_demand
     columns += [
         ("Peak MW", number(alone.peak_mw), lambda run: number(run.generation.peak_mw)),

@@ -59,12 +59,16 @@ def command(
             "or a month under the goal cost.",
         ),
     ] = None,
+    regulation: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Follow this second-scale signal, from -1 to 1, as a share of the band."),
+    ] = None,
     synthetic: Synthetic = False,
 ) -> None:
     """Run history through the service's decision path, in this process, and write the report."""
     from derdispatch.study.job import Job
 
-    setup = study.setup(inputs, bound=bound, synthetic=synthetic)
+    setup = study.setup(inputs, bound=bound, regulation=regulation, synthetic=synthetic)
     if sweep:
         _sweep(setup, sweep, study)
         return

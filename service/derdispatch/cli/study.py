@@ -15,6 +15,7 @@ from derdispatch.cli.inputs import Inputs
 from derdispatch.cli.terminal import tell
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.area import SolverName
+from derdispatch_client.wire.regulation import MAX_FLEXIBILITY_MINUTES
 
 if TYPE_CHECKING:
     from derdispatch.study.setup import Setup
@@ -39,6 +40,12 @@ def _positive(value: float | None) -> float | None:
 def _hours(value: float | None) -> float | None:
     if value is not None and not 0 < value <= 10**6:
         raise typer.BadParameter("give a number of hours above 0, such as 1")
+    return value
+
+
+def _minutes(value: float | None) -> float | None:
+    if value is not None and not 0 < value <= MAX_FLEXIBILITY_MINUTES:
+        raise typer.BadParameter(f"give minutes above 0 and up to {MAX_FLEXIBILITY_MINUTES}, such as 60")
     return value
 
 
@@ -87,6 +94,15 @@ class Study:
             "--rolling-reference", help="Level generation toward the day ahead's mean, not the whole run's."
         ),
     ] = False
+    flexibility: Annotated[
+        float | None,
+        typer.Option(
+            metavar="MINUTES",
+            callback=_minutes,
+            help="Show in the report how much more the fleet could have given for this long.",
+            show_default="60 with bands",
+        ),
+    ] = None
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the report.")] = Path("out")
     json: Annotated[bool, typer.Option("--json", help="Print the summary as one JSON object.")] = False
     true_fleet: Annotated[

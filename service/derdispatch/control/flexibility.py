@@ -1,10 +1,6 @@
 """How much more the fleet could give than its latest plan, by all that is known now."""
 
-import math
 from dataclasses import replace
-
-import numpy as np
-from numpy.typing import NDArray
 
 from derdispatch.control.context import AreaView
 from derdispatch.control.history import AreaHistory
@@ -13,12 +9,13 @@ from derdispatch.control.refusals import Conflict
 from derdispatch.control.setup import setup_of
 from derdispatch.control.state import timeline_over
 from derdispatch.control.totals import Totals
+from derdispatch.engine.flexibility import as_answer, asked_members
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.times import iso
 from derdispatch.model.contracts import DailyLimits
 from derdispatch.model.flexibility import Planned
-from derdispatch.model.groups import Tree, shared_limits
-from derdispatch.model.headroom import Promised, flexibility_left
+from derdispatch.model.groups import shared_limits
+from derdispatch.model.headroom import Promised, flexibility_left, steps_held
 from derdispatch.model.limits import Array, Limits
 from derdispatch.model.local_time import day_numbers, start_of_day
 from derdispatch.model.plan import BAND_DOWN, BAND_UP
@@ -31,12 +28,12 @@ _MOST_WORK = 3e8  # steps held × steps × classes: some seconds
 
 def flexibility(area: AreaView, minutes: float, group: str | None, aggregator: str | None) -> Flexibility:
     setup, fleet, step = area.setup, area.setup.fleet, area.step_seconds
-    members = _members(area, group, aggregator)
+    members = asked_members(setup.area, group, aggregator)
     _, settings, _, latest, plan = plan_record(area, area.row.latest_sequence)
     start, end = max(latest.start, area.open_from or 0), latest.start + latest.horizon_steps * step
     if start >= end:
         raise Conflict("plan_ended", f"the latest plan ended at {iso(end)}; post a forecast first")
-    steps, held = (end - start) // step, max(math.ceil(60 * minutes / step - 1e-9), 1)
+    steps, held = (end - start) // step, steps_held(minutes, step)
     if held > (most := min(MAX_HORIZON_STEPS, int(_MOST_WORK / (steps * len(fleet.ids))))):
         raise Invalid("too_long", f"ask for at most {most * step / 60:g} in this area", field="minutes")
 
@@ -73,32 +70,4 @@ def flexibility(area: AreaView, minutes: float, group: str | None, aggregator: s
         daily=daily,
         shared=shared_limits(setup.area, plan.steps.demand_mw[-steps:], posted),
     )
-    supply, absorb = flexibility_left(promised, expected, held, members)
-    return Flexibility.model_validate(
-        {
-            "start": iso(start),
-            "step_seconds": step,
-            "sequence": latest.sequence,
-            "minutes": held * step / 60,
-            "supply_mw": supply.tolist(),
-            "absorb_mw": absorb.tolist(),
-        }
-    )
-
-
-def _members(area: AreaView, group: str | None, aggregator: str | None) -> NDArray[np.bool_]:
-    settings, fleet = area.setup.area, area.setup.fleet
-    members = np.ones(len(fleet.ids), bool)
-    if aggregator is not None:
-        if aggregator not in fleet.owned:
-            raise Invalid("unknown_aggregator", f"no class here belongs to {aggregator}", field="aggregator")
-        members &= np.array(fleet.owners) == aggregator
-    if group is not None:
-        names, tree = [each.id for each in settings.groups], Tree.of(settings)
-        if group not in names:
-            raise Invalid("unknown_group", f"the area has no group {group}; see its groups", field="group")
-        within = np.arange(len(tree.parent)) == names.index(group) + 1
-        for level in tree.levels:
-            within[level] |= within[tree.parent[level]]
-        members &= within[tree.group_of]
-    return members
+    return as_answer(start, step, latest.sequence, held, flexibility_left(promised, expected, held, members))

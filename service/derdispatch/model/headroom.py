@@ -3,6 +3,7 @@
 Arrays are [step, class], and power is as delivered.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from derdispatch.model.flexibility import Planned, flexibility
+from derdispatch.model.groups import Tree
 from derdispatch.model.limits import Array, Limits
+from derdispatch_client.wire.area import Area
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,23 @@ class Promised:
     up_mw: Array  # the bands
     down_mw: Array
     hours: float  # for which a full call can be held
+
+
+def steps_held(minutes: float, step_seconds: int) -> int:
+    """Rounded up."""
+    return max(math.ceil(60 * minutes / step_seconds - 1e-9), 1)
+
+
+def members_of(area: Area, group: str | None, aggregator: str | None) -> NDArray[np.bool_]:
+    """The classes that lie in a group or its subgroups, and belong to an aggregator. None means any."""
+    members = np.array([aggregator in (None, each.owner) for each in area.classes])
+    if group is not None:
+        tree = Tree.of(area)
+        within = np.array([False, *(each.id == group for each in area.groups)])
+        for level in tree.levels:
+            within[level] |= within[tree.parent[level]]
+        members &= within[tree.group_of]
+    return members
 
 
 def flexibility_left(

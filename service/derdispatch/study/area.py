@@ -23,12 +23,14 @@ from derdispatch.model.limits import Array, Declared
 from derdispatch.model.outlook import NO_OUTLOOK, Outlook
 from derdispatch.model.record import Stretch
 from derdispatch.solvers import solve
+from derdispatch.study.calls import Calls
 from derdispatch.study.learner import Learner
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.dispatch import Dispatch, Forecast
 from derdispatch_client.wire.learning import LearnedChange
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.fleet import Metered
+from derdispatch_replay.regulation import Answer, Request
 from derdispatch_replay.run import Order
 
 
@@ -41,6 +43,7 @@ class MemoryArea:
         self._readings = NO_READINGS
         self._declarations: list[tuple[int, int, Declared]] = []  # a column, a first step and the series
         self._latest: Decision | None = None
+        self._calls: Calls | None = None  # on its bands
         # Up to the latest dispatch's start: what was supplied that day, and that month's peak.
         self._supplied_mwh: Array | None = None
         self._peak_mw: float | None = None
@@ -72,8 +75,14 @@ class MemoryArea:
         self._readings, self._dispatched_fleet = NO_READINGS, self._fleet
         if self._area.drop_silent:
             self._unanswered = {name: count + 1 for name, count in self._unanswered.items()}
-        power = decision.plan.steps.power_mw[: self._area.shift_steps]
-        return Order(power, decision.solver.name, decision.warnings)
+        steps, binding = decision.plan.steps, self._area.shift_steps
+        self._calls = Calls(decision.start, self._area.step_seconds, steps) if steps.bands_mw else None
+        offer = self._calls.offer(binding) if self._calls else None
+        return Order(steps.power_mw[:binding], decision.solver.name, decision.warnings, offer)
+
+    def signal(self, request: Request) -> Answer:
+        assert self._calls is not None
+        return self._calls.signal(request)
 
     def report(self, metered: Metered | None) -> None:
         if self._area.drop_silent:
@@ -135,7 +144,8 @@ class MemoryArea:
         fleet, step = self._dispatched_fleet, self._area.step_seconds
         steps = (until - latest.start) // step
         limits = fleet.limits(latest.start, steps, step, self.declared(latest.start, steps))
-        return PowerSchedule.of(fleet, limits, latest.start, step, latest.plan.steps.power_mw[:steps])
+        sent = self._calls.dispatched_mw(steps) if self._calls else latest.plan.steps.power_mw[:steps]
+        return PowerSchedule.of(fleet, limits, latest.start, step, sent)
 
     def outlook(self) -> Outlook:
         return self._outlook
@@ -165,16 +175,22 @@ class MemoryArea:
         return power
 
 
-def dry_run(
-    area: Area, forecast: Forecast, *, availability: Mapping[str, Availability] = {}, force: bool = False
-) -> Dispatch:
-    """What a dry run in a new live area answers, with its plan."""
+def first_decision(
+    area: Area, forecast: Forecast, availability: Mapping[str, Availability], *, force: bool
+) -> tuple[Situation, Decision]:
     memory = MemoryArea(area)
     for class_id, declaration in availability.items():
         memory.declare(class_id, declaration)
     situation = memory.situation(forecast)
     if not force:
         refuse_implausible(situation, forecast, "If it is right, pass force=True")
-    decision = decide(situation, forecast, solve)
+    return situation, decide(situation, forecast, solve)
+
+
+def dry_run(
+    area: Area, forecast: Forecast, *, availability: Mapping[str, Availability] = {}, force: bool = False
+) -> Dispatch:
+    """What a dry run in a new live area answers, with its plan."""
+    situation, decision = first_decision(area, forecast, availability, force=force)
     record, plan = documents.dry_run_records("local", situation, decision, time.time())
     return Dispatch.model_validate_json(documents.dumps(documents.dry_run(record, plan)))

@@ -15,6 +15,7 @@ from derdispatch.study.requests import FleetLike
 from derdispatch.study.rule import Rule
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.area import SolverName
+from derdispatch_client.wire.regulation import MAX_FLEXIBILITY_MINUTES
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.fleet import Imperfections
 from derdispatch_replay.history.options import Flags
@@ -25,6 +26,7 @@ R = TypeVar("R")
 
 # Marks an argument that takes many forms. The code that uses it checks it; pydantic checks all others.
 LOOSE = "loose"
+_Minutes = Annotated[float, Field(gt=0, le=MAX_FLEXIBILITY_MINUTES)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,8 @@ class BacktestArguments(InputArguments, Imperfections):
     availability: Annotated[Mapping[str, Availability | Mapping[str, Any]] | None, LOOSE] = None
     controller: Rule | None = None
     bound: bool | None = None
+    regulation: Annotated[Source | None, LOOSE] = None
+    flexibility: _Minutes | None = None
 
     @property
     def imperfections(self) -> Imperfections:
@@ -65,6 +69,11 @@ class SweepArguments(BacktestArguments):
     settings: Annotated[Mapping[str, Iterable[Any]], LOOSE] = field(default_factory=dict)
     _: KW_ONLY
     executor: Executor | None = None
+
+
+def checked_minutes(minutes: object) -> float:
+    """For how long flexibility is held."""
+    return float(_checked("minutes", minutes, _Minutes))
 
 
 def values_of(group: type[Any], arguments: object) -> dict[str, Any]:

@@ -4,12 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from derdispatch.engine import sizing
-from derdispatch.study.area import dry_run
+from derdispatch.engine.flexibility import asked_members, flexibility_of
+from derdispatch.study.area import dry_run, first_decision
 from derdispatch.study.arguments import (
     BacktestArguments,
     InputArguments,
     ReadArguments,
     SweepArguments,
+    checked_minutes,
     taking,
     values_of,
 )
@@ -25,9 +27,10 @@ from derdispatch.study.wording import library_errors, log, notifier, reworded
 from derdispatch_client.wire.area import DeviceClass
 from derdispatch_client.wire.dispatch import Dispatch, Forecast
 from derdispatch_client.wire.learning import ClassFit
+from derdispatch_client.wire.regulation import Flexibility
 from derdispatch_client.wire.telemetry import Availability
 
-__all__ = ["Backtest", "Data", "Sweep", "backtest", "fit", "plan", "read", "size", "sweep"]
+__all__ = ["Backtest", "Data", "Sweep", "backtest", "fit", "flexibility", "plan", "read", "size", "sweep"]
 
 
 def size(kind: Literal["battery", "vehicles", "thermostats"], **figures: Any) -> DeviceClass:
@@ -67,6 +70,36 @@ def plan(
         checked = area_from(area, "`area`", notifier([]))
         request = timed_from(Forecast, forecast, "`forecast`", checked.step_seconds)
         return dry_run(checked, request, availability=availability_from(availability, checked), force=force)
+
+
+def flexibility(
+    area: FleetLike,
+    forecast: Forecast | Mapping[str, Any],
+    minutes: float = 60,
+    *,
+    group: str | None = None,
+    aggregator: str | None = None,
+    availability: Mapping[str, Availability | Mapping[str, Any]] | None = None,
+    force: bool = False,
+) -> Flexibility:
+    """The constant power that can be added to `plan`'s plan, or taken from it, from each of its steps.
+
+    Args:
+        minutes: For how long it is held, with every limit and band kept and later targets reachable.
+        group: Only this group's classes, and its subgroups'.
+        aggregator: Only this aggregator's classes.
+
+    The other arguments are those of `plan`.
+
+    Raises:
+        InputError: The message gives the field, the cause and the remedy.
+    """
+    with library_errors():
+        checked, minutes = area_from(area, "`area`", notifier([])), checked_minutes(minutes)
+        members = asked_members(checked, group, aggregator)
+        request = timed_from(Forecast, forecast, "`forecast`", checked.step_seconds)
+        decided = first_decision(checked, request, availability_from(availability, checked), force=force)
+        return flexibility_of(*decided, minutes, members)
 
 
 @taking(FitArguments)
@@ -130,6 +163,8 @@ def backtest(arguments: BacktestArguments) -> Backtest:
             [binding step, class], positive to supply the grid. Power past a limit is delivered as it is,
             and counted in `limit_violations`.
         bound: Whether to solve for the clairvoyant bound. By default, only for a small run.
+        regulation: A file or pandas Series of a second-scale signal from -1 to 1, as a share of the band.
+        flexibility: Have the report show flexibility for this many minutes.
 
     The other arguments are the flags of `derdispatch backtest`: `--meter-noise 0.02` is `meter_noise=0.02`.
 

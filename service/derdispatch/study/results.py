@@ -7,10 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from derdispatch.engine.flexibility import as_answer, asked_members
+from derdispatch.model.headroom import steps_held
 from derdispatch.model.limits import Array
+from derdispatch.study.arguments import checked_minutes
 from derdispatch.study.frames import frame_of, read_only, require_pandas
 from derdispatch.study.variants import Variant, comparison, summary_of_sweep
 from derdispatch_client.wire.area import Area
+from derdispatch_client.wire.regulation import Flexibility
+from derdispatch_replay.report.flexibility import flexibility_in
 from derdispatch_replay.report.steps import step_table
 from derdispatch_replay.report.summary import Summary
 from derdispatch_replay.report.tables import sweep_row
@@ -50,13 +55,25 @@ class Backtest:
 
     @property
     def power_mw(self) -> Array:
-        """As delivered, [step, class]. Positive supplies the grid."""
+        """As delivered, with any calls, [step, class]. Positive supplies the grid."""
         return read_only(self._run.power_mw)
 
     @property
     def soc_mwh(self) -> Array:
         """The true SoC at each step's start and at the last one's end, [step, class]."""
         return read_only(self._run.soc_mwh)
+
+    def flexibility(
+        self, minutes: float = 60, *, group: str | None = None, aggregator: str | None = None
+    ) -> Flexibility:
+        """What the fleet, or a part of it, could have added to its power for that long from each step.
+
+        It is measured with hindsight, from the true SoC, and with the bands kept.
+        """
+        scenario, step = self._run.scenario, self._run.scenario.area.step_seconds
+        held = steps_held(checked_minutes(minutes), step)
+        sides = flexibility_in(self._run, held, asked_members(scenario.area, group, aggregator))
+        return as_answer(scenario.start, step, 0, held, sides)
 
     def to_frame(self) -> "pd.DataFrame":
         """The columns of steps.csv, indexed by each step's start in local time. Needs pandas."""

@@ -13,6 +13,7 @@ from derdispatch_client.wire.dispatch import Forecast
 from derdispatch_client.wire.learning import LearnedChange
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.fleet import Metered, ratings
+from derdispatch_replay.regulation import Answer, Request
 from derdispatch_replay.run import CUSTOM, Order
 from derdispatch_replay.scenario import Scenario
 
@@ -46,6 +47,10 @@ class RuleController:
         expected = power[: end - first] * self._believed.fleet.expected_delivery
         self._soc_mwh = dynamics.path(self._soc_mwh, expected)[-1]
         return Order(power, CUSTOM, [])
+
+    def signal(self, request: Request) -> Answer:
+        """A rule holds no band."""
+        return Answer(0.0, request.until)
 
     def report(self, metered: Metered | None) -> None:
         """A class that sent no reading is taken to have followed its setpoints."""

@@ -7,7 +7,7 @@ import numpy as np
 from derdispatch.engine.availability import read_declaration
 from derdispatch.engine.plausibility import odd_price_level
 from derdispatch.study.arguments import BacktestArguments, InputArguments, values_of
-from derdispatch.study.data import Input, Tell
+from derdispatch.study.data import Input, Tell, sources_of
 from derdispatch.study.requests import area_from, availability_from
 from derdispatch.study.truth import TrueFleet
 from derdispatch_client.errors import InputError
@@ -15,6 +15,8 @@ from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.fleet import ratings
 from derdispatch_replay.history import History
+from derdispatch_replay.history.options import Flags
+from derdispatch_replay.outside_signal import OutsideSignal
 from derdispatch_replay.report.tables import number
 from derdispatch_replay.scenario import Scenario, steps_to_dispatch
 from derdispatch_replay.synthetic import is_portfolio, portfolio_history
@@ -33,6 +35,7 @@ class Setup:
     input: Input
     tell: Tell
     true_fleet: TrueFleet | None = None
+    signal: OutsideSignal | None = None
 
     @classmethod
     def of(cls, arguments: BacktestArguments, tell: Tell, found: Tell | None = None) -> "Setup":
@@ -47,7 +50,7 @@ class Setup:
             true_fleet = TrueFleet.of(
                 area_from(arguments.true_fleet, "--true-fleet", tell, arguments.decimal), area
             )
-        return cls(arguments, area, weights, availability, source, tell, true_fleet)
+        return cls(arguments, area, weights, availability, source, tell, true_fleet, _signal(arguments, tell))
 
     def scenario(self, area: Area | None = None, *, most_days: int | None = None) -> Scenario:
         """For the study's own area, or for a variant of it."""
@@ -55,16 +58,20 @@ class Setup:
         history = self.input.history(area.step_seconds, area.horizon_steps, self.tell, most_days)
         if history.synthetic and is_portfolio(self.area):
             history = portfolio_history(self.area, history.step_seconds, history.steps)
-        hours = arguments.known_hours
+        hours, steps = arguments.known_hours, steps_to_dispatch(history, area.horizon_steps, days)
+        start = int(history.start.timestamp())
         scenario = Scenario(
             self._with_plausible_prices(history, area),
             area,
-            steps_to_dispatch(history, area.horizon_steps, days),
+            steps,
             causal=arguments.causal,
             rolling_reference=arguments.rolling_reference,
             availability=self.availability,
             known_steps=None if hours is None else int(round(hours * 3600) // area.step_seconds),
             true_area=self.true_fleet and self.true_fleet.behind(area),
+            outside_signal=self.signal
+            and self.signal.laid_on(start, start + steps * area.step_seconds, self.tell),
+            flexibility_minutes=arguments.flexibility,
         )
         if days is None and not history.synthetic:
             self._tell_days_left_out(scenario, most_days)
@@ -135,6 +142,21 @@ class Setup:
                     f"The availability of {class_id} lies outside the run, which starts at "
                     f"{scenario.time(0):%Y-%m-%d %H:%M} UTC, and so has no effect; check its start."
                 )
+
+
+def _signal(arguments: BacktestArguments, tell: Tell) -> OutsideSignal | None:
+    if arguments.regulation is None:
+        return None
+    if arguments.controller:
+        raise InputError(
+            "`controller` holds no band, and so cannot follow --regulation; leave one of them out"
+        )
+    sources = sources_of("regulation", arguments.regulation)
+    if len(sources) != 1:
+        raise InputError(f"--regulation has {len(sources)} tables; give one file, folder or pandas Series")
+    # The other flags, such as --start and --where, are about INPUT.
+    shared = ("timezone", "date_order", "decimal", "duplicates", "time_marks")
+    return OutsideSignal.read(sources[0], Flags(**{name: getattr(arguments, name) for name in shared}), tell)
 
 
 def _weights(arguments: BacktestArguments, area: Area, tell: Tell) -> Area:
