@@ -228,7 +228,7 @@ class RemoteArea:
         power, offer = self._table(dispatch, "power_mw"), None
         if self._scenario.area.regulation_mw:
             up, down = (self._table(dispatch, f"regulation_{side}_mw") for side in ("up", "down"))
-            demand = np.add(dispatch.net_demand_mw, dispatch.disturbance_mw)
+            demand = np.array([dispatch.net_demand_mw, dispatch.disturbance_mw], dtype=float).sum(axis=0)
             offer = Offer(up, down, demand, np.array(dispatch.generation_mw))
         return Order(power, dispatch.solver.name, dispatch.warnings, offer)
 

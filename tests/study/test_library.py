@@ -38,7 +38,16 @@ def test_every_public_name_is_there_and_results_show_nothing_else():
     )
     assert all(hasattr(derdispatch, name) for name in derdispatch.__all__)
     shown = {name for name in dir(backtest()) if not name.startswith("_")}
-    assert shown == {"summary", "fleet", "generation_mw", "power_mw", "soc_mwh", "to_frame", "report"}
+    assert shown == {
+        "summary",
+        "fleet",
+        "generation_mw",
+        "power_mw",
+        "soc_mwh",
+        "flexibility",
+        "to_frame",
+        "report",
+    }
 
 
 def test_every_flag_of_a_study_is_an_argument_with_the_same_default():

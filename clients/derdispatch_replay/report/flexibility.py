@@ -28,10 +28,10 @@ def flexibility_in(run: Run, held_steps: int, members: NDArray[np.bool_]) -> tup
     """More supply and more absorption from each step, on top of what was delivered, with the bands kept."""
     scenario, delivery = run.scenario, run.scenario.fleet.expected_delivery
     limits, nothing = scenario.limits.scaled(delivery), np.broadcast_to(0.0, run.power_mw.shape)
-    bands = (run.regulated.up_mw * delivery, run.regulated.down_mw * delivery) if run.regulated else None
-    promised = Promised(
-        run.power_mw, limits, nothing, *(bands or (nothing, nothing)), scenario.area.regulation_minutes / 60
-    )
+    up = down = nothing
+    if run.regulated:
+        up, down = run.regulated.up_mw * delivery, run.regulated.down_mw * delivery
+    promised = Promised(run.power_mw, limits, nothing, up, down, scenario.area.regulation_minutes / 60)
     happened = Planned(
         scenario.step_hours,
         limits,
@@ -65,10 +65,17 @@ def shown_for(run: Run) -> Shown | None:
 def flexibility_table(shown: Shown | None) -> Table | None:
     if shown is None:
         return None
-    measures = {"least": np.min, "median": np.median, "most": np.max}
+    measures = {"least": 0.0, "median": 0.5, "most": 1.0}
     header = [f"{side}, {name}" for side in ("More supply", "More absorption") for name in measures]
     rows = [
-        [name, *(number(round(float(of(side)), 3)) for side in sides for of in measures.values())]
+        [
+            name,
+            *(
+                number(round(float(np.quantile(side, rank)), 3))
+                for side in sides
+                for rank in measures.values()
+            ),
+        ]
         for name, sides in shown.parts.items()
     ]
     return Table([f"MW for {shown.minutes:g} minutes", *header], rows)

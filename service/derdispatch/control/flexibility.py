@@ -1,7 +1,5 @@
 """How much more the fleet could give than its latest plan, by all that is known now."""
 
-from dataclasses import replace
-
 from derdispatch.control.context import AreaView
 from derdispatch.control.history import AreaHistory
 from derdispatch.control.records import plan_record
@@ -51,7 +49,7 @@ def flexibility(area: AreaView, minutes: float, group: str | None, aggregator: s
     up, down = (own(plan.steps.more.get(name, 0 * plan.steps.power_mw)) for name in (BAND_UP, BAND_DOWN))
     promised = Promised(
         power_mw=own(plan.steps.power_mw) * delivery,
-        solved=replace(Limits(**solved).scaled(delivery), losses=limits.losses),
+        solved=Limits(**solved, losses=limits.losses).scaled(delivery),
         shortfall_mwh=own(plan.shortfall_mwh),
         up_mw=up * delivery,
         down_mw=down * delivery,

@@ -68,7 +68,7 @@ class Setup:
             rolling_reference=arguments.rolling_reference,
             availability=self.availability,
             known_steps=None if hours is None else int(round(hours * 3600) // area.step_seconds),
-            true_area=self.true_fleet and self.true_fleet.behind(area),
+            true_area=self.true_fleet.behind(area) if self.true_fleet else None,
             outside_signal=self.signal
             and self.signal.laid_on(start, start + steps * area.step_seconds, self.tell),
             flexibility_minutes=arguments.flexibility,
