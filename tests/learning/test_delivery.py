@@ -113,3 +113,17 @@ def test_no_setpoint_passes_a_limit_and_a_change_leaves_the_past_alone(api):
 def test_it_lies_between_a_tenth_and_one(local, delivery):
     response = local.put("/v1/areas/x", json={"classes": [battery(expected_delivery=delivery)]})
     assert "expected_delivery" in refused(response, 422)
+
+
+def test_flexibility_and_calls_are_in_delivered_power(twins):
+    twins("forecasts", forecast() | {"regulation_mw": [8] * 24})
+    half, whole = twins("flexibility", minutes=10)
+    for name in ("supply_mw", "absorb_mw"):
+        assert half[name] == pytest.approx(whole[name])
+    half, whole = twins("regulation", {"time": past(), "power_mw": -3, "valid_seconds": 600})
+    assert half == whole
+    half, whole = twins("aggregators/a/regulation")
+    assert whole["power_mw"] == pytest.approx(-3)
+    assert half["power_mw"] == pytest.approx(-6)
+    half, whole = twins("state")
+    assert half["classes"][0]["soc_mwh"] == pytest.approx(whole["classes"][0]["soc_mwh"])

@@ -9,6 +9,7 @@ from derdispatch.model.fitting import _likelihood, fit_class
 from derdispatch.model.learning import changes_for
 from derdispatch.model.likelihood import Figures
 from derdispatch.model.persistence import fit_area
+from derdispatch.model.record import ClassRecord, with_energies
 from derdispatch_client import DeviceClass
 from tests.harness import battery
 from tests.learning.records import CAPACITY, simulated
@@ -153,3 +154,41 @@ def test_persistence_is_found_from_every_sixth_step():
     assert np.mean([each.value for each in fits]) == pytest.approx(0.95, abs=0.005)
     assert np.mean([abs(each.value - 0.95) <= 2 * each.standard_error for each in fits]) >= 0.85
     assert "never changed" in fit_area(np.arange(50.0), np.zeros(50)).reasons["disturbance_persistence"]
+
+
+def test_a_class_that_is_out_of_order_keeps_its_delivery():
+    fit = fit_class(simulated(days=2, delivery=0))
+    assert fit.expected_delivery.value == 0
+    assert "expected_delivery" not in [each.figure for each in changes_for(DeviceClass(**battery()), fit)]
+
+
+def test_no_record_however_odd_raises_or_gives_a_number_that_is_not_finite():
+    for seed in range(150):
+        draw = np.random.default_rng(seed)
+        steps, count = draw.choice([2, 30, 600]), draw.choice([2, 24, 25, 80])
+
+        def series(length, draw=draw):
+            kinds = [
+                np.zeros(length),
+                np.ones(length),
+                draw.normal(size=length),
+                draw.standard_cauchy(length),
+            ]
+            kinds += [
+                np.cumsum(kinds[2]),
+                kinds[2] * (draw.random(length) < 0.1),
+                np.arange(length) % 2 * 1.0,
+            ]
+            return kinds[draw.integers(len(kinds))] * draw.choice([1e-300, 1e-9, 1, 1, 1e8])
+
+        def with_gaps(values, draw=draw):
+            return np.where(draw.random(len(values)) < draw.choice([0, 0.5, 1]), np.nan, values)
+
+        declared = with_gaps(draw.choice([0, 0.5, 1], steps))
+        powers = with_energies(Dynamics(1 / 12, declared), series(steps), with_gaps(series(steps)))
+        read_at = np.unique(np.append(draw.uniform(0, steps * draw.choice([0.01, 1]), count - 1), steps))
+        soc, errors = series(len(read_at)), np.abs(series(len(read_at)))
+        fit = fit_class(ClassRecord(draw.choice([1, 300, 86_400]), *powers, declared, read_at, soc, errors))
+        for name in TRUTH:
+            fitted = getattr(fit, name)
+            assert np.isfinite([fitted.value, fitted.standard_error]).all() if fitted else fit.reasons[name]

@@ -16,6 +16,7 @@ LEAST_READINGS = 24
 _MOST_READINGS = 10_000  # of SoC; more are thinned evenly
 _LEAST_ERROR = 1e-7  # as a share: what the search and rounding leave even of exact readings
 _CLEAR = 4  # standard errors
+_NO_CHANGE_MWH = 1e-9
 _ROUGHEST_DELIVERY = 0.1  # A standard error above these gives no number.
 _ROUGHEST_RETENTION = 0.02  # at steps of five minutes
 
@@ -112,8 +113,8 @@ def _by_soc(record: ClassRecord) -> _FromSoc:
     offered = np.arange(len(record.soc_mwh))[:: -(-len(record.soc_mwh) // _MOST_READINGS)]
     if len(offered) < LEAST_READINGS:
         return nothing(f"{len(offered)} SoC readings are too few; a fit needs {LEAST_READINGS}")
-    size = float(np.median(np.abs(record.soc_mwh)) or np.abs(record.soc_mwh).max())
-    if not size or not np.ptp(record.soc_mwh):
+    size = max(float(np.median(np.abs(record.soc_mwh))), 1e-3 * float(np.abs(record.soc_mwh).max()))
+    if np.ptp(record.soc_mwh) < _NO_CHANGE_MWH:
         return nothing("the SoC readings never change; check the meter, or choose a span with dispatches")
 
     start = Figures(1 - 0.02 * retention_scale(record.step_seconds), 1.0, 1.0, 0.1, 0.9)

@@ -63,6 +63,8 @@ def changes_for(rated: DeviceClass, fit: ClassFit) -> Iterator[Change]:
         before, fitted = getattr(rated, figure), getattr(fit, figure)
         if fitted is None:
             continue
+        if figure == "expected_delivery" and fitted.value < LEAST_DELIVERY:
+            continue  # The class is out of order. Once mended, it would deliver many times the plan.
         doubt = (3 if fitted.standard_error > rule.rough else 2) * fitted.standard_error
         after = float(f"{min(max(fitted.value, rule.low), rule.high):.6g}")
         if abs(fitted.value - before) > doubt and abs(after - before) > rule.least_change:

@@ -35,13 +35,13 @@ class Stretch(NamedTuple):
     measured_mwh: Array
     declared_retention: Array
     start: int
-    readings: Readings  # of SoC
+    readings: Readings  # of SoC, with at most one for a class and step
 
     @classmethod
     def of(cls, schedule: PowerSchedule, readings: Readings, declared: Declared | None) -> "Stretch":
         sent, measured = schedule.sent_mw, schedule.measured_mw(readings)
         retention = (declared or {}).get("retention", np.broadcast_to(np.nan, sent.shape))
-        of_soc = Readings._make(each[~np.isnan(readings.soc_mwh)] for each in readings)
+        of_soc = _last_in_each_step(readings, schedule)
         return cls(*with_energies(schedule.dynamics, sent, measured), retention, schedule.start, of_soc)
 
     def end(self, step_seconds: int) -> int:
@@ -58,6 +58,15 @@ class Stretch(NamedTuple):
 
 
 _BY_STEP = Stretch._fields[:5]
+
+
+def _last_in_each_step(readings: Readings, schedule: PowerSchedule) -> Readings:
+    """So that a meter which reports every second makes a fit no larger."""
+    newest_first = np.argsort(-readings.time)
+    of_soc = newest_first[~np.isnan(readings.soc_mwh[newest_first])]
+    step = np.ceil((readings.time[of_soc] - schedule.start) / schedule.step_seconds)
+    _, first = np.unique(step * schedule.power_mw.shape[1] + readings.column[of_soc], return_index=True)
+    return Readings._make(each[of_soc[first]] for each in readings)
 
 
 def with_energies(
