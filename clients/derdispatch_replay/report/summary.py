@@ -158,9 +158,11 @@ def _what_was_hidden(scenario: Scenario) -> Iterator[str]:
 def _caveats(run: Run) -> list[str]:
     imperfections, area, notes = run.imperfections, run.scenario.area, []
     if imperfections.any:
+        has_own = imperfections.delivery == 1 and (run.scenario.fleet.expected_delivery < 1).any()
+        delivery = "each class's own" if has_own else f"{100 * imperfections.delivery:g}%"
         notes.append(
             f"The fleet is simulated, with meter noise of {100 * imperfections.meter_noise:g}% and drift of "
-            f"{100 * imperfections.drift:g}% of capacity, {100 * imperfections.delivery:g}% delivery and "
+            f"{100 * imperfections.drift:g}% of capacity, {delivery} delivery and "
             f"{100 * imperfections.dropouts:g}% drop-outs (seed {imperfections.seed}). "
             "The figures are its true ones."
         )
