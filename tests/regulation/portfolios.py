@@ -65,12 +65,16 @@ def random_area(seed):
     )
 
 
+def waves(seed):
+    wave = np.sin(np.arange(STEPS) / 3 + seed)
+    return Forecast(
+        start=START, net_demand_mw=100 + 20 * wave, price_per_mwh=50 + 40 * wave, reference_mw=100
+    )
+
+
 class Dispatched:
     def __init__(self, area, seed=0):
-        wave = np.sin(np.arange(STEPS) / 3 + seed)
-        forecast = Forecast(
-            start=START, net_demand_mw=100 + 20 * wave, price_per_mwh=50 + 40 * wave, reference_mw=100
-        )
+        forecast = waves(seed)
         situation = MemoryArea(area).situation(forecast)
         decision = decide(situation, forecast, solve)
         assert decision.status == "optimal", decision.warnings

@@ -3,27 +3,15 @@
 import numpy as np
 import pytest
 
-from benchmarks.flexibility import compared
-from derdispatch.model.contracts import DailyLimits
+from benchmarks.flexibility import compared, planned
 from derdispatch.model.flexibility import Planned, flexibility
 from derdispatch.model.limits import Limits
-from tests.regulation.portfolios import HOURS, STEPS, Dispatched, random_area
-
-
-def planned(seed):
-    made = Dispatched(random_area(seed).model_copy(update={"regulation_mw": 0}), seed)
-    daily = (
-        DailyLimits.of(made.fleet.daily_supply_mwh, np.arange(STEPS) // 12)
-        if made.fleet.has_daily_limits
-        else None
-    )
-    return Planned(HOURS, made.plan.limits, made.power, made.soc(made.power), daily, made.shared), made.fleet
+from tests.regulation.portfolios import random_area, waves
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_it_is_never_overstated(seed):
-    plan, fleet = planned(seed)
-    ours, best = compared(plan, fleet.initial_soc_mwh, steps=[1, 4, 7][seed % 3], every=5)
+    ours, best = compared(*planned(random_area(seed), waves(seed)), steps=[1, 4, 7][seed % 3], every=5)
     assert (ours <= best + 1e-4).all()
     assert ours.sum() > 0.4 * best.sum()
 
