@@ -1,7 +1,6 @@
 """Signals in the service: what is answered, what aggregators get, and what the history then says."""
 
 import random
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -9,6 +8,7 @@ from sqlalchemy import Engine, event
 
 from derdispatch.engine.times import iso
 from tests.harness import NOW, PAST, battery, classes_of, live, ok, past, refused, running
+from tests.operations.processes import eventually
 
 FLAT = [1000] * 24  # at the reference, so the plan is zero power
 HOUR = 3600
@@ -188,8 +188,7 @@ def test_a_dispatch_posted_ahead_takes_over_with_no_request(api):
     api.now = NOW + 599.99
     with ThreadPoolExecutor(1) as pool:
         waiting = pool.submit(call, api, after=1, wait=20)
-        while not api.service.feed.waiting:
-            time.sleep(0.01)
+        eventually(lambda: api.service.feed.waiting)
         api.now = NOW + 600
         taken = waiting.result()
     assert (taken["number"], taken["sequence"], taken["time"], taken["valid_until"]) == (
@@ -257,8 +256,7 @@ def test_a_signal_reaches_another_replica_and_leaves_its_setpoints_cached(api):
         other.read("aggregators/a/setpoints")
         epoch = other.portal.call(other.service.feed.current)
         waiting = pool.submit(call, other, wait=20)
-        while not other.service.feed.waiting:
-            time.sleep(0.01)
+        eventually(lambda: other.service.feed.waiting)
         signal(api, 20)
         assert waiting.result()["power_mw"] == near(15)
         assert other.portal.call(other.service.feed.current) is epoch
