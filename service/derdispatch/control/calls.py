@@ -26,6 +26,7 @@ class CallWalk:
     standing: Standing
     issued: list[Issued] = field(default_factory=list)
     calls: list[StepCall] = field(default_factory=list)
+    last_in_force: Header | None = None  # Set it to None once another dispatch has been stored.
     _terms: dict[int, Terms | None] = field(default_factory=dict)
 
     @classmethod
@@ -40,10 +41,8 @@ class CallWalk:
 
     def go(self, until: float) -> "CallWalk":
         """Up to a time, and through a takeover at that very time."""
-        header = None
         while (standing := self.standing).used.time < standing.asked.until:
-            if header is None or header.until <= standing.used.time:
-                header = self.area.in_force(standing.used.time)
+            header = self.in_force(standing.used.time)
             if header and header.sequence == standing.issued.sequence and (terms := self.terms(header)):
                 if standing.used.time >= until:
                     break
@@ -54,6 +53,12 @@ class CallWalk:
             else:
                 self.standing = standing.expired()
         return self
+
+    def in_force(self, time: float) -> Header | None:
+        known = self.last_in_force
+        if known is None or not known.start <= time < known.until:
+            self.last_in_force = self.area.in_force(time)
+        return self.last_in_force
 
     def issue(self, standing: Standing) -> None:
         self.standing = standing

@@ -54,6 +54,7 @@ def handing_over(area: AreaView, new: Header) -> Iterator[None]:
         return
     walk.go(at)
     yield
+    walk.last_in_force = None
     walk.go(at)
     if new.status == "stopped" and walk.standing.issued.signal:  # Whatever an aggregator's clock says.
         walk.issue(walk.standing.ended(new.sequence, max(at, walk.standing.used.time)))
@@ -100,7 +101,7 @@ def _counts_from(area: AreaView, standing: Standing, signal: Signal, time: float
 
 
 def _terms(walk: CallWalk, at: float) -> Terms:
-    header = walk.area.in_force(at)
+    header = walk.in_force(at)
     terms = walk.terms(header) if header else None
     if terms is None or not terms.regulator.has_band(at):
         raise Conflict(
