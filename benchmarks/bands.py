@@ -12,6 +12,7 @@ import derdispatch
 from benchmarks.field import DATA, NOISY
 from derdispatch.engine.presets import PRESETS
 from derdispatch.study.job import Job
+from derdispatch_replay.fleet import Imperfections
 from derdispatch_replay.history import Options, read_history
 from derdispatch_replay.scenario import Scenario
 
@@ -31,13 +32,13 @@ COLUMNS = {
     "Mileage, GW": ("{:,.1f}", lambda each: each.generation.mileage_mw / 1e3),
     "Classes' mileage, GW": ("{:,.0f}", lambda each: each.class_mileage_mw / 1e3),
     "Class-steps outside limits": ("{:.2%}", lambda each: each.limit_violations / each.steps / each.classes),
-    "Calls unmet": ("{:.2%}", lambda each: 1 - each.regulation.share_met if each.regulation else 1),
+    "Calls unmet": ("{:.2%}", lambda each: 1 - each.regulation.share_met if each.regulation else np.nan),
     "Score": ("{:.4g}", lambda each: each.cost),
 }
 
 
-def without_foresight(history, area, imperfections):
-    scenario = Scenario(history, area, WEEK, causal=True)
+def a_week(history, area, imperfections, *, causal=True):
+    scenario = Scenario(history, area, WEEK, causal)
     return Job(scenario, imperfections, PRESETS["california"], bound=False, rule=None).run().summary
 
 
@@ -70,7 +71,7 @@ def tuning_week(demand_from, wind_from, error_from):
 def row(name, runs, over=max):
     figures = [over([figure(each) for each in runs]) for _, figure in COLUMNS.values()]
     cells = [form.format(each) for (form, _), each in zip(COLUMNS.values(), figures, strict=True)]
-    print(f"| {name} |", " | ".join(cells), "|", flush=True)
+    print(f"| {name} |", " | ".join(cells).replace("nan%", ""), "|", flush=True)
     return figures
 
 
@@ -83,17 +84,17 @@ def tune():
     heading("Band; the mean of the weeks")
     for mw, minutes in CANDIDATES:
         area = BANDED.model_copy(update={"regulation_mw": mw, "regulation_minutes": minutes})
-        runs = [without_foresight(week, area, fleet) for week, fleet in zip(weeks, NOISY, strict=False)]
+        runs = [a_week(week, area, fleet) for week, fleet in zip(weeks, NOISY, strict=False)]
         row(f"{mw:,} MW for {minutes} minutes" if mw else "None", runs, np.mean)
 
 
 def main():
     week = read_history(Options(files=[DATA / "forecast-error-week.csv"]))
-    heading("No foresight; the worst of five seeds")
+    heading("Fleet; with no foresight, the worst of five seeds")
+    for name in ("california", "california-field"):
+        row(f"{name}, with foresight", [a_week(week, PRESETS[name], Imperfections(), causal=False)])
     for name in ("california-field", "california-regulation"):
-        ramp, mileage, _, outside, *_ = row(
-            name, [without_foresight(week, PRESETS[name], each) for each in NOISY]
-        )
+        ramp, mileage, _, outside, *_ = row(name, [a_week(week, PRESETS[name], each) for each in NOISY])
     day = regd_day().summary
     met, hour = day["regulation"]["share_met"], day["regulation"]["hardest_hour"]
     before, after = (day[each]["max_ramp_3h_mw"] for each in ("net_demand", "generation"))

@@ -1,5 +1,6 @@
 """`--regulation`: a second-scale signal from outside the area, such as PJM's RegD."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -28,7 +29,8 @@ class OutsideSignal:
         try:
             table = read_columns(source, ["signal"], flags=flags, tell=lambda line: tell(f"Signal: {line}"))
         except InputError as error:
-            raise InputError(f"--regulation: {error}") from None
+            said = re.sub(r"--column$", "--column signal=NAME", str(error))
+            raise InputError(f"--regulation: {said}") from None
         if not table.interval_seconds:
             raise InputError("--regulation has one row; give a table of times and values from -1 to 1")
         shares = table.values["signal"]

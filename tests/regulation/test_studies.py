@@ -188,6 +188,13 @@ def test_a_signal_keeps_its_own_times_if_it_can_and_is_zero_in_gaps(caplog):
     assert "moved to the run's start" in caplog.text
 
 
+def test_one_of_several_signals_is_chosen_as_the_message_says():
+    both = pd.DataFrame({"RegA": signal([0.1] * 450), "RegD": signal([0.2] * 450)})
+    with pytest.raises(InputError, match=r"several columns.*signal=NAME"):
+        following(both)
+    assert following(both, column="signal=RegD").to_frame()["call_mw"].iloc[0] == pytest.approx(2)
+
+
 def test_pieces_are_cut_at_the_edges():
     outside = OutsideSignal(*np.array([[5.0, 7, 30], [7, 17, 32], [1, 0.5, -1]]))
     assert np.array(outside.pieces(np.array([0.0, 10, 31]))).T.tolist() == [

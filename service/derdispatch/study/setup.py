@@ -44,7 +44,10 @@ class Setup:
         area = area.model_copy(update={"solver": arguments.solver or area.solver})
         weights = _weights(arguments, area, tell)
         availability = availability_from(arguments.availability, area)
-        source = Input.of(values_of(InputArguments, arguments), tell, found or tell)
+        given = values_of(InputArguments, arguments)
+        if of_signal := _signal_columns(arguments):
+            given["column"] = tuple(each for each in arguments.columns if each not in of_signal)
+        source = Input.of(given, tell, found or tell)
         true_fleet = None
         if arguments.true_fleet is not None:
             true_fleet = TrueFleet.of(
@@ -144,6 +147,11 @@ class Setup:
                 )
 
 
+def _signal_columns(arguments: BacktestArguments) -> list[str]:
+    has_signal = arguments.regulation is not None
+    return [each for each in arguments.columns if has_signal and each.startswith("signal=")]
+
+
 def _signal(arguments: BacktestArguments, tell: Tell) -> OutsideSignal | None:
     if arguments.regulation is None:
         return None
@@ -156,7 +164,8 @@ def _signal(arguments: BacktestArguments, tell: Tell) -> OutsideSignal | None:
         raise InputError(f"--regulation has {len(sources)} tables; give one file, folder or pandas Series")
     # The other flags, such as --start and --where, are about INPUT.
     shared = ("timezone", "date_order", "decimal", "duplicates", "time_marks")
-    return OutsideSignal.read(sources[0], Flags(**{name: getattr(arguments, name) for name in shared}), tell)
+    flags = Flags(column=_signal_columns(arguments), **{name: getattr(arguments, name) for name in shared})
+    return OutsideSignal.read(sources[0], flags, tell)
 
 
 def _weights(arguments: BacktestArguments, area: Area, tell: Tell) -> Area:
