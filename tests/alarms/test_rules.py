@@ -273,6 +273,13 @@ def test_a_tiny_setpoint_tells_nothing(api):
     assert under_delivery(api) == []
 
 
+def test_a_lull_does_not_clear_under_delivery(api):
+    api.area(battery(capacity_mwh=4000), shift_steps=12)
+    deliver(api, api.dispatch(past(), [1100] * 24), 0, 0.5)
+    deliver(api, api.dispatch(past(12), [1004] * 24), 12, 0.5)
+    assert len(under_delivery(api)) == 1
+
+
 def test_delivery_is_judged_against_what_was_sent_to_the_classes_that_were_read(api):
     classes = [battery(name, aggregator="a", capacity_mwh=4000, expected_delivery=0.7) for name in "ab"]
     api.area(*classes, shift_steps=12)

@@ -58,6 +58,8 @@ def test_a_day_on_which_the_clocks_change(server, tmp_path, eve, day, steps):
     where = "--url", server.url, "--area", f"change-{day}", "--out", tmp_path
     summary = summary_of("replay", *data, *where, env=with_token(server))
     assert (summary["dispatches"], summary["warnings"]) == (96, {})
+    with OperatorClient(server.url, server.token) as operator:
+        assert list(operator.alarms(f"change-{day}")) == []
     times = [row["time"] for row in rows_of(tmp_path / "steps.csv")]
     assert Counter(time[:10] for time in times)[day] == steps
     assert len(set(times)) == 576
@@ -102,6 +104,7 @@ def test_a_watched_demo_opens_the_dashboard_and_serves_until_ctrl_c(start, tmp_p
     assert "SYNTHETIC" in (tmp_path / "report.html").read_text(encoding="utf-8")
     with OperatorClient(*dashboard.groups()) as operator:
         assert [each.acknowledged_sequence for each in operator.aggregators("synthetic-week")] == [48] * 5
+        assert list(operator.alarms("synthetic-week")) == []
         operator.stop("synthetic-week")
         await_acknowledgements(operator, "synthetic-week", 49)
         demo.send_signal(signal.SIGINT)

@@ -16,6 +16,7 @@ from derdispatch.store import contacts, measured_steps
 _RAISED_UNDER, _CLEARED_FROM = 0.80, 0.85
 # On smaller setpoints, as a share of the classes' size, a meter's noise could pass for a shortfall.
 _SMALLEST_SETPOINT = 0.02
+_NO_SETPOINT = 1e-5  # what a solver leaves of zero
 _RECENT_SECONDS = 3600
 
 
@@ -36,11 +37,12 @@ def _delivery(area: AreaView, active: Active, subjects: Collection[str] | None) 
     starts = {each: own for each, own in known.items() if len(own) == measured_steps.KEPT}
     for aggregator, steps in _steps(area, starts).items():
         asked, measured, size = np.array(steps).T
-        if (wanted := np.abs(asked).sum()) <= _SMALLEST_SETPOINT * size.sum():
+        stands = ("under_delivery", aggregator) in active
+        smallest = _NO_SETPOINT if stands else _SMALLEST_SETPOINT  # A lull does not show that all is well.
+        if (wanted := np.abs(asked).sum()) <= smallest * size.sum():
             continue
         share = (np.sign(asked) * measured).sum() / wanted
-        least = _CLEARED_FROM if ("under_delivery", aggregator) in active else _RAISED_UNDER
-        if round(share, 9) < least:
+        if round(share, 9) < (_CLEARED_FROM if stands else _RAISED_UNDER):
             end = starts[aggregator][-1] + area.step_seconds
             advice = "check the sign of its readings" if share < 0 else "meanwhile lower its ratings"
             yield Finding(
