@@ -92,7 +92,7 @@ def start_a_stop_late(history):
 
 
 def leave_power_after_a_stop(history):
-    stop = stops(history)[0]
+    stop = next(each for each in stops(history) if each["area"] == "replay")  # It has advisory steps.
     for each in (each for each in history if each["event"] == "heard" and each["area"] == stop["area"]):
         if each["setpoints"]["sequence"] == stop["answer"]["sequence"]:
             each["setpoints"]["advisory"]["classes"][0]["power_mw"][-1] = 0.001
