@@ -14,6 +14,7 @@ from derdispatch_client.wire.base import Page, ProblemDocument
 from derdispatch_client.wire.dispatch import Dispatch, Forecast, Plan, Resume, Setpoints, Stop
 from derdispatch_client.wire.learning import AreaFit, ClassFit, LearnedChange
 from derdispatch_client.wire.nameplate import BatteryRequest, BatterySizing, VehiclesRequest, VehiclesSizing
+from derdispatch_client.wire.overview import Overview, Restraints, Traces, Watch
 from derdispatch_client.wire.performance import AggregatorStatus, Performance, Timeline
 from derdispatch_client.wire.records import AggregatorView, ClosedPeriod, Closing, Statement
 from derdispatch_client.wire.regulation import Call, Flexibility, Signal, SignalReceipt
@@ -187,6 +188,30 @@ class OperatorClient(Connection):
         self, area: str, start: datetime | None = None, end: datetime | None = None
     ) -> Performance:
         return self._get(Performance, _path(area, "performance"), from_=start, to=end)
+
+    # What a screen shows
+
+    def watch(self, area: str, *, after: str | None = None, wait: float = 0) -> Watch:
+        """Whether all is well. Given a `mark` as `after`, it waits up to `wait` seconds for a change."""
+        query = {"after": after, "wait": f"{wait:g}"}
+        return self._read(Watch, self._send("GET", _path(area, "watch"), query=query, held_seconds=wait))
+
+    def traces(
+        self,
+        area: str,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        *,
+        classes: Sequence[str] | None = None,
+    ) -> Traces:
+        return self._get(Traces, _path(area, "traces"), from_=start, to=end, classes=classes)
+
+    def overview(self, area: str) -> Overview:
+        return self._get(Overview, _path(area, "overview"))
+
+    def restraints(self, area: str, class_id: str, at: datetime | None = None) -> Restraints:
+        """The limits that hold a class back in a step, and the cause of each."""
+        return self._get(Restraints, _path(area, "classes", class_id, "restraints"), at=at)
 
     # Alarms
 

@@ -95,6 +95,9 @@ def test_the_clients_cover_every_route(server):
     assert aggregator.size_vehicles(buses).device_class.calendar[1].from_ == "17:00"
 
     assert operator.timeline(name, START, at(4)).sequence == [1, 1, 1, 2]
+    assert operator.traces(name, START, at(4)).sequence == [1, 1, 1, 2]
+    assert operator.watch(name, after=operator.watch(name).mark, wait=0.01).latest.sequence == 2
+    assert len(operator.overview(name).aggregators) == operator.restraints(name, "a").sequence == 2
     assert operator.performance(name, START, at(4)).end == START + timedelta(minutes=20)
     assert status_of(operator.post_signal, name, Signal(time=at(3), power_mw=1)) == 409
     assert (list(operator.signals(name)), aggregator.call()) == ([], None)

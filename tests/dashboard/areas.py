@@ -4,6 +4,7 @@ import math
 import re
 import secrets
 import time
+from datetime import datetime
 
 import httpx
 from playwright.sync_api import expect
@@ -29,6 +30,19 @@ def figures(locator):
     """The numbers in an element's text."""
     found = re.findall(r"−?\d[\d,]*(?:\.\d+)?", locator.inner_text())
     return [float(each.replace(",", "").replace("−", "-")) for each in found]
+
+
+def legend(page, figure, label):
+    """The value in a figure's legend."""
+    chart = page.locator("figure", has=page.locator("h3", has_text=figure))
+    return chart.get_by_role("listitem").filter(has_text=label).locator("b")
+
+
+def hold(page, pattern):
+    """Keep requests from leaving, as a slow link would. Returns their routes, as they come."""
+    held = []
+    page.route(pattern, lambda route: held.append(route))
+    return held
 
 
 class Area(httpx.Client):
@@ -64,6 +78,17 @@ class Area(httpx.Client):
     def acknowledge(self, sequence, *aggregators):
         for each in aggregators:
             ok(self.post(f"aggregators/{each}/acknowledgements", json={"sequence": sequence}))
+
+    def deliver(self, dispatch, shares):
+        """Report each binding step's power as a share of the setpoint, by aggregator; by default 1."""
+        start, step = datetime.fromisoformat(dispatch["start"]).timestamp(), dispatch["step_seconds"]
+        readings = [
+            {"class": own["id"], "time": iso(start + t * step), "power_mw": shares.get(each["id"], 1) * power}
+            for each in dispatch["aggregators"]
+            for own in each["classes"]
+            for t, power in enumerate(own["power_mw"], 1)
+        ]
+        ok(self.post("telemetry", json={"readings": readings}))
 
     def token(self, role, **scope):
         return ok(self.post(f"{self.service.url}/v1/tokens", json={"role": role, "area": self.id} | scope))

@@ -12,7 +12,7 @@ PATIENCE_MS = 60_000
 
 
 # Not for the session: while Playwright runs, no other test can start an event loop in this thread.
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def browser():
     program = shutil.which("chromium") or missing("chromium is not installed")
     expect.set_options(timeout=PATIENCE_MS)

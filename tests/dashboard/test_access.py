@@ -58,9 +58,9 @@ def test_a_viewer_sees_all_changes_nothing_and_is_signed_out_when_revoked(page, 
     viewer = area.token("viewer")
     area.show(page, viewer["token"])
     page.get_by_role("button", name="heaters").click()
-    expect(page.locator("#explanation")).to_contain_text("heaters supplies")
+    expect(page.locator("#explanation")).to_contain_text("heaters is asked to supply")
 
-    expect(page.locator("#halt")).to_be_hidden()
+    expect(page.locator("#stop")).to_be_hidden()
     page.get_by_role("tab", name="What if?").click()
     expect(page.locator("#what-if")).to_contain_text("needs an operator's token")
     expect(page.locator("#what-if-form")).to_be_hidden()
@@ -73,21 +73,21 @@ def test_a_viewer_sees_all_changes_nothing_and_is_signed_out_when_revoked(page, 
 
 def test_text_stays_text(page, area):
     def with_warning(route):
-        warnings = [{"code": MARKUP, "detail": MARKUP}]
-        route.fulfill(json=area.read("dispatches/1") | {"warnings": warnings})
+        words = dict.fromkeys(("code", "title", "detail"), MARKUP) | {"severity": "warning", "subjects": []}
+        route.fulfill(json=area.read("watch") | {"concerns": [words]})
 
     area.make().replay()
-    page.route("**/dispatches/1", with_warning)
+    page.route("**/watch*", with_warning)
     page.goto(f"{area.service.url}/#token={area.service.token}&area={quote(MARKUP)}")
     expect(page.locator("#welcome h2")).to_have_text(f"There is no area named {MARKUP}")
-    expect(page.locator("#halt")).to_be_hidden()
+    expect(page.locator("#stop")).to_be_hidden()
     assert page.locator("#planted").count() == 0
 
     page.get_by_label("Area").select_option(area.id)
     expect(page.locator("#verdict")).to_have_text(MARKUP)
     expect(page.locator("#verdict-detail")).to_contain_text(MARKUP)
     page.get_by_role("tab", name="What if?").click()
-    page.get_by_label("Take out").fill(MARKUP)
+    page.get_by_label("Named").fill(MARKUP)
     page.get_by_role("button", name="Run without dispatching").click()
     expect(page.locator("#what-if-error")).to_contain_text(MARKUP)
     assert page.locator("#planted").count() == 0
@@ -101,3 +101,13 @@ def test_the_policy_lets_no_string_become_markup(page, area):
     other.goto(area.service.url)
     attempt = "() => { try { document.body.innerHTML = '<b>x</b>' } catch (error) { return error.message } }"
     assert "TrustedHTML" in other.evaluate(attempt)
+
+
+def test_one_503_during_a_reload_does_not_cost_the_token(page, area, tolerated):
+    tolerated.append("503")
+    area.make().replay()
+    area.show(page)
+    page.route("**/tokens/self*", lambda route: route.fulfill(status=503, body="<h1>Busy</h1>"), times=1)
+    with page.expect_response(lambda response: response.status == 503):
+        page.reload()
+    expect(page.locator("#verdict")).to_have_text("All is well")

@@ -35,7 +35,7 @@ def test_the_wheel_serves_a_page_whose_advice_leads_to_a_first_dispatch(page, tm
         for heading in ("There is no area yet", "caiso has no dispatch yet"):
             expect(page.locator("#welcome h2")).to_have_text(heading)
             manual.run(page.locator("#welcome pre").last.text_content(), service=service, cwd=tmp_path)
-        expect(page.locator("#explanation h3")).to_contain_text("The fleet supplies")
+        expect(page.locator("#explanation h3")).to_contain_text("The fleet is asked to supply")
         expect(page.locator("canvas")).to_have_count(3)
         page.close()
 
@@ -70,8 +70,9 @@ def test_losing_and_regaining_the_service(page, tmp_path, tolerated):
     assert page.title().startswith("Connection lost")
     page.get_by_role("button", name="Stop…").click()
     page.get_by_role("button", name=f"Stop {area.id}").click()
-    expect(page.locator("#confirm-error")).to_contain_text("may not have arrived")
+    expect(page.get_by_role("dialog")).to_contain_text("may not have arrived")
     page.keyboard.press("Escape")
+    page.get_by_role("button", name="Dismiss").click()
 
     with local_service(*settings) as service, Area(service, area.id) as area:
         area.replay(1)
@@ -88,7 +89,7 @@ def test_a_fallback_is_an_alarm_and_a_pruned_plan_is_named(page, tmp_path, toler
         area.make().replay()
         assert area.replay(1)["status"] == "fallback"
         area.show(page)
-        expect(page.locator("#verdict")).to_have_text("Fallback: no solver gave a checked answer")
+        expect(page.locator("#verdict")).to_have_text("No solver gave a checked answer")
         expect(page.locator("#verdict-detail")).to_contain_text("time limit")
         page.get_by_role("group", name="Charts").press("Shift+ArrowLeft")
         expect(page.locator("#explanation")).to_contain_text("no longer kept")
@@ -99,12 +100,13 @@ def test_data_is_stale_when_answers_stop_coming_without_an_error(page, area):
     held = []
     area.make().replay()
     area.show(page)
-    with page.expect_request("**/timeline?*"):
-        page.route("**/timeline?*", lambda route: held.append(route))
-        page.get_by_label("How far back").select_option("6")
+    with page.expect_request("**/watch?*"):
+        page.route("**/watch?*", lambda route: held.append(route))
+        area.acknowledge(1, "heaters")
     page.clock.set_system_time(time.time() + 60)
     expect(page.locator("#verdict")).to_have_text("The data is stale")
-    page.unroute("**/timeline?*")
+    page.unroute("**/watch?*")
+    area.acknowledge(1, "coolers")
     expect(page.locator("#verdict")).to_have_text("All is well")
 
 
@@ -120,4 +122,4 @@ def test_a_class_and_then_the_area_are_removed_while_shown(page, area, tolerated
     ok(area.delete(area.url))
     expect(page.locator("#welcome h2")).to_have_text(f"There is no area named {area.id}")
     expect(page.locator("#board")).to_be_hidden()
-    expect(page.locator("#halt")).to_be_hidden()
+    expect(page.locator("#stop")).to_be_hidden()

@@ -196,6 +196,16 @@ class ClassPlan(Trajectory, Banded):
     state: ClassState = Field(description="Where the first SoC came from.")
 
 
+class Swings(Answer):
+    """How hard a series is to follow. A ramp is null if the series is shorter than its span."""
+
+    peak_mw: float | None
+    max_ramp_5min_mw: float | None
+    max_ramp_1h_mw: float | None
+    max_ramp_3h_mw: float | None
+    mileage_mw: float = Field(description="The sum of absolute changes from step to step.")
+
+
 class Plan(Banded):
     """The inputs as solved, and the whole horizon."""
 
@@ -227,6 +237,7 @@ class Plan(Banded):
     extended_from_step: dict[str, int] = added(
         {}, description="For each series that `extend_forecast` completed, the first step that it estimated."
     )
+    swings: Swings | None = added(None, description="Of generation, in a dry run with `?swings=true`.")
 
 
 class Dispatch(Banded):

@@ -4,17 +4,8 @@ from pydantic import Field
 
 from derdispatch_client.wire.base import Answer, Time, added
 from derdispatch_client.wire.dispatch import Banded, Trajectory
+from derdispatch_client.wire.dispatch import Swings as Swings
 from derdispatch_client.wire.portfolio import Savings
-
-
-class Swings(Answer):
-    """How hard a series is to follow. A ramp is null if the series is shorter than its span."""
-
-    peak_mw: float | None
-    max_ramp_5min_mw: float | None
-    max_ramp_1h_mw: float | None
-    max_ramp_3h_mw: float | None
-    mileage_mw: float = Field(description="The sum of absolute changes from step to step.")
 
 
 class AggregatorPerformance(Answer):

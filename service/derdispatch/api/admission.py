@@ -21,6 +21,7 @@ _OWN_LANES = {
     "post_forecast": Lane.FORECAST,
     "get_setpoints": Lane.POLL,
     "get_call": Lane.POLL,
+    "get_watch": Lane.POLL,
     "create_subscription": Lane.CALLBACK,
     "update_subscription": Lane.CALLBACK,
     "post_signal": Lane.SIGNAL,

@@ -24,6 +24,7 @@ from derdispatch.control.publishing import Published
 from derdispatch.control.records import dispatch_record, plan_record
 from derdispatch.engine import documents
 from derdispatch.engine.refusals import Invalid
+from derdispatch.model.swings import swings as swings_of
 from derdispatch_client.wire.area import AreaStatus
 from derdispatch_client.wire.base import Page
 from derdispatch_client.wire.dispatch import Dispatch, Forecast, Plan, Resume, Stop
@@ -46,17 +47,23 @@ async def post_forecast(
     dry_run: Annotated[bool, Query(description="Solve and answer, but store nothing.")] = False,
     force: Force = False,
     classes: Classes = None,
+    swings: Annotated[bool, Query(description="In a dry run, measure the plan's peak and ramps.")] = False,
     idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Solve from each class's SoC at `start`, and publish the dispatch. It is on disk before the answer."""
     service, caller = service_of(request), caller_of(request)
-    if classes is not None and not dry_run:
-        raise Invalid("invalid_request", "it goes only with ?dry_run=true", field="classes")
+    if (classes is not None or swings) and not dry_run:
+        field = "swings" if classes is None else "classes"
+        raise Invalid("invalid_request", "it goes only with ?dry_run=true", field=field)
 
     def work() -> Response:
         if dry_run:
             dispatch, plan = dispatching.dry_run(service.context, area, body, force=force)
-            return render.respond(documents.dry_run(dispatch, plan, columns_named(classes, plan.fleet)))
+            answer = documents.dry_run(dispatch, plan, columns_named(classes, plan.fleet))
+            if swings:
+                measured = swings_of(plan.plan.steps.generation_mw, dispatch.step_seconds)
+                answer["plan"]["swings"] = measured.model_dump()
+            return render.respond(answer)
         made = dispatching.post_forecast(
             service.context, caller, area, body, force=force, key=idempotency_key
         )

@@ -1,57 +1,42 @@
-// The aggregators, those in trouble first.
+// The aggregators, in the service's order: those in trouble first.
 
-import { standingOf } from "./alerts.js";
 import { byId, el, fill, table } from "./dom.js";
-import { count, duration, number } from "./numbers.js";
+import { duration, mwh, percent } from "./numbers.js";
+import { Pager } from "./pager.js";
 import { serverTime, state, watch } from "./state.js";
-import { seconds } from "./time.js";
+import { between, seconds } from "./time.js";
 
-const MOST_ROWS = 10;
-const STANDINGS = {
-  silent: ["warning", "Silent"],
-  unacknowledged: ["warning", "Has not acknowledged"],
-  unreported: ["warning", "Has stopped reporting"],
-  awaited: ["note", "Yet to acknowledge"],
-  well: ["well", "Acknowledged"],
-  absent: ["note", "Has not joined this replay"],
-};
 const search = byId("aggregator-search");
+const pager = new Pager(byId("aggregator-pages"), 10, render);
 
 export function showAggregators() {
-  search.oninput = render;
-  watch(["data", "heardAt"], render);
+  search.oninput = () => pager.rewind();
+  watch(["area"], () => {
+    search.value = "";
+    pager.rewind();
+  });
+  watch(["extras", "heardAt", "zone"], render);
+}
+
+function row({ id, severity, summary, reported_at, asked_mwh, delivered_share }) {
+  return [
+    el(`div.standing.${severity ?? "well"}`, el("span.sign"), el("span", id, el("small", summary))),
+    reported_at ? `${duration(serverTime() - seconds(reported_at))} ago` : "never",
+    [percent(delivered_share), delivered_share !== null && el("small", `of ${mwh(asked_mwh)}`)],
+  ];
 }
 
 function render() {
-  const { data } = state;
-  if (!data) return;
-  const now = serverTime();
-  search.hidden = data.aggregators.length <= MOST_ROWS;
+  const { aggregators = [], recent_start, recent_end } = state.extras?.overview ?? {};
+  search.hidden = aggregators.length <= pager.size;
   const wanted = search.hidden ? "" : search.value.trim().toLowerCase();
-  const order = Object.keys(STANDINGS);
-  const found = data.aggregators
+  const found = aggregators
     .filter((each) => each.id.toLowerCase().includes(wanted))
-    .map((each) => ({ ...each, standing: standingOf(each, data, now) }))
-    .sort((a, b) => order.indexOf(a.standing) - order.indexOf(b.standing));
-
-  function row({ id, standing, reported_at }) {
-    const [level, words] = STANDINGS[standing];
-    const record = data.performance.aggregators.find((each) => each.id === id);
-    return [
-      el(`div.standing.${level}`, el("span.sign"), el("span", id, el("small", words))),
-      reported_at ? `${duration(now - seconds(reported_at))} ago` : "never",
-      number(record?.tracking_error_mw),
-    ];
-  }
-
+    .sort((a, b) => (b.id.toLowerCase() === wanted) - (a.id.toLowerCase() === wanted));
+  fill(byId("aggregator-list"), table(["Aggregator", "Reported", "Delivered"], pager.page(found).map(row)));
   fill(
-    byId("aggregator-list"),
-    table(["Aggregator", "Reported", "Error, MW"], found.slice(0, MOST_ROWS).map(row)),
-    el(
-      "p.quiet",
-      found.length > MOST_ROWS &&
-        `The first ${MOST_ROWS} of ${count(found.length, "aggregator")}, those in trouble first. `,
-      "The error is the root mean square of measured less dispatched power, over the past that the charts show.",
-    ),
+    byId("aggregator-note"),
+    recent_start &&
+      `Delivered is measured energy as a share of what was asked, in the steps of ${between(seconds(recent_start), seconds(recent_end))} that have a reading.`,
   );
 }

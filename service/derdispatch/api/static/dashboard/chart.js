@@ -1,11 +1,10 @@
 // One uPlot chart on the shared time axis, with the present, the plan and the picked step marked.
 
 import uPlot from "../vendor/uplot/uPlot.esm.js";
-import { bindingEnd } from "./alerts.js";
 import { el } from "./dom.js";
 import { number } from "./numbers.js";
 import { serverTime, state } from "./state.js";
-import { clock, day, ticks } from "./time.js";
+import { clock, day, seconds, ticks } from "./time.js";
 
 const MINUTES_APART = [1, 5, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 10080, 43200, 525600];
 const TICK_GAPS = [1, 5, 15, ...MINUTES_APART.map((minutes) => minutes * 60)];
@@ -17,7 +16,8 @@ const font = (scale = 1, weight = 400) => `${weight} ${11 * scale}px ${css("font
 
 /**
  * A line is {values, colour, width, dash, mark, isInstant, isBackdrop}, with a value for each of `times`.
- * A value holds for its whole step unless it `isInstant`. A backdrop, such as a limit, does not stretch the scale.
+ * A width of zero draws dots alone. A value holds for its whole step unless it `isInstant`.
+ * A backdrop, such as a limit, does not stretch the scale.
  */
 export class Chart {
   node = el("div.plot");
@@ -25,8 +25,8 @@ export class Chart {
   #shape = null;
   #lines = [];
 
-  constructor({ isFirst, onHover, onPick, onZoom }) {
-    Object.assign(this, { isFirst, onHover, onPick, onZoom });
+  constructor({ isFirst, series, onHover, onPick, onZoom }) {
+    Object.assign(this, { isFirst, series, onHover, onPick, onZoom });
     new ResizeObserver(() => this.node.clientWidth && this.#plot?.setSize(this.#size())).observe(this.node);
   }
 
@@ -83,7 +83,7 @@ export class Chart {
           ...axis,
           size: 22,
           gap: 4,
-          space: 64,
+          space: 72,
           incrs: TICK_GAPS,
           splits: (plot, index, from, to, gap) => ticks(from, to, gap),
           values: (plot, times) => times.map((time) => tickLabel(plot, time)),
@@ -94,7 +94,10 @@ export class Chart {
       bands: band ? [1, -1].map((dir) => ({ series: dir > 0 ? [2, 1] : [1, 2], fill: css(band) })) : [],
       hooks: {
         drawClear: [shadePlan],
-        draw: [(plot) => drawMarks(plot, this.#lines), (plot) => drawPresent(plot, this.isFirst)],
+        draw: [
+          (plot) => drawMarks(plot, this.#lines),
+          (plot) => drawPresent(plot, this.isFirst, this.series),
+        ],
         setCursor: [
           (plot) => this.onHover(plot.cursor.left >= 0 ? plot.posToVal(plot.cursor.left, "x") : null),
         ],
@@ -137,7 +140,9 @@ function seriesOf({ colour, width = 1.5, dash = "solid", isInstant, isBackdrop }
     dash: DASHES[dash].map((length) => length * uPlot.pxRatio),
     auto: !isBackdrop,
     pxAlign: 0,
-    points: { show: false, size: 7, filter: (plot, index) => loners(plot.data[index]) },
+    points: width
+      ? { show: false, size: 7, filter: (plot, index) => loners(plot.data[index]) }
+      : { show: true, size: 3.5, width: 0, fill: css(colour) },
     // Steps too narrow to see would only make the line ragged.
     paths: (plot, index, first, last) =>
       (!isInstant && plot.bbox.width / uPlot.pxRatio > 5 * (last - first) ? stepped : sloped)(
@@ -175,19 +180,24 @@ function shadePlan(plot) {
       if (to > from) ctx.fillRect(x(from), top, Math.max(x(to) - x(from), 2 * uPlot.pxRatio), height);
     };
     shade("ahead", presentTime(), state.data.end);
-    shade("ahead", presentTime(), bindingEnd(state.data.latest));
+    shade("ahead", presentTime(), seconds(state.data.latest.binding_end));
     if (state.picked !== null) shade("picked", state.picked, state.picked + state.data.step);
   });
 }
 
-function drawPresent(plot, isLabelled) {
+/** And from when the series `estimated` is the service's own extension of a forecast. */
+function drawPresent(plot, isLabelled, estimated) {
   within(plot, (ctx, x, { top, height }) => {
     const [at, scale] = [Math.round(x(presentTime())), uPlot.pxRatio];
     ctx.fillStyle = css("ink");
     ctx.fillRect(at, top, scale, height);
-    if (!isLabelled) return;
+    const estimatedFrom = seconds(state.extras?.overview.extended_from?.[estimated]);
     Object.assign(ctx, { font: font(scale, 600), textBaseline: "bottom", textAlign: "left" });
-    ctx.fillText("now", at + 5 * scale, top + height - 3 * scale);
+    if (isLabelled) ctx.fillText("now", at + 5 * scale, top + height - 3 * scale);
+    if (!estimatedFrom) return;
+    Object.assign(ctx, { fillStyle: css("quiet"), textBaseline: "top" });
+    ctx.fillRect(Math.round(x(estimatedFrom)), top, scale, height);
+    ctx.fillText("estimated →", x(estimatedFrom) + 5 * scale, top + 3 * scale);
   });
 }
 

@@ -72,3 +72,12 @@ export function terms(pairs) {
     .filter(Boolean)
     .map(([term, ...description]) => el("div", el("dt", term), el("dd", description)));
 }
+
+/** A bar of one or more [share of its length, colour]. */
+export function bar(...parts) {
+  const width = (share) => (share > 0 ? Math.min(100 * share, 100) : 0);
+  return el(
+    "span.bar",
+    parts.map(([share, colour]) => el("i", { style: `width: ${width(share)}%; color: var(--${colour})` })),
+  );
+}

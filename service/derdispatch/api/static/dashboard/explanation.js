@@ -1,17 +1,31 @@
 // A setpoint in plain words, as a headline and a list of [term, sentences]. `t` is the step's index in the plan.
 
-import { duration, isZero, mw, mwh, number } from "./numbers.js";
+import { count, duration, isZero, money, mw, mwh, number, signed, toDo } from "./numbers.js";
 import { moment, seconds } from "./time.js";
 
 const LIMITS = {
-  max_supply_mw: (limit) =>
-    limit ? `It supplies all that it can: ${mw(limit)}.` : "It cannot supply in this step.",
-  max_absorb_mw: (limit) =>
-    limit ? `It absorbs all that it can: ${mw(limit)}.` : "It cannot absorb in this step.",
-  min_soc_mwh: (limit) =>
-    `It ends the step at the lowest SoC that the plan allows, ${mwh(limit)}, so it can supply no more.`,
-  max_soc_mwh: (limit) =>
-    `It ends the step at the highest SoC that the plan allows, ${mwh(limit)}, so it can absorb no more.`,
+  max_supply_mw: ({ value }) =>
+    isZero(value) ? "It cannot supply" : `It supplies all that it can, ${mw(value)}`,
+  max_absorb_mw: ({ value }) =>
+    isZero(value) ? "It cannot absorb" : `It absorbs all that it can, ${mw(value)}`,
+  min_soc_mwh: ({ value }) => `It ends the step at its lowest SoC, ${mwh(value)}`,
+  max_soc_mwh: ({ value }) => `It ends the step at its highest SoC, ${mwh(value)}`,
+  daily_supply_mwh: ({ value }) => `The plan uses up the day's ${mwh(value)}`,
+  max_import_mw: ({ value, group }) => `${group} imports all that it may, ${mw(value)}`,
+  max_export_mw: ({ value, group }) => `${group} exports all that it may, ${mw(value)}`,
+  max_generation_mw: ({ value }) => `Generation is at its highest, ${mw(value)}`,
+  min_generation_mw: ({ value }) => `Generation is at its lowest, ${mw(value)}`,
+};
+const CAUSES = {
+  rating: "its rating",
+  calendar: "its calendar",
+  availability: "its declared availability",
+  silence: "its aggregator's silence",
+  margin: "the margin for an uncertain SoC",
+  band: "what the regulation band holds back",
+  daily_limit: "its daily limit",
+  group: "that group's limit",
+  generation: "the area's limit",
 };
 const UNSOLVED = {
   stopped: "An operator stopped the area, so nothing was solved and there is no price.",
@@ -19,85 +33,114 @@ const UNSOLVED = {
     "No solver gave a checked answer, so the last plan goes on, made to fit the limits. There is no price.",
 };
 
-/** Of the plan's one class, or else of the fleet. `actual` is the power as best known now. */
-export function explain(plan, t, actual) {
+/** Of the plan's one class, or else of the fleet. `actual` is that step of its trace, as known now. */
+export function explain(plan, t, { actual, restraints, flexibility }) {
   const [own] = plan.classes;
   const power = (own ?? plan.fleet).power_mw[t];
   const kind = t < plan.shift_steps ? "A binding step" : "An advisory step";
-  const differs = actual != null && Math.abs(actual - power) > 0.001 * (1 + Math.abs(power));
+  const direction = isZero(power) ? "" : `: ${power > 0 ? "less" : "more"} load than normal`;
   return {
-    headline: `${own?.id ?? "The fleet"} ${doing(power)}`,
-    lead: [
-      `${kind} of dispatch ${plan.sequence}`,
-      isZero(power) ? "." : `: ${power > 0 ? "less" : "more"} load than normal.`,
-      differs ? ` By later readings or limits, it ${doing(actual)}.` : "",
-    ],
+    headline: `${own?.id ?? "The fleet"} is asked ${toDo(power)}`,
+    lead: `${kind} of dispatch ${plan.sequence}${direction}.`,
     reasons: [
-      !own && plan.generation_mw[t] !== null && ["Grid", balance(plan, t)],
+      ["Since the dispatch", since(actual, restraints)],
+      ["Grid", !own && plan.generation_mw[t] !== null && balance(plan, t)],
       [
         "Price",
-        plan.price ? [price(plan, t), own ? holding(plan, own, t) : dearest(plan)] : [UNSOLVED[plan.status]],
+        plan.price ? (plan.goal === "cost" ? inMoney : inCostUnits)(plan, own, t) : [UNSOLVED[plan.status]],
       ],
-      own && ["Limits", limits(plan, own, t)],
-      own && ["State of charge", charge(plan, own, t)],
+      ["Limits", own && limits(plan, own, t, restraints)],
+      ["Regulation", band(own ?? plan, t, actual.asked_mw - power)],
+      ["State of charge", own && charge(plan, own, t)],
+      ["Flexibility", !own && flexibility && [room(flexibility)]],
     ]
-      .filter(Boolean)
-      .map(([term, sentences]) => [term, sentences.filter(Boolean).join(" ")]),
+      .map(([term, sentences]) => [term, (sentences || []).filter(Boolean).join(" ")])
+      .filter(([, text]) => text),
   };
 }
 
 const when = (plan, t) => moment(seconds(plan.start) + t * plan.step_seconds);
+const because = ({ causes: [source, ...others] }) =>
+  [
+    CAUSES[source] ?? source,
+    others.length && `less ${others.map((each) => CAUSES[each] ?? each).join(" and ")}`,
+  ]
+    .filter(Boolean)
+    .join(", ");
 
-export function doing(power) {
-  return isZero(power) ? "is at zero power" : `${power > 0 ? "supplies" : "absorbs"} ${mw(Math.abs(power))}`;
+function since({ id, power_mw, classes, measured_classes, soc_excess_mwh }, restraints) {
+  const cuts = (restraints?.since ?? []).map(
+    (each) => `A limit of ${mw(each.value)} came later, by ${because(each)}, so it cannot follow.`,
+  );
+  const measured =
+    measured_classes < classes
+      ? `${count(measured_classes, "class", "classes")} of ${number(classes)} reported; with the rest as asked, that makes`
+      : "The meters read";
+  return [
+    ...cuts,
+    measured_classes && `${measured} ${signed(power_mw)}\u00a0MW.`,
+    id && soc_excess_mwh && `As now known, it ends the step ${mwh(soc_excess_mwh)} outside its SoC limits.`,
+  ];
 }
 
-function balance({ net_demand_mw, disturbance_mw, generation_mw }, t) {
+function balance({ net_demand_mw, disturbance_mw, generation_mw, extended_from_step }, t) {
   const disturbance = isZero(disturbance_mw[t])
     ? ""
     : `, with a disturbance of ${mw(disturbance_mw[t])} included`;
   return [
-    `Net demand is ${mw(net_demand_mw[t] + disturbance_mw[t])}${disturbance}.`,
-    `That leaves ${mw(generation_mw[t])} to generation.`,
+    `The plan takes net demand to be ${mw(net_demand_mw[t] + disturbance_mw[t])}${disturbance}.`,
+    t >= extended_from_step?.net_demand_mw &&
+      "That is the service's own estimate, since the forecast ended earlier.",
+    `It leaves ${mw(generation_mw[t])} to generation.`,
   ];
 }
 
-function price(plan, t) {
+const dearest = (plan, prices) => when(plan, prices.indexOf(Math.max(...prices)));
+
+function inCostUnits(plan, own, t) {
   const gap = plan.generation_mw[t] - plan.reference_mw;
   const value = plan.price[t];
   return [
     `One more MW of demand would ${value < 0 ? "save" : "add"} ${number(Math.abs(value))} cost units:`,
     `generation is ${mw(Math.abs(gap))} ${gap < 0 ? "below" : "above"} its reference${plan.ramp_weight ? ", and its ramps count too" : ""}.`,
-  ].join(" ");
-}
-
-const dearest = (plan) =>
-  `The plan's price is highest on ${when(plan, plan.price.indexOf(Math.max(...plan.price)))}.`;
-
-/** With no limit in the way and no power weight, the optimum has w x[t+1] = (α price[t+1] − price[t]) / β. */
-function holding(plan, own, t) {
-  if (t + 1 >= plan.price.length) return null;
-  const gain = own.retention[t + 1] * plan.price[t + 1] - plan.price[t];
-  if (isZero(gain)) return null;
-  return `Energy kept for the next step ${gain > 0 ? "gains" : "loses"} value, which favours a SoC ${gain > 0 ? "above" : "below"} normal.`;
-}
-
-function limits(plan, own, t) {
-  const shortfall = own.shortfall_mwh[t];
-  const binding = own.binding
-    // In a shortfall, the plan's SoC limit is merely as far as the class can get.
-    .filter(({ limit, steps }) => steps.includes(t) && !(shortfall && limit.endsWith("soc_mwh")))
-    .map(({ limit }) => LIMITS[limit](own[limit][t]));
-  if (shortfall) binding.push(`It ends the step ${mwh(shortfall)} outside its SoC limits.`);
-  if (binding.length) return binding;
-  const next = Math.min(...own.binding.map(({ steps }) => steps.find((step) => step > t) ?? Infinity));
-  return [
-    plan.price
-      ? "None binds, so the price is weighed against the cost of being away from normal."
-      : "None binds.",
-    next < Infinity && `The plan next reaches one on ${when(plan, next)}.`,
+    `The plan's price is highest on ${dearest(plan, plan.price)}.`,
   ];
 }
+
+function inMoney(plan, own, t) {
+  const perMwh = (value) => `${money(value, plan.currency)} a MWh`;
+  const [posted, marginal] = [plan.price_per_mwh[t], (plan.price[t] * 3600) / plan.step_seconds].map(perMwh);
+  const isEstimate = t >= plan.extended_from_step?.price_per_mwh;
+  return [
+    `Energy costs ${posted}${isEstimate ? ", by the service's own estimate" : ""}.`,
+    marginal !== posted &&
+      `With all that the plan weighs, such as the peak charge, more demand would cost ${marginal}.`,
+    own?.supply_cost_per_mwh && `Its supply costs ${perMwh(own.supply_cost_per_mwh)}.`,
+    own?.absorb_cost_per_mwh && `Its absorption costs ${perMwh(own.absorb_cost_per_mwh)}.`,
+    `Energy is dearest on ${dearest(plan, plan.price_per_mwh)}, at ${perMwh(Math.max(...plan.price_per_mwh))}.`,
+  ];
+}
+
+function limits(plan, own, t, { binding, since }) {
+  const sentences = binding.map((each) => `${LIMITS[each.limit]?.(each) ?? each.limit}: ${because(each)}.`);
+  if (own.shortfall_mwh[t])
+    sentences.push(
+      `The plan cannot do better than end the step ${mwh(own.shortfall_mwh[t])} outside its SoC limits.`,
+    );
+  if (sentences.length || since.length) return sentences;
+  const next = Math.min(...own.binding.map(({ steps }) => steps.find((step) => step > t) ?? Infinity));
+  return ["None binds.", next < Infinity && `The plan next reaches one on ${when(plan, next)}.`];
+}
+
+function band({ regulation_up_mw: up, regulation_down_mw: down }, t, called) {
+  return [
+    up && `It holds ${mw(up[t])} up and ${mw(down[t])} down for signals.`,
+    up && !isZero(called) && `They add ${signed(called)}\u00a0MW on average.`,
+  ];
+}
+
+const room = ({ supply, absorb, held }) =>
+  `For ${duration(held)} from this step, it could supply ${mw(supply)} more than planned, or absorb ${mw(absorb)} more.`;
 
 function charge(plan, own, t) {
   const { source, soc_mwh, soc_error_mwh, age_seconds } = own.state;
@@ -111,7 +154,7 @@ function charge(plan, own, t) {
   }[source];
   const error = isZero(soc_error_mwh) ? "" : ` ±\u00a0${mwh(soc_error_mwh)}`;
   return [
-    `It goes from ${mwh(own.soc_mwh[t])} to ${mwh(own.soc_mwh[t + 1])}.`,
+    `It is planned to go from ${mwh(own.soc_mwh[t])} to ${mwh(own.soc_mwh[t + 1])}.`,
     `The plan began on ${when(plan, 0)} from ${mwh(soc_mwh)}${error}, ${origin}.`,
   ];
 }

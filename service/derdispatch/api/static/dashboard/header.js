@@ -4,7 +4,7 @@ import { byId, el, fill } from "./dom.js";
 import { chooseArea } from "./feed.js";
 import { signOut } from "./session.js";
 import { serverTime, state, update, watch } from "./state.js";
-import { clock, day, seconds, zoneName } from "./time.js";
+import { day, seconds, wallClock, zoneName } from "./time.js";
 
 export function showHeader() {
   byId("role").textContent = state.role;
@@ -13,7 +13,7 @@ export function showHeader() {
   offerZones();
   offerThemes();
   watch(["areas", "area"], renderAreas);
-  watch(["status", "data", "zone"], renderClock);
+  watch(["status", "zone"], renderClock);
   setInterval(renderClock, 1000);
 }
 
@@ -30,8 +30,24 @@ function remembered(id, apply) {
   apply(select.value);
 }
 
+function isZone(timeZone) {
+  try {
+    return Boolean(new Intl.DateTimeFormat("en-US", { timeZone }));
+  } catch {
+    return false;
+  }
+}
+
 function offerZones() {
-  const zones = new Set(["UTC", ...Intl.supportedValuesOf("timeZone")]);
+  // The browser lists each zone under only one of its names, and a link or an earlier visit may use another.
+  const wanted = [sessionStorage, localStorage].map((each) => each.getItem("zone")).filter(Boolean);
+  const zones = new Set(["UTC", ...wanted.filter(isZone), ...Intl.supportedValuesOf("timeZone")]);
+  if (wanted.length && !isZone(wanted[0]))
+    fill(
+      byId("zone-notice"),
+      `There is no time zone named “${wanted[0]}”, so times are in this machine's own.`,
+    );
+  byId("zone").addEventListener("change", () => fill(byId("zone-notice")));
   byId("zone").append(...[...zones].map((zone) => new Option(zone.replaceAll("_", " "), zone)));
   remembered("zone", (zone) => update({ zone: zone || undefined }));
 }
@@ -59,7 +75,7 @@ function renderAreas() {
 }
 
 function renderClock() {
-  const { clock: kind, present } = state.data?.status ?? state.status ?? {};
+  const { clock: kind, present } = state.status ?? {};
   const time = kind === "replay" ? seconds(present) : serverTime();
   fill(byId("clock-kind"), kind);
   byId("clock-kind").className = `tag ${kind ?? ""}`;
@@ -68,7 +84,7 @@ function renderClock() {
     time && [
       el("span.quiet", day(time, true)),
       " ",
-      el("b", clock(time)),
+      el("b", wallClock(time)),
       " ",
       el("span.quiet", zoneName(time)),
     ],

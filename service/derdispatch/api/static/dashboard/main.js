@@ -1,9 +1,11 @@
 // The dashboard. feed.js keeps state.js current, and each part of the page draws itself from that.
 
 import { showAggregators } from "./aggregators.js";
+import { notifyOfAlarms, startAlarms } from "./alarms.js";
 import { byId } from "./dom.js";
 import { follow } from "./feed.js";
 import { showFigures } from "./figures.js";
+import { showGlance } from "./glance.js";
 import { allowHalting } from "./halt.js";
 import { showHeader } from "./header.js";
 import { showHealth } from "./health.js";
@@ -20,6 +22,7 @@ import { showWorth } from "./worth.js";
 const READERS = ["operator", "viewer"];
 
 addScreen({ id: "overview", title: "Overview", roles: READERS });
+addScreen({ id: "alarms", title: "Alarms", roles: READERS, start: startAlarms });
 
 const caller = await signIn();
 update({ caller, role: caller.role, area: sessionStorage.getItem("area") ?? caller.area });
@@ -31,6 +34,7 @@ if (READERS.includes(caller.role)) {
   showHealth();
   showWelcome(); // It also reveals the board, which the charts need in order to measure themselves.
   showWorth();
+  showGlance();
   showFigures();
   showTabs();
   showWhy();
@@ -38,5 +42,6 @@ if (READERS.includes(caller.role)) {
   showAggregators();
   allowNavigation();
   allowHalting();
+  notifyOfAlarms();
   follow();
 }

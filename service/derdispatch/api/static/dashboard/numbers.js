@@ -30,7 +30,22 @@ export function duration(seconds) {
   return seconds < 172800 ? `${number(seconds / 3600, 1)}\u00a0h` : `${number(seconds / 86400, 1)}\u00a0days`;
 }
 
-export function someOf(names, most = 3) {
-  const rest = names.length - most;
+export const percent = (share) => (share == null ? "–" : `${number(100 * share, 0)}%`);
+
+/** `currency` is the area's label, which need not be a code that the browser knows. */
+export function money(value, currency = "USD") {
+  const size = Math.abs(value);
+  const text = size < 100 ? size.toFixed(2) : number(size, 0);
+  return `${value < 0 && text !== "0.00" ? "−" : ""}${text}\u00a0${currency}`;
+}
+
+/** The words after "is asked". */
+export const toDo = (power) =>
+  isZero(power) ? "for zero power" : `to ${power > 0 ? "supply" : "absorb"} ${mw(Math.abs(power))}`;
+
+/** The first few names of `total`. */
+export function someOf(names, total = names.length) {
+  const most = Math.min(names.length, 3);
+  const rest = total - most;
   return names.slice(0, most).join(", ") + (rest > 0 ? ` and ${number(rest)} more` : "");
 }

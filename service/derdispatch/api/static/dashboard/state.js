@@ -11,6 +11,7 @@ export const state = {
   picked: null, // the start of the step that is explained; null follows the present
   zoom: null, // [from, to], in seconds like every time here
   whatIf: null, // the last dry run
+  orders: [], // stops and resumes that are being confirmed or sent; see halt.js
 
   // Heard from the service.
   caller: null, // the token's {id, role, area, aggregator}
@@ -18,8 +19,11 @@ export const state = {
   areas: null,
   status: null,
   settings: null, // the area, as GET gives it
-  data: null, // see snapshot.js
-  heardAt: null, // when all of these were last known to be current, by this machine's clock
+  pulse: null, // the area's /watch
+  data: null, // the charts; see snapshot.js
+  extras: null, // what follows them
+  boardFailure: null, // why the last attempt to read those two failed
+  heardAt: null, // when the pulse was last known to be current, by this machine's clock
   clockError: 0, // how far the service's clock is ahead of this machine's
   failure: null, // why the last attempt to hear failed
 };

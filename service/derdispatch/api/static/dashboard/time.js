@@ -28,8 +28,18 @@ function offset(time) {
 }
 
 export const zoneName = (time) => parts(time, { timeZoneName: "short" }).timeZoneName;
-export const clock = (time, withSeconds = time % 60 !== 0) =>
+export const wallClock = (time, withSeconds = time % 60 !== 0) =>
   iso(time + offset(time)).slice(11, withSeconds ? 19 : 16);
+
+/** Whether the zone's clocks show this time twice, as they do when they go back. */
+function isRepeated(time) {
+  const back = offset(time - 7200) - offset(time + 7200);
+  return back > 0 && offset(time - back) !== offset(time + back);
+}
+
+/** With the zone's name, where the time alone could mean two instants. */
+export const clock = (time, withSeconds) =>
+  wallClock(time, withSeconds) + (isRepeated(time) ? `\u00a0${zoneName(time)}` : "");
 
 export function day(time, withYear = false) {
   const { weekday, day, month, year } = parts(time, {
@@ -42,7 +52,22 @@ export function day(time, withYear = false) {
 }
 
 export const moment = (time) => `${day(time)}, ${clock(Math.floor(time))}`;
-export const stepName = (start, length) => `${moment(start)}–${clock(start + length)} ${zoneName(start)}`;
+
+export function stepName(start, length) {
+  const [zone, zoneAtEnd] = [zoneName(start), zoneName(start + length)];
+  return `${day(start)}, ${wallClock(start)}${zone === zoneAtEnd ? "" : ` ${zone}`}–${wallClock(start + length)} ${zoneAtEnd}`;
+}
+
+/** A span, with its days where it is long. */
+export function between(start, end) {
+  if (end - start > 6 * 3600) return `${moment(start)} – ${moment(end)}`;
+  const zoned = (time) => `${wallClock(time)}\u00a0${zoneName(time)}`;
+  return [start, end].map(offset(start) === offset(end) ? (time) => clock(time) : zoned).join("–");
+}
+
+/** A text of the service's, with its times in the chosen zone. */
+export const inLocalTime = (text) =>
+  text.replaceAll(/\d{4}-\d\d-\d\dT[\d:]{8}(\.\d+)?Z/g, (time) => moment(seconds(time)));
 
 /** The times in a span at which the zone's clocks show a multiple of `gap`, whatever daylight saving does. */
 export function ticks(from, to, gap) {

@@ -1,11 +1,17 @@
 // What is it worth? Generation's peak and ramps, with the fleet and without.
 
-import { byId, el, fill } from "./dom.js";
+import { bar, byId, el, fill } from "./dom.js";
 import { change, duration, mw } from "./numbers.js";
-import { demandOf } from "./snapshot.js";
 import { state, watch } from "./state.js";
-import { MEASURES, swings } from "./swings.js";
-import { seconds } from "./time.js";
+import { between, seconds } from "./time.js";
+
+export const MEASURES = {
+  peak_mw: "Peak",
+  max_ramp_5min_mw: "5-minute ramp",
+  max_ramp_1h_mw: "1-hour ramp",
+  max_ramp_3h_mw: "3-hour ramp",
+  mileage_mw: "Mileage",
+};
 
 let isChosen = false;
 
@@ -14,47 +20,46 @@ export function showWorth() {
     isChosen = true;
     render();
   };
-  watch(["data"], render);
+  watch(["data", "zone"], render);
+}
+
+/** How much time the figures cover, which is less than their span if that has gaps. */
+export function covered({ start, end, known_seconds }, present) {
+  const whole = Math.max(seconds(end), present) - Math.min(seconds(start), present);
+  return known_seconds < whole ? `${duration(known_seconds)} of ${duration(whole)}` : duration(whole);
 }
 
 function render() {
   if (!state.data) return;
-  const { performance, timeline, start, end, present, step } = state.data;
+  const { traces, present } = state.data;
   const period = byId("worth-period");
   const [past, ahead] = period.options;
-  fill(
-    past,
-    performance.start ? `Past ${duration(seconds(performance.end) - seconds(performance.start))}` : "Past",
-  );
-  fill(ahead, `Next ${duration(end - Math.max(start, present))}, as planned`);
+  fill(past, traces.past ? `Past: ${covered(traces.past, present)}` : "Past: no data");
+  fill(ahead, traces.ahead ? `Planned: ${covered(traces.ahead, present)}` : "Planned: nothing");
   // Until there is enough of a past to measure, the plan says more.
-  if (!isChosen) period.value = performance.generation.max_ramp_3h_mw === null ? "ahead" : "past";
+  if (!isChosen)
+    period.value = traces.past?.generation.max_ramp_3h_mw == null && traces.ahead ? "ahead" : "past";
 
-  const planned = (values) => swings(values.slice(Math.max(0, (present - start) / step)), step);
-  const [without, withFleet] = past.selected
-    ? [performance.net_demand, performance.generation]
-    : [demandOf(timeline), timeline.generation_mw].map(planned);
+  const worth = traces[period.value];
+  fill(byId("worth-span"), worth && between(seconds(worth.start), seconds(worth.end)));
   fill(
     byId("measures"),
-    Object.entries(MEASURES).map(([key, name]) => measure(name, without[key], withFleet[key])),
+    Object.entries(MEASURES).map(([key, name]) =>
+      measure(name, worth?.net_demand[key], worth?.generation[key]),
+    ),
   );
 }
 
 function measure(name, without, withFleet) {
   const longest = Math.max(without, withFleet);
-  const bar = (label, value, colour) => [
+  const row = (label, value, colour) => [
     el("span.quiet", label),
-    el(
-      "span.bar",
-      el("i", {
-        style: `width: ${longest > 0 ? Math.max(0, (100 * value) / longest) : 0}%; color: var(--${colour})`,
-      }),
-    ),
+    bar([value / longest, colour]),
     el("span", mw(value)),
   ];
   return el(
     "div.measure",
     el("h3", name, " ", el("b", change(without, withFleet))),
-    el("div", bar("without", without, "demand"), bar("with", withFleet, "generation")),
+    el("div.rows", row("without", without, "demand"), row("with", withFleet, "generation")),
   );
 }

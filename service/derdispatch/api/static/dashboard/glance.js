@@ -1,0 +1,154 @@
+// Money, networks, contracts and flexibility. An area gets a tile only for what it uses.
+
+import { bar, byId, el, fill } from "./dom.js";
+import { duration, money, mw, number, percent } from "./numbers.js";
+import { state, watch } from "./state.js";
+import { between, moment, seconds } from "./time.js";
+
+const FEW = 3;
+const FLEXIBLE_HOURS = [0, 1, 3];
+const unfolded = new Set();
+
+export function showGlance() {
+  byId("glance").onclick = ({ target }) => {
+    if (!target.value) return;
+    if (!unfolded.delete(target.value)) unfolded.add(target.value);
+    render();
+  };
+  watch(["extras", "zone"], render);
+}
+
+function render() {
+  const { data, extras } = state;
+  const tiles =
+    data && extras
+      ? [savings, peak, groups, contracts].map((make) => make(extras, data)).filter(Boolean)
+      : [];
+  const hasTiles = tiles.length > 0 || Boolean(extras && data?.traces.fleet.regulation_up_mw);
+  byId("glance").hidden = !hasTiles;
+  fill(byId("glance"), hasTiles && [tiles, flexibility(extras, data)]);
+}
+
+const tile = (name, figure, rows, note) =>
+  el(
+    "div.measure",
+    { role: "group", "aria-label": name },
+    el("h3", name, " ", el("b", figure)),
+    el("div.rows", rows),
+    el("p.quiet", note),
+  );
+const plainRow = (label, middle, value) => [el("span.quiet", label), el("span", middle), el("span", value)];
+
+function savings({ overview, performance }, { settings, latest }) {
+  const { currency = "USD" } = settings;
+  const [past, planned] = [performance?.savings, overview.savings];
+  if (!past && !planned) return null;
+  const length = (start, end) => duration(seconds(end) - seconds(start));
+  const parts = Object.entries(past ?? planned)
+    .filter(([name, value]) => name !== "total" && value)
+    .map(([name, value]) => `${name} ${money(value, currency)}`);
+  return tile(
+    "Savings",
+    money((past ?? planned).total, currency),
+    [
+      past && plainRow(`past ${length(performance.start, performance.end)}`, "", money(past.total, currency)),
+      planned &&
+        plainRow(`plan's ${length(latest.start, overview.savings_end)}`, "", money(planned.total, currency)),
+    ],
+    parts.length > 0 && `${past ? "Past" : "Plan"}: ${parts.join(", ")}`,
+  );
+}
+
+function peak({ overview: { peak } }, { settings, latest }) {
+  if (!peak) return null;
+  const highest = Math.max(peak.so_far_mw, peak.planned_mw);
+  const row = (label, value, colour) => [
+    el("span.quiet", label),
+    bar([value / highest, colour]),
+    el("span", mw(value)),
+  ];
+  return tile(
+    "The month's peak",
+    mw(highest),
+    [row("so far", peak.so_far_mw, "demand"), row("planned", peak.planned_mw, "generation")],
+    `As of ${moment(seconds(latest.start))}. Each MW costs ${money(peak.charge_per_mw, settings.currency)}.`,
+  );
+}
+
+/** The first few of a list, and a way to see the rest. */
+function folded(name, items, row) {
+  const isOpen = unfolded.has(name);
+  const button = el(
+    "button.link",
+    { value: name, "aria-expanded": String(isOpen) },
+    isOpen ? "Show fewer" : `Show all ${number(items.length)}`,
+  );
+  return [
+    (isOpen ? items : items.slice(0, FEW + (items.length === FEW + 1))).map(row),
+    items.length > FEW + 1 && button,
+  ];
+}
+
+function groups({ overview: { groups } }) {
+  if (!groups) return null;
+  const [rows, more] = folded(
+    "groups",
+    groups,
+    ({ id, flow_mw, loading, highest_loading, highest_at, overload_mw }) => [
+      el(
+        "span.quiet",
+        { title: `${mw(flow_mw)} now${highest_at ? `; highest on ${moment(seconds(highest_at))}` : ""}` },
+        id ?? "generation",
+      ),
+      bar([loading, overload_mw ? "critical" : "generation"], [highest_loading - loading, "control"]),
+      overload_mw
+        ? el("b.error", `${mw(overload_mw)} over`)
+        : el(
+            "span",
+            highest_loading === null ? mw(flow_mw) : `${percent(loading)} → ${percent(highest_loading)}`,
+          ),
+    ],
+  );
+  const [worst] = groups;
+  return tile("Network loading", worst.overload_mw ? "Overload" : percent(worst.highest_loading), rows, [
+    "As planned: now → highest. ",
+    more,
+  ]);
+}
+
+function contracts({ overview: { contracts } }) {
+  if (!contracts) return null;
+  const [rows, more] = folded(
+    "contracts",
+    contracts,
+    ({ id, daily_supply_mwh: limit, supplied_mwh, planned_mwh }) => [
+      el("span.quiet", id),
+      bar([supplied_mwh / limit, "generation"], [planned_mwh / limit, "control"]),
+      el("span", `${number(supplied_mwh)} + ${number(planned_mwh)} of ${number(limit)}`),
+    ],
+  );
+  return tile("Contract use", "", rows, ["MWh today: supplied + planned, of the daily limit. ", more]);
+}
+
+/** What can be added to the plan from a time on, or null where the plan does not reach. */
+export function flexibilityAt(flexibility, time) {
+  const index = flexibility ? Math.floor((time - seconds(flexibility.start)) / flexibility.step_seconds) : -1;
+  if (index < 0 || index >= flexibility.supply_mw.length) return null;
+  return {
+    supply: flexibility.supply_mw[index],
+    absorb: flexibility.absorb_mw[index],
+    held: flexibility.minutes * 60,
+  };
+}
+
+function flexibility({ flexibility }, { present }) {
+  const rows = FLEXIBLE_HOURS.map(
+    (hours) => Math.max(present, seconds(flexibility?.start)) + 3600 * hours,
+  ).map((time) => {
+    const room = flexibilityAt(flexibility, time);
+    return (
+      room && plainRow(between(time, time + room.held), "", `+${number(room.supply)} / −${mw(room.absorb)}`)
+    );
+  });
+  return rows[0] && tile("Flexibility", "", rows, "More supply / absorption than planned.");
+}
