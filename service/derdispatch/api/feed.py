@@ -67,6 +67,8 @@ class Spell:
 
 @dataclass(kw_only=True)
 class Epoch(Spell):
+    number: tuple[int, int]
+    tokens: dict[str, Token] = field(default_factory=dict)  # by digest
     signals: Spell  # It ends with each signal, and with the epoch.
     bands: dict[_Wanted, OwnBands] = field(default_factory=dict)
     cached_bytes: int = 0
@@ -94,16 +96,21 @@ class Feed:
         numbers = await self._numbers(None)
         assert numbers
         number, signals = numbers[:2], numbers[2]
-        if self._epoch is None or self._epoch.number != number:
+        if (last := self._epoch) is None or last.number != number:
             self._end_epoch()
-            self._epoch = Epoch(number, signals=Spell(signals))
+            self._epoch = Epoch(number=number, signals=Spell(signals))
+            # Ending a token moves the first number. A dispatch only raises the second.
+            if last and last.number[0] == number[0] and last.number[1] < number[1]:
+                self._epoch.tokens = {key: each for key, each in last.tokens.items() if not each.expires_at}
         elif self._epoch.signals.number != signals:
             self._epoch.signals.ended.set_result(None)
             self._epoch.signals = Spell(signals)
         return self._epoch
 
     async def token(self, epoch: Epoch, digest: str) -> Token | None:
-        return await _cached(epoch, self._tokens, digest)
+        if digest not in epoch.tokens and (found := await self._tokens(digest)):
+            epoch.tokens[digest] = found
+        return epoch.tokens.get(digest)
 
     async def head(self, epoch: Epoch, area_id: str) -> Head | None:
         return await _cached(epoch, self._heads, area_id)

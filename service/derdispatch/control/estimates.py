@@ -26,8 +26,8 @@ _STOP_WORK = 32
 class Estimator:
     """One walk through an area's past. With a `budget` of `AreaHistory.work`, it notes what can be saved."""
 
-    def __init__(self, area: AreaView, budget: float = inf) -> None:
-        self._area, self._history, self._budget = area, AreaHistory(area), budget
+    def __init__(self, area: AreaView, budget: float = inf, history: AreaHistory | None = None) -> None:
+        self._area, self._history, self._budget = area, history or AreaHistory(area), budget
         self._span = CHECKPOINT_STEPS * area.step_seconds
         self.seen = backlog.read(area.db, area.row.key, area.setup.columns)
         # As `seen` has it, once the checkpoints that were passed have been saved.

@@ -78,7 +78,7 @@ class BudgetedPast(_StoredPast):
 
     def __init__(self, context: Context, area: AreaView, budget: float) -> None:
         super().__init__(context, area, AreaHistory(area), budget)
-        self._estimator = Estimator(area, budget)
+        self._estimator = Estimator(area, budget, self._history)
         self._is_short = False
         self._seen_signal = self._history.calls.stored_number
 

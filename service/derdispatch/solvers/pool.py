@@ -4,7 +4,9 @@ import multiprocessing
 import signal
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from math import inf
 from multiprocessing.connection import Connection
 
 from derdispatch.model.problem import Problem
@@ -33,6 +35,7 @@ class SolverPool:
                     self.compile_failure = worker.compile_failure
                     self._idle.append(worker)
                 else:
+                    worker.end()
                     self._idle.insert(0, _Worker())
         except OSError as error:
             raise Unsolved(f"no solver process could be started: {error}") from error
@@ -58,6 +61,7 @@ class _Worker:
         self.process = context.Process(target=_work, args=(theirs,), daemon=True, name="solver")
         self.process.start()
         theirs.close()
+        self._guard = _Guard(self.process.kill)
         self._started = False
         self.compile_failure: str | None = None
 
@@ -65,8 +69,7 @@ class _Worker:
         # One that is still starting is left to finish, or a short limit would never let any.
         if not self._started and not self._pipe.poll(_left(deadline)):
             raise Unsolved("the time limit passed while the solver was starting")
-        guard = threading.Timer(_left(deadline), self.process.kill)
-        guard.start()
+        self._guard.set(deadline)
         try:
             self._started = self._started or self._pipe.recv()
             self._pipe.send((problem, solver))
@@ -77,8 +80,7 @@ class _Worker:
             cause = "was ended at the time limit" if not _left(deadline) else "crashed"
             raise Unsolved(f"the solver {cause}") from None
         finally:
-            guard.cancel()
-            guard.join()
+            self._guard.set(inf)
         if not _left(deadline):  # The guard may have fired just after the answer came.
             self.end()
         if isinstance(answer, str):
@@ -89,6 +91,40 @@ class _Worker:
         self.process.kill()
         self.process.join()
         self._pipe.close()
+        self._guard.close()
+
+
+class _Guard:
+    """Ends a worker at its deadline. Starting a timer for each solve would cost half as much as a small one.
+
+    Its thread sleeps until the deadline that it last saw, and is woken only for an earlier one.
+    """
+
+    def __init__(self, kill: Callable[[], None]) -> None:
+        self._kill, self._changed = kill, threading.Condition()
+        self._deadline = self._wakes_at = inf
+        self._is_closed = False
+        threading.Thread(target=self._watch, daemon=True, name="solver guard").start()
+
+    def set(self, deadline: float) -> None:
+        with self._changed:
+            self._deadline = deadline
+            if deadline < self._wakes_at:
+                self._changed.notify()
+
+    def close(self) -> None:
+        with self._changed:
+            self._is_closed = True
+            self._changed.notify()
+
+    def _watch(self) -> None:
+        with self._changed:
+            while not self._is_closed:
+                if not _left(self._deadline):
+                    self._kill()
+                    return
+                self._wakes_at = self._deadline
+                self._changed.wait(None if self._wakes_at == inf else _left(self._wakes_at))
 
 
 def _left(deadline: float) -> float:

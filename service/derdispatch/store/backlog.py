@@ -14,7 +14,7 @@ from sqlalchemy import Connection, bindparam, delete, func, insert, select, unio
 
 from derdispatch.model.limits import Array
 from derdispatch.store.arrays import pack_named, unpack_named
-from derdispatch.store.database import upsert
+from derdispatch.store.database import replace_rows
 from derdispatch.store.tables import areas, arrivals, backlogs
 
 
@@ -86,8 +86,7 @@ def fold(
         "is_behind": is_behind or bool(left),
         "outdated": _packed(left) if left else None,
     }
-    statement = upsert(db, backlogs).values(area_key=area_key, **values)
-    db.execute(statement.on_conflict_do_update(index_elements=["area_key"], set_=values))
+    replace_rows(db, backlogs, [{"area_key": area_key, **values}])
 
 
 def earliest_arrival(db: Connection, area_key: int) -> float:

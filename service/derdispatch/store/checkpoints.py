@@ -11,7 +11,7 @@ from sqlalchemy import Connection, Row, bindparam, delete, func, select
 from derdispatch.model.estimate import Estimate
 from derdispatch.store import format_1
 from derdispatch.store.arrays import pack_rows, unpack_rows
-from derdispatch.store.database import upsert
+from derdispatch.store.database import replace_rows
 from derdispatch.store.tables import checkpoints
 
 
@@ -50,10 +50,7 @@ def put(db: Connection, area_key: int, new: Iterable[Checkpoint]) -> None:
         | {"area_key": area_key, "estimate": pack_rows(each.estimate._asdict(), format_1.ESTIMATE)}
         for each in new
     ]
-    if rows:
-        statement = upsert(db, checkpoints)
-        replaced = {name: statement.excluded[name] for name in ("revision_key", "estimate")}
-        db.execute(statement.on_conflict_do_update(index_elements=["area_key", "time"], set_=replaced), rows)
+    replace_rows(db, checkpoints, rows)
 
 
 def discard(db: Connection, area_key: int, time: int) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from sqlalchemy import Connection, and_, case, func, select
+from sqlalchemy import Connection, and_, bindparam, case, func, select
 
 from derdispatch.store.areas import AreaRow
 from derdispatch.store.database import upsert
@@ -15,6 +15,11 @@ class Contact(NamedTuple):
     acknowledged_sequence: int | None = None
     acknowledged_at: float | None = None
     reported_at: float | None = None
+
+
+_OF_AREA = select(*(contacts.c[name] for name in ("aggregator", *Contact._fields))).where(
+    contacts.c.area_key == bindparam("area")
+)
 
 
 def acknowledge(db: Connection, area: AreaRow, aggregator: str, sequence: int, now: float) -> float:
@@ -37,8 +42,7 @@ def note_reports(db: Connection, area: AreaRow, aggregators: Iterable[str], now:
 
 
 def of_area(db: Connection, area_key: int) -> dict[str, Contact]:
-    fields = (contacts.c[name] for name in Contact._fields)
-    rows = db.execute(select(contacts.c.aggregator, *fields).where(contacts.c.area_key == area_key))
+    rows = db.execute(_OF_AREA, {"area": area_key})
     return {aggregator: Contact(*values) for aggregator, *values in rows}
 
 

@@ -4,7 +4,8 @@ import copy
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Self
+from functools import cache
+from typing import Any, Self
 
 from sqlalchemy import Connection, Table, exc, update
 from sqlalchemy.dialects import postgresql, sqlite
@@ -16,7 +17,7 @@ from derdispatch.store.errors import StoreError, StoreUnavailable
 from derdispatch.store.sqlite import Sqlite
 from derdispatch.store.tables import service
 
-__all__ = ["Database", "StoreError", "StoreUnavailable", "next_epoch", "upsert"]
+__all__ = ["Database", "StoreError", "StoreUnavailable", "next_epoch", "replace_rows", "upsert"]
 
 # An area's version only rises, and deleting an area moves `service.epoch`, so no pair comes twice.
 # Adding up the versions spares the writers of different areas a row that they would all have to lock.
@@ -118,6 +119,19 @@ def next_epoch(db: Connection) -> None:
 def upsert(db: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
     """An INSERT that takes ON CONFLICT."""
     return sqlite.insert(table) if db.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def replace_rows(db: Connection, table: Table, rows: list[dict[str, Any]]) -> None:
+    """Each replaces any row that has its primary key."""
+    if rows:
+        db.execute(_replacing(db.dialect.name, table), rows)
+
+
+@cache
+def _replacing(dialect: str, table: Table) -> sqlite.Insert | postgresql.Insert:
+    statement = sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
+    others = {each.name: statement.excluded[each.name] for each in table.c if not each.primary_key}
+    return statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=others)
 
 
 def _backend(location: urls.SqliteFile | urls.PostgresqlServer, deadlines: Deadlines) -> Backend:

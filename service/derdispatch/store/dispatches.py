@@ -36,6 +36,7 @@ _STOP_START = select(_c.start).where(_ITS_LATEST, _c.status == "stopped").scalar
 _STOPPING = select(areas.c.id).where(
     areas.c.clock == "live", bindparam("time", type_=BigInteger) < _STOP_START
 )
+_ADD = insert(dispatches)
 _SUPERSEDE = (
     update(dispatches)
     .where(_IN_AREA, _c.start >= bindparam("since"), _c.until > bindparam("time"))
@@ -51,7 +52,7 @@ def add(db: Connection, area_key: int, new: Dispatch) -> None:
         _SUPERSEDE, {"area": area_key, "since": superseded.start if superseded else start, "time": start}
     )
     values = {"area_key": area_key, "solver": new.solver, "warnings": new.warnings, **new.header._asdict()}
-    db.execute(insert(dispatches), values | packed(new.steps) | {"soc_mwh": pack(new.soc_mwh)})
+    db.execute(_ADD, values | packed(new.steps) | {"soc_mwh": pack(new.soc_mwh)})
 
 
 def keep_steps(db: Connection, area_key: int, sequence: int, steps: Steps) -> None:

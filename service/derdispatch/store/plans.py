@@ -39,6 +39,7 @@ _OLDEST = (
     .order_by(plans.c.sequence)
     .limit(_PRUNED_AT_ONCE)
 )
+_ADD, _ADD_PARTS = insert(plans), insert(parts)
 _DELETES = delete(plans).where(_ONE_PLAN), delete(parts).where(_ITS_PARTS)
 
 
@@ -56,7 +57,7 @@ def add(
         "previous_generation_mw": plan.previous_generation_mw,
         "price": None if plan.price is None else pack(plan.price),
     }
-    db.execute(insert(plans), which | others | fixed | dispatches.packed(plan.steps, arrays))
+    db.execute(_ADD, which | others | fixed | dispatches.packed(plan.steps, arrays))
     # A part's blobs hold a row for each class, so that each is one slice of these.
     order = [column for columns in owned.values() for column in columns]
     power, soc = plan.steps.power_mw.T[order], soc_mwh.T[order]
@@ -67,7 +68,7 @@ def add(
         more = pack_named({name: band[own] for name, band in bands.items()})
         blobs = {"power_mw": pack(power[own]), "soc_mwh": pack(soc[own]), "more": more}
         rows.append(which | {"aggregator": aggregator} | blobs)
-    db.execute(insert(parts), rows)
+    db.execute(_ADD_PARTS, rows)
 
 
 def get(db: Connection, area_key: int, sequence: int, fleet: Fleet) -> Plan | None:

@@ -13,6 +13,7 @@ from sqlalchemy import URL, Connection, create_engine, event, exc
 from derdispatch.store.backend import AnyRow, Lane
 from derdispatch.store.deadlines import Deadlines
 from derdispatch.store.errors import StoreUnavailable
+from derdispatch.store.reused_statements import ReusingConnection
 
 
 class Sqlite:
@@ -33,13 +34,13 @@ class Sqlite:
 
     @contextmanager
     def read(self, lane: Lane) -> Iterator[Connection]:
-        with self._engine.connect() as db:
+        with ReusingConnection(self._engine) as db:
             db.exec_driver_sql("BEGIN")
             yield db
 
     @contextmanager
     def write(self, lane: Lane) -> Iterator[Connection]:
-        with self._turns.take(self._seconds, urgent=lane == "stops"), self._engine.connect() as db:
+        with self._turns.take(self._seconds, urgent=lane == "stops"), ReusingConnection(self._engine) as db:
             db.exec_driver_sql("BEGIN IMMEDIATE")
             yield db
 
