@@ -39,7 +39,7 @@ class OutsideSignal:
                 f"--regulation is {shares[worst]:g} at {_shown(table.times[worst])}, and a signal lies from "
                 "-1 to 1; if it is in MW or percent, divide it by its band or by 100"
             )
-        starts = table.times - float(table.interval_seconds if table.at_end else 0)
+        starts = table.times.astype(np.float64) - (table.interval_seconds if table.at_end else 0)
         following = np.r_[starts[1:], starts[-1] + table.interval_seconds]
         ends = np.minimum(following, starts + max(table.interval_seconds, _LEAST_HELD_SECONDS))
         if gaps := int((ends < following).sum()):
