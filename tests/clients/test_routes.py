@@ -102,6 +102,13 @@ def test_the_clients_cover_every_route(server):
     assert status_of(operator.post_signal, name, Signal(time=at(3), power_mw=1)) == 409
     assert (list(operator.signals(name)), aggregator.call()) == ([], None)
     assert operator.flexibility(name, 5, aggregator="b").sequence == 2
+    assert [each.id for each in aggregator.view().classes] == ["a"]
+    assert [each.soc_mwh for each in aggregator.readings()] == [900]
+    assert aggregator.statement().total.measured_mwh == 0
+    assert aggregator.statement_csv().startswith('"day","class"')
+    assert operator.close_period(name, at(1)).closed_until == at(1)
+    assert aggregator.fit_class("a").retention is operator.fit_area(name).disturbance_persistence is None
+    assert (list(operator.learned(name)), status_of(operator.undo_learned, name, 1)) == ([], 404)
     assert (operator.stop(name, 2).status, operator.status(name).stopped) == ("stopped", True)
     with pytest.raises(ApiError, match="the stop that stands is 3, not 2"):
         operator.resume(name, 2)
