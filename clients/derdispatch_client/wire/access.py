@@ -4,17 +4,20 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from derdispatch_client.wire.base import Answer, Id, Open, Request, Time, example
+from derdispatch_client.wire.base import Answer, Id, Open, Request, Time, added, example
 
 Role = Literal["operator", "viewer", "aggregator"]
 
 
 class TokenRequest(Request):
-    model_config = example({"role": "aggregator", "area": "caiso", "aggregator": "buildings"})
+    model_config = example({"id": "buildings-1", "role": "aggregator", "area": "caiso", "aggregator": "buildings"})
 
     role: Role
     area: Id | None = Field(None, description="Confines the token to one area. An aggregator's needs it.")
     aggregator: Id | None = None
+    id: Id | None = added(
+        None, description="Its name in every record; random by default. With it, a repeat is 409."
+    )
 
     @model_validator(mode="after")
     def _scoped(self) -> Self:

@@ -2,10 +2,11 @@
 
 from derdispatch_replay.history.assemble import History, history_of, read_history
 from derdispatch_replay.history.columns import TimedColumns, read_columns
-from derdispatch_replay.history.options import Options
+from derdispatch_replay.history.options import FileInMemory, Options
 from derdispatch_replay.history.sources import Parsed, parse
 
 __all__ = [
+    "FileInMemory",
     "History",
     "Options",
     "Parsed",

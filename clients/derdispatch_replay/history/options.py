@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
 
@@ -15,7 +15,18 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 Duplicates = Literal["first", "last", "mean"]
 TimeMarks = Literal["start", "end"]
-Source: TypeAlias = "Path | PandasTable"
+Source: TypeAlias = "Path | FileInMemory | PandasTable"
+
+
+@dataclass(frozen=True)
+class FileInMemory:
+    """A file's bytes, such as an upload's. Its name is only a label."""
+
+    name: str
+    data: bytes = field(repr=False)
+
+    def __str__(self) -> str:
+        return self.name
 
 
 @dataclass(frozen=True, kw_only=True)

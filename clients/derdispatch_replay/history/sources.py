@@ -10,7 +10,7 @@ from derdispatch_client.errors import InputError
 from derdispatch_replay.history.cells import clean, listed
 from derdispatch_replay.history.labels import SHEET, NoSuchRowsError, check_conditions
 from derdispatch_replay.history.layouts import read_table
-from derdispatch_replay.history.options import Options, Source
+from derdispatch_replay.history.options import FileInMemory, Options, Source
 from derdispatch_replay.history.pieces import Piece, ReadContext, Role, named
 from derdispatch_replay.history.stamps import read_day
 from derdispatch_replay.history.tables import (
@@ -136,12 +136,12 @@ def read_pieces(paths: Sequence[Source], context: ReadContext) -> list[Piece]:
 
 
 def _pieces_of(file: Source, context: ReadContext, unsuitable: list[UnsuitableError]) -> Iterator[Piece]:
-    if not isinstance(file, Path):
+    if not isinstance(file, Path | FileInMemory):
         for piece in read_table(Table(file.name, file.rows()), context):
             yield replace(piece, timezone=file.timezone or piece.timezone)
         return
     try:
-        tables = tables_in(str(file), contents(file))
+        tables = tables_in(str(file), contents(file) if isinstance(file, Path) else file.data)
         for is_workbook, group in groupby(tables, lambda table: table.sheet is not None):
             if is_workbook:
                 yield from _sheets_pieces(group, context, unsuitable)

@@ -51,10 +51,16 @@ def ensure_operator(context: Context, configured: str | None) -> str | None:
 
 def issue(context: Context, caller: Token, request: TokenRequest) -> tuple[Token, str]:
     secret, now = new_secret(), context.clock()
-    token = Token(secrets.token_hex(8), digest(secret), request.role, request.area, request.aggregator, now)
+    token_id = request.id or secrets.token_hex(8)
+    token = Token(token_id, digest(secret), request.role, request.area, request.aggregator, now)
     with context.transaction(caller) as db:
         if token.area and not areas.find(db, token.area, lock=True):
             raise Invalid("unknown_area", f"there is no area {token.area}; create it first", field="area")
+        if request.id:
+            next_epoch(db)  # Two requests for one id take turns from here.
+            if token.id in (FIRST_TOKEN_ID, SERVICE.id, "self") or tokens.is_id_taken(db, token.id):
+                detail = "that id is or was another token's; choose a new one, and revoke any whose secret is lost"
+                raise Conflict("token_exists", detail, field="id")
         tokens.add(db, token)
         detail = f"{token.id}: {token.role} {token.aggregator or ''}".strip()
         tokens.record(db, now, caller, "create_token", token.area, detail)

@@ -38,6 +38,12 @@ def remove(db: Connection, token_id: str) -> bool:
     return bool(db.execute(delete(tokens).where(_c.id == token_id)).rowcount)
 
 
+def is_id_taken(db: Connection, token_id: str) -> bool:
+    """By a token, or by one that was revoked and that the record of changes still names."""
+    columns = (_c.id, changes.c.token_id)
+    return any(db.execute(select(each).where(each == token_id).limit(1)).first() for each in columns)
+
+
 def by_digest(db: Connection, digests: Collection[str]) -> dict[str, Token]:
     return {row.digest: Token(*row) for row in db.execute(_BY_DIGEST, {"digests": list(digests)})}
 

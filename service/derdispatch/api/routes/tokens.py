@@ -38,7 +38,7 @@ async def get_own_token(request: Request) -> Token:
 
 
 @router.delete("/tokens/{token_id}", status_code=204)
-def revoke_token(request: Request, token_id: Annotated[Id, Path(examples=["5be1c0de7a3f9d42"])]) -> None:
+def revoke_token(request: Request, token_id: Annotated[Id, Path(examples=["buildings-1"])]) -> None:
     """It stops working at once, on every replica."""
     access.revoke(context_of(request), caller_of(request), token_id)
 
