@@ -10,7 +10,9 @@ Role = Literal["operator", "viewer", "aggregator"]
 
 
 class TokenRequest(Request):
-    model_config = example({"id": "buildings-1", "role": "aggregator", "area": "caiso", "aggregator": "buildings"})
+    model_config = example(
+        {"id": "buildings-1", "role": "aggregator", "area": "caiso", "aggregator": "buildings"}
+    )
 
     role: Role
     area: Id | None = Field(None, description="Confines the token to one area. An aggregator's needs it.")

@@ -64,7 +64,8 @@ class ForecastUpload(Request):
     file: File = Field(description="Net demand, in any layout that `derdispatch convert` reads.")
     prices: File | None = None
     start: Words | None = Field(
-        None, description="By default the area's next step if the file covers that, and else the file's first."
+        None,
+        description="By default the area's next step if the file covers that, and else the file's first.",
     )
     column: Names = []
     timezone: Words | None = None

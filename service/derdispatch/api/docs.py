@@ -9,10 +9,25 @@ from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import HTMLResponse
 
 from derdispatch.api.problems import MEDIA_TYPE
+from derdispatch.api.reading_order import arrange
 from derdispatch_client.wire.base import ProblemDocument
 
 DESCRIPTION = """
 Post a forecast of net demand, and each aggregator gets its next setpoints.
+
+### Your first dispatch
+
+Press **Authorize**, and give the operator's token, which `derdispatch serve` printed when it first started.
+Then open each of the **First steps** below, and press **Try it out** and **Execute**:
+
+1. Make the area `caiso`, with one class of devices.
+2. Post a forecast. The answer is your first dispatch.
+3. Read the setpoints, as the aggregator `buildings` would.
+4. Acknowledge them.
+5. Report what the devices then hold.
+
+The other examples work as given too, from the top down. They replay a day of 2023, and would change and
+then delete an area of yours that is named `caiso`. The [dashboard](.) shows what they do.
 
 **Positive power supplies the grid**: the class consumes that much less than normal.
 Each field's name gives its unit. A time needs an offset, and is answered in UTC.
@@ -68,6 +83,7 @@ def _completed(schema: dict[str, Any]) -> dict[str, Any]:
             for media_type, content in response.get("content", {}).items():
                 content["example"] = examples.get(media_type) or _example(content["schema"], examples)
         responses["4XX"] = responses["503"] = refusal
+    arrange(schema)
     return schema
 
 

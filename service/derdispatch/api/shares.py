@@ -27,6 +27,7 @@ class Lane(Enum):
     WRITE = auto()
     POLL = auto()  # answered from memory, and bounded by the throttle
     FORECAST = auto()  # bounded by the solvers' queue
+    FILE = auto()  # waits for the one process that reads uploads
     SIGNAL = auto()
     CALLBACK = auto()  # waits for the caller's own server, and takes a thread only before and after
     STOP = auto()

@@ -75,7 +75,11 @@ def _bound_this_process() -> None:
         import resource
 
         os.nice(10)
-        limits = {resource.RLIMIT_CORE: 0, resource.RLIMIT_CPU: _MOST_CPU_SECONDS, resource.RLIMIT_AS: _MOST_BYTES}
+        limits = {
+            resource.RLIMIT_CORE: 0,
+            resource.RLIMIT_CPU: _MOST_CPU_SECONDS,
+            resource.RLIMIT_AS: _MOST_BYTES,
+        }
         for kind, most in limits.items():
             with suppress(ValueError, OSError):  # A tighter one holds already, or the system has none.
                 resource.setrlimit(kind, (most, most))

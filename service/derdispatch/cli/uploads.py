@@ -26,7 +26,9 @@ def read_forecast(upload: ForecastUpload, step_seconds: int, next_step: int) -> 
 def _in_child(upload: BaseModel, *arguments: object) -> bytes:
     command = [sys.executable, "-P", "-m", "derdispatch.cli.upload_reader", *map(str, arguments)]
     # It needs none of the service's secrets. A thread of the maths library would count against its memory.
-    settings = {name: value for name, value in os.environ.items() if not name.startswith(("DERDISPATCH_", "PG"))}
+    settings = {
+        name: value for name, value in os.environ.items() if not name.startswith(("DERDISPATCH_", "PG"))
+    }
     too_much = InputError(
         "the file is damaged, or needs more time or memory than an upload may have; cut it to what is needed"
     )

@@ -1,16 +1,25 @@
 // What to do next, while there is nothing to draw.
 
 import { byId, el, fill } from "./dom.js";
-import { state, watch } from "./state.js";
+import { action, onActions } from "./forms.js";
+import { openForecast } from "./setup/forecast.js";
+import { openNewArea } from "./setup/new-area.js";
+import { serverTime, state, watch } from "./state.js";
+import { floorTo, iso } from "./time.js";
+
+// A made-up day, by the hour.
+const DEMAND_MW = [700, 670, 650, 640, 650, 690, 750, 780, 760, 720, 690, 670, 670, 690, 730, 790, 860, 910, 930, 910, 870, 820, 770, 730];
+const SECONDS_TO_COPY = 120;
 
 export function showWelcome() {
-  watch(["data", "heardAt", "area"], render);
+  onActions(byId("welcome"), { area: openNewArea, forecast: openForecast });
+  watch(["data", "heardAt", "area", "settings"], render);
 }
 
 function render() {
   const { data, status, areas, area } = state;
   const isMissing = areas && !areas.some((each) => each.id === (area ?? each.id));
-  const advice = !data && (isMissing ? noArea(area) : status && !status.latest_sequence && noDispatch(area));
+  const advice = !data && (isMissing ? noArea(area) : status && !status.latest_sequence && noDispatch(status));
   byId("board").hidden = !data;
   byId("welcome").hidden = !advice;
   fill(byId("welcome"), advice);
@@ -19,10 +28,11 @@ function render() {
 const url = new URL(".", document.baseURI).href.slice(0, -1);
 const AUTHORIZED = '-H "Authorization: Bearer $DERDISPATCH_TOKEN"';
 const JSON_BODY = '-H "Content-Type: application/json"';
+const offer = (text, name) => state.role === "operator" && el("div", action(text, name));
 const needs = () =>
   el(
     "p.quiet",
-    "These need an operator's token in ",
+    "Commands need an operator's token in ",
     el("code", "DERDISPATCH_TOKEN"),
     ". ",
     el("a", { href: "docs" }, "The API's reference"),
@@ -34,9 +44,10 @@ function noArea(wanted) {
   if (state.areas.length) return [heading, el("p", "Choose another at the top of the page.")];
   return [
     heading,
+    offer("Make an area", "area"),
     el("p", "To see the service at work, replay a synthetic week:"),
     el("pre", `derdispatch replay --synthetic --speed 900 --url ${url}`),
-    el("p", "Or make an area from a preset:"),
+    el("p", "To make an area from a preset in a terminal:"),
     el(
       "pre",
       `curl ${AUTHORIZED} ${url}/v1/presets/california-field |\n  curl -X PUT ${AUTHORIZED} ${JSON_BODY} \\\n  -H "If-None-Match: *" -d @- ${url}/v1/areas/caiso`,
@@ -45,18 +56,19 @@ function noArea(wanted) {
   ];
 }
 
-function noDispatch(area) {
+function noDispatch({ id, step_seconds: step }) {
+  const forecast = {
+    start: iso(floorTo(serverTime() + SECONDS_TO_COPY, step)),
+    resolution_seconds: step * Math.ceil(3600 / step),
+    net_demand_mw: DEMAND_MW,
+    ...(state.settings?.goal === "cost" && { price_per_mwh: DEMAND_MW.map((each) => (each - 500) / 5) }),
+  };
   return [
-    el("h2", `${area} has no dispatch yet`),
-    el(
-      "p",
-      "Post a forecast: a JSON object with a ",
-      el("code", "start"),
-      " and a value of ",
-      el("code", "net_demand_mw"),
-      " for each step. This page then fills by itself.",
-    ),
-    el("pre", `curl ${AUTHORIZED} ${JSON_BODY} \\\n  -d @forecast.json ${url}/v1/areas/${area}/forecasts`),
+    el("h2", `${id} has no dispatch yet`),
+    el("p", "It needs a forecast of net demand. This page then fills by itself."),
+    offer("Upload a forecast", "forecast"),
+    el("p", "This command posts a made-up day. It makes a real dispatch, so use it only where no real device follows:"),
+    el("pre", `curl ${AUTHORIZED} ${JSON_BODY} \\\n  -d '${JSON.stringify(forecast)}' \\\n  ${url}/v1/areas/${id}/forecasts`),
     needs(),
   ];
 }
