@@ -10,6 +10,7 @@ from derdispatch.api.app import create_app
 from derdispatch.api.openadr.notifications import dispatch_calls
 from derdispatch.api.service import Service
 from derdispatch.api.throttle import Throttle
+from derdispatch.cli import uploads
 from derdispatch.control.access import ensure_operator
 from derdispatch.control.background import Background
 from derdispatch.control.context import Context
@@ -75,6 +76,7 @@ class Api(TestClient):
         self.courier = Courier(self.context, dispatch_calls)
         ensure_operator(self.context, TOKEN)
         self.service = Service(self.context, throttle or Throttle(), address)
+        self.service.readers = uploads
         super().__init__(create_app(self.service), headers=bearer(TOKEN))
 
     def deliver(self, wait=30):

@@ -1,6 +1,7 @@
 import re
 
 import jsonschema_rs
+import pytest
 
 from tests.harness import ok, refused
 
@@ -21,6 +22,43 @@ def test_every_route_has_examples_that_fit_its_schema(api):
         for content in operation.get("requestBody", {}).get("content", {}).values():
             (name,) = re.findall(r"schemas/([\w-]+)", str(content["schema"]))
             check(content["schema"], models[name]["examples"][0])
+
+
+def in_page_order(spec):
+    """Each operation as (section, method, path, operation)."""
+    sections = [each["name"] for each in spec["tags"]]
+    found = [
+        (operation["tags"][0], method, path, operation)
+        for path, methods in spec["paths"].items()
+        for method, operation in methods.items()
+    ]
+    return sorted(found, key=lambda each: sections.index(each[0]))
+
+
+def test_the_examples_run_as_given_from_the_top(api):
+    spec, answers, refusals = ok(api.get("/openapi.json")), {}, {}
+    for section, method, path, operation in in_page_order(spec):
+        parameters = operation.get("parameters", [])
+        names = {each["name"]: each["example"] for each in parameters if each["in"] == "path"}
+        defaults = {
+            each["name"]: each["schema"]["default"]
+            for each in parameters
+            if each["in"] == "query" and "default" in each["schema"]
+        }
+        models = re.findall(r"schemas/([\w-]+)", str(operation.get("requestBody")))
+        body = spec["components"]["schemas"][models[0]]["examples"][0] if models else None
+        answer = api.request(method, path.format(**names), params=defaults, json=body)
+        if section == "After more set-up":
+            refusals[operation["operationId"]] = answer.json()["detail"]
+        else:
+            assert answer.is_success, f"{method} {path}: {answer.text}"
+            answers[operation["operationId"]] = answer
+    assert list(answers)[:3] == ["put_area", "post_forecast", "get_setpoints"]
+    assert answers["get_setpoints"].json()["status"] == "optimal"
+    assert answers["get_call"].json()["power_mw"] == pytest.approx(120)
+    assert ok(api.get("/v1/areas"))["items"] == []
+    assert set(refusals) == {"create_webhook", "delete_webhook", "undo_learned"}
+    assert "--webhook-hosts" in refusals["create_webhook"]
 
 
 def test_docs_load_only_files_of_the_service(api):

@@ -44,9 +44,10 @@ def confirm_with_a_lost_answer(page, dialog, name, method, meanwhile=lambda: Non
 
     def lose(route):
         if route.request.method != method:
-            return route.fallback()
-        assert route.fetch().ok
-        route.abort()
+            route.fallback()
+        else:
+            assert route.fetch().ok
+            route.abort()
 
     page.route("**/v1/**", lose)
     button(dialog, name).click()

@@ -64,7 +64,8 @@ def test_classes_are_added_from_nameplates_with_a_preview(page, area, tolerated)
         button(dialog, "Preview the effect on the plan").click()
     peaks = [f"{answer.value.json()[each]['generation']['peak_mw']:,.0f}" for each in ("before", "after")]
     expect(dialog.get_by_role("row", name="Peak")).to_contain_text("".join(peaks))
-    assert peaks[0] != peaks[1] and "store" not in classes_of(area)
+    assert peaks[0] != peaks[1]
+    assert "store" not in classes_of(area)
     confirm_with_a_lost_answer(
         page, dialog, "Add the class", "PUT", lambda: change_class(area, "store", max_supply_mw=7)
     )

@@ -97,6 +97,7 @@ class Area(Document):
 
     model_config = example(
         {
+            "regulation_mw": 500,
             "classes": [
                 {
                     "id": "buildings",
@@ -104,8 +105,9 @@ class Area(Document):
                     "capacity_mwh": 2300,
                     "max_supply_mw": 3000,
                     "max_absorb_mw": 3000,
+                    "max_regulation_mw": 500,
                 }
-            ]
+            ],
         }
     )
 

@@ -49,7 +49,7 @@ class FleetUpload(Request):
 
 
 class ForecastUpload(Request):
-    """The fields after the files settle what they leave open, as the command line's flags of those names do."""
+    """The other fields settle what the files leave open, as the command line's flags do."""
 
     model_config = example(
         {
@@ -67,16 +67,16 @@ class ForecastUpload(Request):
         None,
         description="By default the area's next step if the file covers that, and else the file's first.",
     )
-    column: Names = []
+    column: Names = Field([])
     timezone: Words | None = None
     date: Words | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None
     duplicates: Literal["first", "last", "mean"] | None = None
-    where: Names = []
-    sum_over: Names = []
+    where: Names = Field([])
+    sum_over: Names = Field([])
     time_marks: Literal["start", "end"] | None = None
-    sheet: Names = []
+    sheet: Names = Field([])
     market_run: Words = "DAM"
     fill_gaps: bool = Field(False, strict=True)
     despike: bool = Field(False, strict=True)

@@ -21,8 +21,8 @@ _SECTIONS: dict[str, tuple[str, tuple[str, ...]]] = {
     "Tokens": ("Who may call, and who changed what", ()),
     "Operations": ("Health and metrics", ()),
     "After more set-up": (
-        "A new service refuses these. A webhook needs `serve --webhook-hosts`, and deleting one needs its id. "
-        "An undo needs a change that `learn` has made",
+        "A new service refuses these. A webhook needs `serve --webhook-hosts`, and deleting one needs "
+        "its id. An undo needs a change that `learn` has made",
         ("create_webhook", "delete_webhook", "undo_learned"),
     ),
     "Deleting an area": ("This clears away what the examples made", ("delete_area",)),

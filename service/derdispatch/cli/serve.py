@@ -92,6 +92,7 @@ def command(
     from derdispatch.api.openadr.notifications import dispatch_calls
     from derdispatch.api.service import Service
     from derdispatch.api.throttle import Throttle
+    from derdispatch.cli import uploads
     from derdispatch.control.access import ensure_operator
     from derdispatch.control.background import Background
     from derdispatch.control.callbacks import Callbacks
@@ -129,6 +130,7 @@ def command(
             print(f"The operator's token, shown only this once: {made}", flush=True)
         throttle = Throttle(rate_limit, poll_limit, operator_rate_limit)
         service = Service(context, throttle, address)
+        service.readers = uploads
         _collect_garbage_briefly()
         with (
             closing(Courier(context, dispatch_calls)) as courier,

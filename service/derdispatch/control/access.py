@@ -59,9 +59,7 @@ def issue(context: Context, caller: Token, request: TokenRequest) -> tuple[Token
         if request.id:
             next_epoch(db)  # Two requests for one id take turns from here.
             if token.id in (FIRST_TOKEN_ID, SERVICE.id, "self") or tokens.is_id_taken(db, token.id):
-                detail = (
-                    "that id is or was another token's; choose a new one, and revoke any whose secret is lost"
-                )
+                detail = "that id is or was a token's; choose another, and revoke any whose secret is lost"
                 raise Conflict("token_exists", detail, field="id")
         tokens.add(db, token)
         detail = f"{token.id}: {token.role} {token.aggregator or ''}".strip()
