@@ -12,10 +12,12 @@ from derdispatch_client.wire.alarms import Alarm, NewWebhook, Severity, Webhook,
 from derdispatch_client.wire.area import Area, AreaStatus
 from derdispatch_client.wire.base import Page, ProblemDocument
 from derdispatch_client.wire.dispatch import Dispatch, Forecast, Plan, Resume, Setpoints, Stop
+from derdispatch_client.wire.files import FleetUpload, ForecastUpload, UploadedFleet, UploadedForecast
 from derdispatch_client.wire.learning import AreaFit, ClassFit, LearnedChange
 from derdispatch_client.wire.nameplate import BatteryRequest, BatterySizing, VehiclesRequest, VehiclesSizing
 from derdispatch_client.wire.overview import Overview, Restraints, Traces, Watch
 from derdispatch_client.wire.performance import AggregatorStatus, Performance, Timeline
+from derdispatch_client.wire.preview import Preview
 from derdispatch_client.wire.records import AggregatorView, ClosedPeriod, Closing, Statement
 from derdispatch_client.wire.regulation import Call, Flexibility, Signal, SignalReceipt
 from derdispatch_client.wire.sizing import Sizing, SizingRequest
@@ -81,6 +83,18 @@ class OperatorClient(Connection):
 
     def status(self, area: str) -> AreaStatus:
         return self._get(AreaStatus, _path(area, "status"))
+
+    def preview(self, area: str, settings: Area) -> Preview:
+        """The plan that the area would get now, as it is and with these settings. Nothing is stored."""
+        return self._read(Preview, self._send("POST", _path(area, "preview"), settings))
+
+    def read_fleet_file(self, upload: FleetUpload) -> UploadedFleet:
+        """The area that a fleet file describes. Nothing is stored."""
+        return self._read(UploadedFleet, self._send("POST", "/v1/files/fleet", upload))
+
+    def read_forecast_file(self, area: str, upload: ForecastUpload) -> UploadedForecast:
+        """The forecast that a file holds, on the area's steps. Nothing is stored or dispatched."""
+        return self._read(UploadedForecast, self._send("POST", _path(area, "files", "forecast"), upload))
 
     # Dispatching
 
@@ -365,8 +379,10 @@ class OperatorClient(Connection):
 
     # Tokens
 
-    def create_token(self, role: Role, area: str | None = None, aggregator: str | None = None) -> NewToken:
-        body = TokenRequest(role=role, area=area, aggregator=aggregator)
+    def create_token(
+        self, role: Role, area: str | None = None, aggregator: str | None = None, *, id: str | None = None
+    ) -> NewToken:
+        body = TokenRequest(role=role, area=area, aggregator=aggregator, id=id)
         return self._read(NewToken, self._send("POST", "/v1/tokens", body, repeatable=False))
 
     def tokens(self) -> Iterator[Token]:

@@ -11,6 +11,7 @@ PUBLIC = {"/", "/docs", "/openapi.json", "/healthz", "/readyz", "/static", "/sta
 ALLOWED = {
     "GET /metrics": "OV",
     "GET /v1/presets/{name}": "OVov",
+    "POST /v1/files/fleet": "Oo",
     "POST /v1/sizing": "OVAovaX",
     "POST /v1/sizing/battery": "OVAovaX",
     "POST /v1/sizing/vehicles": "OVAovaX",
@@ -31,6 +32,8 @@ ALLOWED = {
         "DELETE ": "O",
         "GET /status": "OV",
         "POST /forecasts": "O",
+        "POST /files/forecast": "O",
+        "POST /preview": "O",
         "POST /stop": "O",
         "POST /resume": "O",
         "GET /dispatches": "OV",

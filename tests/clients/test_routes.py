@@ -20,6 +20,7 @@ from derdispatch_client import (
     SizingRequest,
     VehiclesRequest,
 )
+from derdispatch_client.wire.files import File, FleetUpload, ForecastUpload
 from tests.clients.samples import START, at
 from tests.harness import battery
 
@@ -75,6 +76,11 @@ def test_the_clients_cover_every_route(server):
         == [operator.dispatch(name), operator.dispatch(name, 1)]
     )
     assert [each.id for each in operator.plan(name, 1, classes=["b"]).classes] == ["b"]
+    assert operator.preview(name, AREA).start == at(6)
+    fleet = FleetUpload(file=File(name="fleet.json", text=AREA.model_dump_json()))
+    assert operator.read_fleet_file(fleet).area == AREA
+    table = File(name="load.csv", text="time,MW\n2023-09-01T07:00Z,900\n2023-09-01T07:05Z,910\n")
+    assert operator.read_forecast_file(name, ForecastUpload(file=table)).forecast.net_demand_mw == [900, 910]
     assert aggregator.setpoints(at=at(1)).power_mw == first.aggregators[0].power_mw
     assert aggregator.setpoints() == aggregator.setpoints(after=1) == next(aggregator.follow())
 

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from derdispatch.engine.times import iso
-from tests.dashboard.areas import shown, wave
+from tests.dashboard.areas import figures, shown, wave
 from tests.dashboard.screens import (
     MARKUP,
     actions_on,
@@ -116,9 +116,8 @@ def test_an_aggregator_sees_its_own_setpoints_call_and_record_alone(page, area, 
 
     area.go_live(HOUR, wave())
     expect(now).to_contain_text(re.compile(r"Supply [\d,.]+\sMW"))
-    assert (
-        shown(area.read("aggregators/heaters/setpoints")["power_mw"][0]) in page.locator("main").inner_text()
-    )
+    sent = area.read("aggregators/heaters/setpoints", at="now")["power_mw"][0]
+    assert figures(now.locator(".headline")) == [pytest.approx(sent, rel=0.01)]
     ok(area.post("regulation", json={"power_mw": -40, "valid_seconds": 600}))
     expect(now).to_contain_text("−20 MW on top")
     ok(

@@ -75,7 +75,20 @@ class Forecast(Request):
     model_config = example(
         {
             "start": "2023-09-01T00:00:00-07:00",
-            "net_demand_mw": [25888, 25770, 25650, 25530, 25410, 25290, 25170, 25050],
+            "net_demand_mw": [
+                25888,
+                25770,
+                25650,
+                25530,
+                25410,
+                25290,
+                25170,
+                25050,
+                24930,
+                24810,
+                24690,
+                24570,
+            ],
             "disturbance_mw": [-139, -71],
             "reference_mw": 19830,
         }
@@ -121,7 +134,7 @@ class Stop(Request):
 
 
 class Resume(Request):
-    model_config = example({"sequence": 7})
+    model_config = example({"sequence": 2})
 
     sequence: Count | None = Field(
         None, ge=0, le=MAX_SEQUENCE, description="The stop to lift. Left out, it is whichever stands."

@@ -25,6 +25,9 @@ _OWN_LANES = {
     "create_subscription": Lane.CALLBACK,
     "update_subscription": Lane.CALLBACK,
     "post_signal": Lane.SIGNAL,
+    "preview_area": Lane.FORECAST,
+    "read_fleet_file": Lane.FILE,
+    "read_forecast_file": Lane.FILE,
 }
 
 

@@ -10,8 +10,12 @@ import { allowHalting } from "./halt.js";
 import { showHeader } from "./header.js";
 import { showHealth } from "./health.js";
 import { allowNavigation } from "./navigation.js";
+import { addFits } from "./records/fits.js";
+import { addOwnView } from "./records/own.js";
+import { addStatements } from "./records/statements.js";
 import { addScreen, showScreens } from "./screens.js";
 import { signIn } from "./session.js";
+import { addSetup } from "./setup/screen.js";
 import { update } from "./state.js";
 import { showTabs } from "./tabs.js";
 import { showWelcome } from "./welcome.js";
@@ -23,6 +27,11 @@ const READERS = ["operator", "viewer"];
 
 addScreen({ id: "overview", title: "Overview", roles: READERS });
 addScreen({ id: "alarms", title: "Alarms", roles: READERS, start: startAlarms });
+addOwnView();
+addSetup();
+// These appear with the first dispatch, and so come last, where they move no other.
+addFits();
+addStatements();
 
 const caller = await signIn();
 update({ caller, role: caller.role, area: sessionStorage.getItem("area") ?? caller.area });
