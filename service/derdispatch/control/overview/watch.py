@@ -45,7 +45,7 @@ def watch(area: AreaView) -> Watch:
             "acknowledged": sum(each == area.row.latest_sequence for each in confirmed),
             "power": _power(area) if latest else None,
             "measured": meters and _measured(meters, area.step_seconds),
-            "call": call and call._asdict() | {"time": iso(call.time), "valid_until": iso(call.valid_until)},
+            "call": call and _receipt(call),
         }
     )
 
@@ -61,6 +61,12 @@ def _call(area: AreaView) -> Issued | None:
         return next((each for each in signals if each.sequence == area.row.latest_sequence), None)
     begun = [each for each in signals if each.counts_from <= area.now]
     return begun[-1] if begun and area.now < begun[-1].valid_until else None
+
+
+def _receipt(call: Issued) -> Json:
+    return call._asdict() | {
+        name: iso(getattr(call, name)) for name in ("time", "counts_from", "valid_until")
+    }
 
 
 def _summary(area: AreaView, header: Header | None) -> Json | None:

@@ -15,7 +15,7 @@ export function showGlance() {
     if (!unfolded.delete(target.value)) unfolded.add(target.value);
     render();
   };
-  watch(["extras", "zone"], render);
+  watch(["data", "extras", "zone"], render);
 }
 
 function render() {
@@ -26,6 +26,7 @@ function render() {
       : [];
   const hasTiles = tiles.length > 0 || Boolean(extras && data?.traces.fleet.regulation_up_mw);
   byId("glance").hidden = !hasTiles;
+  byId("board").classList.toggle("for-money", data?.settings.goal === "cost");
   fill(byId("glance"), hasTiles && [tiles, flexibility(extras, data)]);
 }
 
@@ -46,7 +47,7 @@ function savings({ overview, performance }, { settings, latest }) {
   const length = (start, end) => duration(seconds(end) - seconds(start));
   const parts = Object.entries(past ?? planned)
     .filter(([name, value]) => name !== "total" && value)
-    .map(([name, value]) => `${name} ${money(value, currency)}`);
+    .map(([name, value]) => `${name === "peak" ? "the month's peak charge" : name} ${number(value, 0)}`);
   return tile(
     "Savings",
     money((past ?? planned).total, currency),
@@ -55,7 +56,7 @@ function savings({ overview, performance }, { settings, latest }) {
       planned &&
         plainRow(`plan's ${length(latest.start, overview.savings_end)}`, "", money(planned.total, currency)),
     ],
-    parts.length > 0 && `${past ? "Past" : "Plan"}: ${parts.join(", ")}`,
+    parts.length > 0 && `Of the ${past ? "past" : "plan"}: ${parts.join("; ")}.`,
   );
 }
 

@@ -79,8 +79,8 @@ function orderVerdict() {
 function calmVerdict() {
   const { pulse, areas, area } = state;
   if (pulse?.latest) {
-    const meters = pulse.measured ? "the meters agree with it" : "no meter has confirmed it lately";
-    return { severity: "well", title: "All is well", detail: `The dispatch is optimal, and ${meters}.` };
+    const meters = pulse.measured ? "and the meters agree with it" : "but no meter has confirmed it lately";
+    return { severity: "well", title: "All is well", detail: `The dispatch is optimal, ${meters}.` };
   }
   const isComing = !pulse && (!areas || areas.some((each) => each.id === (area ?? each.id)));
   return { severity: "note", title: isComing ? "Loading…" : "Nothing is dispatched" };

@@ -122,7 +122,8 @@ export function figuresOf(data, classId, whatIf) {
         { ...line, label: each.id },
         measured && { colour: line.colour, width: 0, values: measured(each) },
         other && overlay(line, values(other)),
-        ...limits(each).map((limit, upper) => ({
+        // Among several classes' readings, which are dots too, limits on power would only confuse.
+        ...(measured ? [] : limits(each)).map((limit, upper) => ({
           colour: line.colour,
           dash: "dotted",
           isInstant,
@@ -134,7 +135,7 @@ export function figuresOf(data, classId, whatIf) {
 
   const [power, soc] = [POWER, SOC].map(several ? together : alone);
   const price = [
-    traces.price_per_mwh && { label: "Price", colour: "demand", values: held(traces.price_per_mwh) },
+    traces.price_per_mwh && { label: "Price", colour: "class-5", values: held(traces.price_per_mwh) },
   ];
   return [{ lines: grid, band: "band" }, { lines: price }, { lines: power }, { lines: soc }].map(
     (figure) => ({
