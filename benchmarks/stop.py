@@ -39,7 +39,7 @@ def age(url, period):
         row = areas.find(db, "old", lock=True)
         model, known = dispatches.get(db, row.key, 1), plans.estimate(db, row.key, 1)
         class_keys = setup_of(db, row.revision_key).revision.class_keys
-        for table in (tables.dispatches, tables.plans, tables.parts):
+        for table in (tables.dispatches, tables.plans, tables.slices):
             db.execute(delete(table).where(table.c.area_key == row.key))
         end = floor_to(model.header.start, 3600) - 3600
         for sequence, start in enumerate(range(end - YEAR_SECONDS, end, period), 1):

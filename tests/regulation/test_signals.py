@@ -283,7 +283,7 @@ def test_a_signal_reads_nothing_by_class_and_an_area_without_bands_reads_no_call
     api.dispatch(past(1), FLAT)
     read = tables_read(lambda: signal(api, 1, past(1)))
     assert "budgets" in read
-    assert not read & {"plans", "parts", "revisions", "dispatches.power_mw,"}
+    assert not read & {"plans", "slices", "revisions", "dispatches.power_mw,"}
 
 
 def test_flexibility_keeps_the_bands_and_heeds_what_came_after_the_dispatch(api):

@@ -1,7 +1,7 @@
 from sqlalchemy import func, select
 
 from derdispatch.store import tables
-from tests.harness import PAST, live, ok, past, refused, running
+from tests.harness import PAST, battery, live, ok, past, refused, running
 
 
 def count(api, table):
@@ -26,7 +26,7 @@ def test_pruning_keeps_every_step_that_was_in_force(database_url):
         before, part = seen(), api.read("aggregators/a/setpoints", after=0)
         for step in range(53, 59):
             api.dispatch(past(step))
-        assert (count(api, tables.plans), count(api, tables.parts)) == (4, 8)
+        assert (count(api, tables.plans), count(api, tables.slices)) == (4, 4)
         assert seen() == before
         assert api.read("aggregators/a/setpoints", after=0) == part | {"advisory": None}
         refused(api.get("/v1/areas/x/dispatches/1/plan"), 404, "plan_pruned")
@@ -58,3 +58,17 @@ def test_readings_alone_keep_checkpoints_recent(api):
         newest = db.execute(select(func.max(tables.checkpoints.c.time))).scalar()
     assert newest >= PAST + 3 * 86_400
     assert api.soc(past(288 * 5 + 12 * 23))["a"] == 23
+
+
+def test_large_plans_are_kept_only_up_to_a_size(database_url):
+    with running(database_url, keep_plans_mb=0.1) as api:
+        api.area()
+        for step in range(5):
+            api.dispatch(past(step))
+        assert count(api, tables.plans) == 5
+        api.area(*(battery(f"c{i}") for i in range(100)), id="large")  # A plan takes 32 kB.
+        for step in range(5):
+            api.dispatch(past(step), id="large")
+        assert count(api, tables.plans) == 5 + 3
+        ok(api.get("/v1/areas/large/dispatches/3/plan"))
+        refused(api.get("/v1/areas/large/dispatches/2/plan"), 404, "plan_pruned")

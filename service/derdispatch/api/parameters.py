@@ -13,6 +13,7 @@ from derdispatch_client.wire.base import MAX_SEQUENCE, Id, Time
 T = TypeVar("T")
 
 AREA = "/v1/areas/{area}"
+_MOST_SHOWN = 1_500_000  # classes × steps, at about 100 bytes each
 
 AreaId = Annotated[Id, Path(examples=["caiso"])]
 OwnId = Annotated[Id, Path(examples=["buildings"])]
@@ -47,6 +48,16 @@ def columns_named(classes: str | None, fleet: Fleet) -> list[int]:
         if name not in fleet.column:
             raise Invalid("unknown_class", f"there is no class {name[:80]!r} here", field="classes")
     return [fleet.column[name] for name in names]
+
+
+def refuse_too_large(classes: int, steps: int) -> None:
+    """Of an answer that gives several series for each of these classes."""
+    if classes * steps > _MOST_SHOWN:
+        detail = (
+            f"{classes:,} classes over {steps:,} steps are too many for one answer; name at most "
+            f"{_MOST_SHOWN // steps:,} at a time in ?classes=, or leave it empty for the fleet's totals"
+        )
+        raise Invalid("answer_too_large", detail, field="classes")
 
 
 def page(items: Sequence[T], limit: int, cursor: Callable[[T], object]) -> dict[str, Any]:

@@ -88,6 +88,7 @@ class Context:
     clock: Callable[[], float] = time.time
     turns: Turns = field(default_factory=Turns)
     keep_signal_hours: float = 48.0
+    keep_plans_mb: float = 2000.0  # for each area
     callbacks: Callbacks = field(default_factory=Callbacks)
     compile_failure: Callable[[], str | None] = compiled.failure  # Worker processes have their own.
 

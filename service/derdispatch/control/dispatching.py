@@ -198,6 +198,7 @@ def _store(
         areas.set_outlook(db, key, remembered(snapshot.situation, decision.forecast, settled // step))
     if area.setup.area.learn:
         learning.enrol(area, settled)
-    if (prunable := area.row.latest_sequence + 1 - context.keep_plans) > 0:
+    fitting = max(1, int(context.keep_plans_mb * 1e6 / published.plan_bytes))
+    if (prunable := area.row.latest_sequence + 1 - min(context.keep_plans, fitting)) > 0:
         plans.prune(db, key, prunable, settled, step, has_had_bands=area.row.has_had_bands)
     return published

@@ -20,6 +20,7 @@ from derdispatch_client.wire.area import Clock
 class Published(NamedTuple):
     record: DispatchRecord
     is_new: bool  # false when an idempotency key was seen before
+    plan_bytes: int = 0  # what its plan has just added to the store
 
 
 def publish(
@@ -41,7 +42,7 @@ def publish(
         dispatches.add(db, key, dispatch)
         if has_bands:
             regulation.add_terms(db, key, sequence, decision.plan.steps, foreseen or Called())
-    plans.add(db, key, sequence, decision.plan, decision.soc_mwh, fleet.owned)
+    plan_bytes = plans.add(db, key, sequence, decision.plan, decision.soc_mwh)
     checkpoints.discard(db, key, start + 1)
     totals.discard_from(area, start)
     keyed.remember(area, sequence)
@@ -53,7 +54,7 @@ def publish(
     )
     outbox.add_dispatch(db, row, sequence, is_stop=decision.status == "stopped")
     watch.after_publishing(AreaView(db, row, area.now))
-    return Published(DispatchRecord(area.row.id, area.step_seconds, fleet, dispatch), is_new=True)
+    return Published(DispatchRecord(area.row.id, area.step_seconds, fleet, dispatch), True, plan_bytes)
 
 
 def repeated(area: AreaView, keyed: IdempotentRequest) -> Published | None:

@@ -3,8 +3,6 @@
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-import numpy as np
-
 from derdispatch.control.context import AreaView
 from derdispatch.control.refusals import NotFound
 from derdispatch.control.setup import setup_of
@@ -12,8 +10,7 @@ from derdispatch.engine.documents import DispatchRecord, PlanRecord
 from derdispatch.model.dispatch import Header
 from derdispatch.model.limits import Array
 from derdispatch.model.plan import BAND_DOWN, BAND_UP
-from derdispatch.store import dispatches, plans
-from derdispatch.store.plans import Part
+from derdispatch.store import dispatches, plans, slices
 
 
 class SetpointsRecord(NamedTuple):
@@ -72,18 +69,16 @@ def setpoints_records(
     """Each aggregator's part of a dispatch. One that owned no class in it gets no columns."""
     db, key, header = area.db, area.row.key, area.header(sequence)
     fleet, binding = setup_of(db, header.revision_key).fleet, header.binding_steps
-    parts = plans.parts_of(db, key, header, aggregators)
-    is_pruned = not parts and not plans.exists(db, key, sequence)
-    if is_pruned:
-        whole = dispatches.get(db, key, sequence)
-        owned = {each: fleet.owned[each] for each in aggregators if each in fleet.owned}
-        for each, own in owned.items():
-            bands = {name: band[:, own] for name, band in whole.steps.bands_mw.items()}
-            parts[each] = Part(whole.steps.power_mw[:, own], whole.soc_mwh[:, own], bands)
-    nothing = Part(np.empty((header.horizon_steps, 0)), np.empty((binding + 1, 0)))
+    owned = {each: fleet.owned.get(each, []) for each in aggregators}
+    parts = slices.parts(db, key, header, owned)
+    is_pruned = parts is None and not plans.exists(db, key, sequence)
+    if parts is None:
+        steps = plans.steps(db, key, header, header.horizon_steps)
+        whole = slices.Part(steps.power_mw, dispatches.get(db, key, sequence).soc_mwh, steps.bands_mw)
+        parts = {each: whole.only(own) for each, own in owned.items()}
     records = {}
-    for each in aggregators:
-        (power, soc, banded), own = parts.get(each, nothing), fleet.owned.get(each, [])
+    for each, own in owned.items():
+        power, soc, banded = parts[each]
         ids, offers = [fleet.ids[column] for column in own], fleet.max_regulation_mw[own]
         advisory = None if is_pruned else power[binding:]
         records[each] = SetpointsRecord(

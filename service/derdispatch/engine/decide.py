@@ -114,10 +114,12 @@ def decide(situation: Situation, forecast: Forecast, solve: Solve) -> Decision:
         price=solution.price if solution else None,
         portfolio=replace(portfolio, extended_from_step=extension.packed(area, extended_from)),
     )
+    if ((delivery := situation.fleet.expected_delivery) != 1).any():
+        plan = plan.as_sent(delivery, sent_limits(situation, steps))
     return Decision(
         start=situation.start,
         status="optimal" if solution else "fallback",
-        plan=plan.as_sent(situation.fleet.expected_delivery, sent_limits(situation, steps)),
+        plan=plan,
         soc_mwh=soc[: area.shift_steps + 1],
         reference_mw=reference,
         solver=report,

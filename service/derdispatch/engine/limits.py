@@ -8,7 +8,7 @@ from derdispatch.engine.situation import Situation
 from derdispatch.model.bands import Reserve
 from derdispatch.model.contracts import DailyLimits
 from derdispatch.model.estimate import Estimate
-from derdispatch.model.limits import Array, Declared, Limits
+from derdispatch.model.limits import Array, Declared, Limits, compact, tightened
 from derdispatch.model.local_time import day_numbers
 from derdispatch.model.problem import SocOrder
 from derdispatch.model.reach import firm_limits, reachable, viable, with_margin
@@ -87,14 +87,16 @@ def class_limits(
         hours * np.maximum(fleet.max_supply_mw, fleet.max_absorb_mw),
     )
     shortfall = np.broadcast_to(np.zeros(len(fleet.ids)), solved.shape)
-    if declared:  # A target beyond capacity falls short too.
-        low, high = (
-            np.fmax(low, declared.get("min_soc_mwh", np.nan)),
-            np.fmin(high, declared.get("max_soc_mwh", np.nan)),
+    if "min_soc_mwh" in declared:  # A target beyond capacity falls short too.
+        low = tightened(np.fmax, low, declared["min_soc_mwh"])
+    if "max_soc_mwh" in declared:
+        high = tightened(np.fmin, high, declared["max_soc_mwh"])
+    if declared.keys() & {"min_soc_mwh", "max_soc_mwh"} or solved is not limits:
+        moved = np.maximum(
+            compact(low) - compact(solved.min_soc_mwh), compact(solved.max_soc_mwh) - compact(high)
         )
-    if declared or solved is not limits:
-        moved = np.maximum(low - solved.min_soc_mwh, solved.max_soc_mwh - high)
-        shortfall = np.where(moved > _ROUNDING * fleet.capacity_mwh, moved, 0.0)
+        if (is_short := moved > _ROUNDING * fleet.capacity_mwh).any():
+            shortfall = np.where(is_short, moved, shortfall)
     return ClassLimits(solved, order, shortfall, low, high, _ROUNDING * size)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -46,9 +45,9 @@ class Limits:
         return cls(**spread, losses=losses)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Pickle would write a broadcast out in full.
-        compacted = {name: compact(rows) for name, rows in self.series.items()}
-        return partial(Limits.over, self.shape[0], self.losses, **compacted), ()
+        # Pickle would write out in full a broadcast, and the classes whose limits never change.
+        packed = {name: _packed(rows) for name, rows in self.series.items()}
+        return _unpacked, (self.shape, packed, self.losses)
 
     def dynamics(self, step_hours: float) -> Dynamics:
         return Dynamics(step_hours, self.retention, self.losses)
@@ -64,10 +63,10 @@ class Limits:
                 if kind == "value":
                     changed[name] = np.where(np.isnan(said), rated, said)
                 else:
-                    changed[name] = np.fmax(rated, said) if kind == "floor" else np.fmin(rated, said)
+                    changed[name] = tightened(np.fmax if kind == "floor" else np.fmin, rated, said)
         if changed.keys() & {"min_soc_mwh", "max_soc_mwh"}:
-            high = np.maximum(changed.get("max_soc_mwh", self.max_soc_mwh), self.min_soc_mwh)
-            low = np.minimum(changed.get("min_soc_mwh", self.min_soc_mwh), high)
+            high = tightened(np.maximum, changed.get("max_soc_mwh", self.max_soc_mwh), self.min_soc_mwh)
+            low = tightened(np.minimum, changed.get("min_soc_mwh", self.min_soc_mwh), high)
             changed |= {"min_soc_mwh": low, "max_soc_mwh": high}
         return Limits(**(self.series | changed), losses=self.losses)
 
@@ -105,3 +104,39 @@ class Limits:
 def compact(array: Array) -> Array:
     """The one row of an array that is broadcast over time; any other array as it is."""
     return array[:1] if array.strides[0] == 0 else array
+
+
+def changing_columns(array: Array) -> NDArray[np.intp]:
+    """The classes whose value is not the same at every step."""
+    if array.strides[0] == 0:
+        return np.empty(0, np.intp)
+    return np.flatnonzero((array != array[0]).any(axis=0))
+
+
+def tightened(tighter: np.ufunc, limit: Array, bound: Array) -> Array:
+    """The limit itself, which may be a broadcast, unless the bound changes it."""
+    new: Array = tighter(compact(limit), compact(bound))
+    if (new == compact(limit)).all():
+        return limit
+    return new if new.shape == limit.shape else np.broadcast_to(new, limit.shape)
+
+
+# The first row, and if it is not the only one, the columns that change and their values.
+_Packed = tuple[Array, tuple[NDArray[np.intp], Array] | None]
+
+
+def _packed(array: Array) -> _Packed:
+    if array.strides[0] == 0:
+        return array[0], None
+    changing = changing_columns(array)
+    return array[0], (changing, array[:, changing])
+
+
+def _unpacked(shape: tuple[int, int], packed: Mapping[str, _Packed], losses: Losses | None) -> Limits:
+    series = {}
+    for name, (first, changes) in packed.items():
+        series[name] = np.broadcast_to(first, shape)
+        if changes:
+            series[name] = series[name].copy()
+            series[name][:, changes[0]] = changes[1]
+    return Limits(**series, losses=losses)

@@ -1,51 +1,39 @@
-"""Whole-horizon plans, each aggregator's part of them, and their pruning."""
+"""Whole-horizon plans and their pruning. Their power and bands are in `slices.py`, from format 2 on."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import fields
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, bindparam, delete, insert, select
+from sqlalchemy import Connection, Row, bindparam, delete, insert, select
 
 from derdispatch.model.dispatch import Header
 from derdispatch.model.estimate import Estimate
 from derdispatch.model.fleet import Fleet
-from derdispatch.model.limits import Array, Limits, compact
+from derdispatch.model.limits import Array, Limits, changing_columns
 from derdispatch.model.plan import Plan, Portfolio, Steps
-from derdispatch.store import dispatches, format_1, regulation
-from derdispatch.store.arrays import pack, pack_named, pack_rows, unpack, unpack_named, unpack_rows
-from derdispatch.store.tables import parts, plans
+from derdispatch.store import dispatches, format_1, regulation, slices
+from derdispatch.store.arrays import pack, pack_rows, unpack, unpack_named, unpack_rows
+from derdispatch.store.tables import plans
 
 _PRUNED_AT_ONCE = 4  # so that lowering the number to keep slows no single request much
 
 
-class Part(NamedTuple):
-    """One aggregator's columns of a dispatch."""
-
-    power_mw: Array
-    soc_mwh: Array
-    bands_mw: Mapping[str, Array] = {}  # as in `Steps`
-
-
 _ONE_PLAN = (plans.c.area_key == bindparam("area")) & (plans.c.sequence == bindparam("sequence"))
-_ITS_PARTS = (parts.c.area_key == bindparam("area")) & (parts.c.sequence == bindparam("sequence"))
 _EXISTS = select(plans.c.sequence).where(_ONE_PLAN)
 _START_STATE = select(plans.c.start_state).where(_ONE_PLAN)
 _STEPS = select(plans.c.grid_mw, plans.c.power_mw, plans.c.more).where(_ONE_PLAN)
-_PARTS = select(parts).where(_ITS_PARTS, parts.c.aggregator.in_(bindparam("aggregators", expanding=True)))
 _OLDEST = (
     select(plans.c.sequence)
     .where(plans.c.area_key == bindparam("area"), plans.c.sequence <= bindparam("sequence"))
     .order_by(plans.c.sequence)
     .limit(_PRUNED_AT_ONCE)
 )
-_ADD, _ADD_PARTS = insert(plans), insert(parts)
-_DELETES = delete(plans).where(_ONE_PLAN), delete(parts).where(_ITS_PARTS)
+_ADD, _DELETE = insert(plans), delete(plans).where(_ONE_PLAN)
 
 
-def add(
-    db: Connection, area_key: int, sequence: int, plan: Plan, soc_mwh: Array, owned: Mapping[str, list[int]]
-) -> None:
+def add(db: Connection, area_key: int, sequence: int, plan: Plan, soc_mwh: Array) -> int:
+    """Returns about how many bytes it takes."""
     which = {"area_key": area_key, "sequence": sequence}
     arrays = {name: values for name, values in vars(plan.portfolio).items() if values is not None}
     for name, series in (plan.limits.series | {"shortfall_mwh": plan.shortfall_mwh}).items():
@@ -57,18 +45,15 @@ def add(
         "previous_generation_mw": plan.previous_generation_mw,
         "price": None if plan.price is None else pack(plan.price),
     }
-    db.execute(_ADD, which | others | fixed | dispatches.packed(plan.steps, arrays))
-    # A part's blobs hold a row for each class, so that each is one slice of these.
-    order = [column for columns in owned.values() for column in columns]
-    power, soc = plan.steps.power_mw.T[order], soc_mwh.T[order]
-    bands = {name: band.T[order] for name, band in plan.steps.bands_mw.items()}
-    rows, first = [], 0
-    for aggregator, columns in owned.items():
-        own = slice(first, first := first + len(columns))
-        more = pack_named({name: band[own] for name, band in bands.items()})
-        blobs = {"power_mw": pack(power[own]), "soc_mwh": pack(soc[own]), "more": more}
-        rows.append(which | {"aggregator": aggregator} | blobs)
-    db.execute(_ADD_PARTS, rows)
+    power, bands = plan.steps.power_mw, plan.steps.bands_mw
+    unsliced = {name: values for name, values in plan.steps.more.items() if name not in bands}
+    row = (
+        which | others | fixed | dispatches.packed(Steps(plan.steps.grid_mw, power[:, :0], unsliced), arrays)
+    )
+    db.execute(_ADD, row)
+    slices.add(db, area_key, sequence, slices.Part(power, soc_mwh, bands))
+    in_row = sum(len(each) for each in row.values() if isinstance(each, bytes))
+    return in_row + sum(each.nbytes for each in (power, soc_mwh, *bands.values()))
 
 
 def get(db: Connection, area_key: int, sequence: int, fleet: Fleet) -> Plan | None:
@@ -76,7 +61,7 @@ def get(db: Connection, area_key: int, sequence: int, fleet: Fleet) -> Plan | No
     row = db.execute(select(plans).where(_ONE_PLAN), {"area": area_key, "sequence": sequence}).first()
     if row is None:
         return None
-    steps = dispatches.steps_of(row)
+    steps = _steps_of(db, area_key, dispatches.header(db, area_key, sequence), row)
     arrays = unpack_named(row.more) | {
         name: unpack(getattr(row, name), -1, len(fleet.ids))
         for name in ("shortfall_mwh", *format_1.PLAN_LIMITS)
@@ -116,23 +101,8 @@ def steps(db: Connection, area_key: int, header: Header, count: int) -> Steps:
     if count > header.binding_steps:
         row = db.execute(_STEPS, {"area": area_key, "sequence": header.sequence}).first()
         if row:
-            return dispatches.steps_of(row)
+            return _steps_of(db, area_key, header, row)
     return dispatches.get(db, area_key, header.sequence).steps
-
-
-def parts_of(db: Connection, area_key: int, header: Header, aggregators: Collection[str]) -> dict[str, Part]:
-    """Over the whole horizon. There is none for an aggregator without classes, or after pruning."""
-    rows = db.execute(
-        _PARTS, {"area": area_key, "sequence": header.sequence, "aggregators": list(aggregators)}
-    )
-    return {
-        row.aggregator: Part(
-            unpack(row.power_mw, -1, header.horizon_steps).T,
-            unpack(row.soc_mwh, -1, header.binding_steps + 1).T,
-            {name: band.T for name, band in unpack_named(row.more).items()},
-        )
-        for row in rows
-    }
 
 
 def prune(
@@ -154,13 +124,21 @@ def prune(
             followed = max(followed, regulation.drop_terms(db, area_key, header, step_seconds))
         if followed > header.binding_steps:
             dispatches.keep_steps(db, area_key, sequence, steps(db, area_key, header, followed)[:followed])
-        for statement in _DELETES:
-            db.execute(statement, {"area": area_key, "sequence": sequence})
+        db.execute(_DELETE, {"area": area_key, "sequence": sequence})
+        slices.remove(db, area_key, sequence)
+
+
+def _steps_of(db: Connection, area_key: int, header: Header, row: Row[*tuple[Any, ...]]) -> Steps:
+    own = dispatches.steps_of(row)
+    if own.power_mw.size:  # format 1
+        return own
+    power, _, bands = slices.whole(db, area_key, header)
+    return Steps(own.grid_mw, power, {**own.more, **bands})
 
 
 def _sparse(name: str, rows: Array) -> dict[str, Array]:
     """A series as its first row, with whole columns for only those classes in which it changes."""
-    changing = np.flatnonzero((compact(rows) != rows[0]).any(axis=0))
+    changing = changing_columns(rows)
     if not len(changing):
         return {name: rows[:1]}
     return {name: rows[:1], f"{name}.columns": changing.astype(float), f"{name}.values": rows[:, changing]}

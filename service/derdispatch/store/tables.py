@@ -113,7 +113,7 @@ plans = Table(
     Column("sequence", BigInteger, primary_key=True),
     Column("previous_generation_mw", Double),
     Column("grid_mw", LargeBinary, nullable=False),
-    Column("power_mw", LargeBinary, nullable=False),
+    Column("power_mw", LargeBinary, nullable=False),  # empty from format 2 on, which has it in `slices`
     Column("price", LargeBinary),
     Column("start_state", LargeBinary, nullable=False),
     Column("shortfall_mwh", LargeBinary, nullable=False),
@@ -125,13 +125,13 @@ plans = Table(
     _more(),
 )
 
-# Each aggregator's columns of a plan, so that a poll loads no one else's. Pruned with the plan.
-parts = Table(
-    "parts",
+# A plan's power, SoC and bands, a few classes to a row. Pruned with the plan.
+slices = Table(
+    "slices",
     metadata,
     _area(),
     Column("sequence", BigInteger, primary_key=True),
-    Column("aggregator", Text, primary_key=True),
+    Column("number", Integer, primary_key=True),
     Column("power_mw", LargeBinary, nullable=False),
     Column("soc_mwh", LargeBinary, nullable=False),
     _more(),

@@ -17,15 +17,17 @@ from derdispatch.api.parameters import (
     NumberCursor,
     SequenceNumber,
     columns_named,
+    refuse_too_large,
 )
 from derdispatch.api.service import Service, context_of, service_of
 from derdispatch.control import areas, dispatching, stopping
 from derdispatch.control.publishing import Published
 from derdispatch.control.records import dispatch_record, plan_record
+from derdispatch.control.setup import setup_of
 from derdispatch.engine import documents
 from derdispatch.engine.refusals import Invalid
 from derdispatch.model.swings import swings as swings_of
-from derdispatch_client.wire.area import AreaStatus
+from derdispatch_client.wire.area import Area, AreaStatus
 from derdispatch_client.wire.base import Page
 from derdispatch_client.wire.dispatch import Dispatch, Forecast, Plan, Resume, Stop
 
@@ -58,6 +60,10 @@ async def post_forecast(
 
     def work() -> Response:
         if dry_run:
+            with service.context.reading(area) as view:  # before the solve, which may be long
+                refuse_too_large(
+                    len(columns_named(classes, view.setup.fleet)), _most_steps(view.setup.area, body)
+                )
             dispatch, plan = dispatching.dry_run(service.context, area, body, force=force)
             answer = documents.dry_run(dispatch, plan, columns_named(classes, plan.fleet))
             if swings:
@@ -132,8 +138,18 @@ def get_dispatch(request: Request, area: AreaId, sequence: SequenceNumber) -> Re
 def get_plan(request: Request, area: AreaId, sequence: SequenceNumber, classes: Classes = None) -> Response:
     """The inputs as solved, the whole horizon, the prices and the limits that bind."""
     with context_of(request).reading(area) as view:
+        header = view.header(sequence)
+        columns = columns_named(classes, setup_of(view.db, header.revision_key).fleet)
+        refuse_too_large(len(columns), header.horizon_steps)
         record = plan_record(view, sequence)
-    return render.respond(documents.plan(record, columns_named(classes, record.fleet)))
+    return render.respond(documents.plan(record, columns))
+
+
+def _most_steps(area: Area, forecast: Forecast) -> int:
+    """That a plan for this forecast can have."""
+    if forecast.net_demand_mw is None or forecast.resolution_seconds or area.extend_forecast:
+        return area.horizon_steps
+    return min(area.horizon_steps, len(forecast.net_demand_mw))
 
 
 def _created(service: Service, published: Published) -> Response:

@@ -16,6 +16,7 @@ from derdispatch.api.parameters import (
     Until,
     columns_named,
     page,
+    refuse_too_large,
     seconds,
 )
 from derdispatch.api.service import context_of
@@ -51,6 +52,7 @@ def get_timeline(
         fleet = view.setup.fleet
         columns = columns_named(classes or "", fleet)
         steps = state.timeline(view, seconds(since), seconds(until))
+        refuse_too_large(len(columns), max(len(steps.sequence), 1))
         return render.respond(render.timeline(steps, view.step_seconds, fleet, columns))
 
 

@@ -180,5 +180,14 @@ def upgrade() -> None:
         sa.Column("readings", sa.LargeBinary(), nullable=False),
         sa.Index("corrections_by_area", "area_key", "last_time"),
     )
-    for table in ("revisions", "outlooks", "dispatches", "plans", "parts", "availability", "arrivals"):
+    op.drop_table("parts")  # It only repeated what `plans` and `dispatches` hold.
+    op.create_table(
+        "slices",
+        _area(),
+        sa.Column("sequence", sa.BigInteger(), primary_key=True),
+        sa.Column("number", sa.Integer(), primary_key=True),
+        *(sa.Column(name, sa.LargeBinary(), nullable=False) for name in ("power_mw", "soc_mwh")),
+        sa.Column("more", sa.LargeBinary(), nullable=True),
+    )
+    for table in ("revisions", "outlooks", "dispatches", "plans", "availability", "arrivals"):
         op.add_column(table, sa.Column("more", sa.LargeBinary(), nullable=True))
