@@ -1,6 +1,7 @@
 """The service's file readers. Each upload is read by a process of its own, which `upload_reader` bounds."""
 
 import json
+import logging
 import os
 import subprocess
 import sys
@@ -13,6 +14,8 @@ from derdispatch_client.wire.files import FleetUpload, ForecastUpload
 REFUSED = 3
 """The child's exit status when its output is a refusal."""
 _MOST_SECONDS = 100
+
+_log = logging.getLogger("derdispatch")
 
 
 def read_fleet(upload: FleetUpload) -> bytes:
@@ -46,5 +49,7 @@ def _in_child(upload: BaseModel, *arguments: object) -> bytes:
     if done.returncode == REFUSED:
         raise InputError(json.loads(done.stdout))
     if done.returncode:
+        cause = done.stderr[-2000:].decode(errors="replace")
+        _log.warning("the reader of an upload ended with the status %s: %s", done.returncode, cause)
         raise too_much
     return done.stdout

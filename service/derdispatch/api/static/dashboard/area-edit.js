@@ -68,7 +68,8 @@ export class AreaEdit {
   }
 
   #notify() {
-    const why = "This has been changed elsewhere since you opened it. Close it, and start from the new figures.";
+    const why =
+      "This has been changed elsewhere since you opened it. Close it, and start from the new figures.";
     this.dialog.notify(this.#isOutdated ? why : "", this.#isOutdated || !this.#isReady);
   }
 

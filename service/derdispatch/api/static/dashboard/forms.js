@@ -9,7 +9,8 @@ export function field(label, name, { hint, value, ...attributes } = {}) {
   return el("label", label, input, hint && el("small", hint));
 }
 
-export const numberField = (label, name, more) => field(label, name, { type: "number", step: "any", ...more });
+export const numberField = (label, name, more) =>
+  field(label, name, { type: "number", step: "any", ...more });
 
 export const idField = (label, name, more) =>
   field(label, name, {
@@ -21,7 +22,11 @@ export const idField = (label, name, more) =>
 /** `options` is a list of values, or of [value, text]. */
 export function choice(label, name, options, value) {
   const pairs = options.map((each) => (Array.isArray(each) ? each : [each, each]));
-  const select = el("select", { name }, pairs.map(([value, text]) => el("option", { value }, text)));
+  const select = el(
+    "select",
+    { name },
+    pairs.map(([value, text]) => el("option", { value }, text)),
+  );
   if (value != null) select.value = value;
   return el("label", label, select);
 }

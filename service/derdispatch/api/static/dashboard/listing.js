@@ -4,9 +4,13 @@ import { el, fill, table } from "./dom.js";
 import { action, onActions } from "./forms.js";
 import { number } from "./numbers.js";
 
-/** A table that scrolls sideways on a narrow screen, by keyboard too. */
-export const wideTable = (label, headings, rows) =>
-  el("div.scrolls", { tabindex: "0", role: "group", "aria-label": label }, table(headings, rows));
+/** A table that can scroll sideways, by keyboard too. On a phone, a row of many cells is folded into a block. */
+export function wideTable(label, headings, rows) {
+  const made = table(headings, rows);
+  for (const cell of made.querySelectorAll("td")) cell.dataset.heading = headings[cell.cellIndex];
+  made.classList.toggle("folds", headings.length > 4 || Boolean(made.querySelector(".fit")));
+  return el("div.scrolls", { tabindex: "0", role: "group", "aria-label": label }, made);
+}
 
 export class Listing {
   #items = [];
@@ -52,7 +56,11 @@ export class Listing {
     fill(
       this.#pages,
       found.length > size && [
-        el("span.quiet", { role: "status" }, `${number(first + 1)}–${number(first + shown.length)} of ${number(found.length)}`),
+        el(
+          "span.quiet",
+          { role: "status" },
+          `${number(first + 1)}–${number(first + shown.length)} of ${number(found.length)}`,
+        ),
         action("Previous", "turn", -1, `Previous ${noun}`),
         action("Next", "turn", 1, `Next ${noun}`),
       ],

@@ -3,6 +3,7 @@
 import uPlot from "../vendor/uplot/uPlot.esm.js";
 import { el, fill } from "./dom.js";
 import { number } from "./numbers.js";
+import { watch } from "./state.js";
 import { clock, day, ticks } from "./time.js";
 
 const HEIGHT = 170;
@@ -15,6 +16,7 @@ export class Sketch {
   #legend = el("div.legend");
   #box = el("div.sketch", { role: "img" });
   #plot = null;
+  #redraw = null;
   node = el("div", { hidden: "" }, this.#legend, this.#box);
 
   constructor() {
@@ -22,17 +24,19 @@ export class Sketch {
       if (this.#box.isConnected) this.#plot?.setSize(this.#size());
       else this.clear();
     }).observe(this.#box);
+    watch(["theme", "zone"], () => this.#redraw?.());
   }
 
   clear() {
     this.#plot?.destroy();
-    this.#plot = null;
+    this.#plot = this.#redraw = null;
     this.node.hidden = true;
   }
 
   /** A line is {name, values, colour, isDashed}, in MW for each step from `start`. */
   draw(start, step, lines) {
     this.clear();
+    this.#redraw = () => this.draw(start, step, lines);
     this.node.hidden = false;
     const steps = Math.max(...lines.map((each) => each.values.length));
     const times = Array.from({ length: steps + 1 }, (_, index) => start + index * step);
@@ -72,6 +76,7 @@ export class Sketch {
     });
     return {
       ...this.#size(),
+      padding: [6, 30, 0, 0],
       legend: { show: false },
       cursor: { show: false },
       scales: { x: { time: false } },

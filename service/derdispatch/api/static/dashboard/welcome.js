@@ -8,7 +8,10 @@ import { serverTime, state, watch } from "./state.js";
 import { floorTo, iso } from "./time.js";
 
 // A made-up day, by the hour.
-const DEMAND_MW = [700, 670, 650, 640, 650, 690, 750, 780, 760, 720, 690, 670, 670, 690, 730, 790, 860, 910, 930, 910, 870, 820, 770, 730];
+const DEMAND_MW = [
+  700, 670, 650, 640, 650, 690, 750, 780, 760, 720, 690, 670, 670, 690, 730, 790, 860, 910, 930, 910, 870,
+  820, 770, 730,
+];
 const SECONDS_TO_COPY = 120;
 
 export function showWelcome() {
@@ -19,7 +22,8 @@ export function showWelcome() {
 function render() {
   const { data, status, areas, area } = state;
   const isMissing = areas && !areas.some((each) => each.id === (area ?? each.id));
-  const advice = !data && (isMissing ? noArea(area) : status && !status.latest_sequence && noDispatch(status));
+  const advice =
+    !data && (isMissing ? noArea(area) : status && !status.latest_sequence && noDispatch(status));
   byId("board").hidden = !data;
   byId("welcome").hidden = !advice;
   fill(byId("welcome"), advice);
@@ -67,8 +71,14 @@ function noDispatch({ id, step_seconds: step }) {
     el("h2", `${id} has no dispatch yet`),
     el("p", "It needs a forecast of net demand. This page then fills by itself."),
     offer("Upload a forecast", "forecast"),
-    el("p", "This command posts a made-up day. It makes a real dispatch, so use it only where no real device follows:"),
-    el("pre", `curl ${AUTHORIZED} ${JSON_BODY} \\\n  -d '${JSON.stringify(forecast)}' \\\n  ${url}/v1/areas/${id}/forecasts`),
+    el(
+      "p",
+      "This command posts a made-up day. It makes a real dispatch, so use it only where no real device follows:",
+    ),
+    el(
+      "pre",
+      `curl ${AUTHORIZED} ${JSON_BODY} \\\n  -d '${JSON.stringify(forecast)}' \\\n  ${url}/v1/areas/${id}/forecasts`,
+    ),
     needs(),
   ];
 }

@@ -23,9 +23,14 @@ const PERSISTENCE = "disturbance_persistence";
 const NEWEST_CHANGES = 1000;
 
 const isOperator = () => state.role === "operator";
-const rounded = (value, digits) => Number(value.toPrecision(digits));
-const withError = ({ value, standard_error: error }) => `${figure(rounded(value, 5))} ± ${figure(rounded(error, 2))}`;
-const span = ({ start, end }) => (start && end ? `${moment(seconds(start))} to ${moment(seconds(end))}` : "no readings");
+const span = ({ start, end }) =>
+  start && end ? `${moment(seconds(start))} to ${moment(seconds(end))}` : "no readings";
+
+/** Both to the error's second digit. */
+function withError({ value, standard_error: error }) {
+  const decimals = Math.min(Math.max(1 - Math.floor(Math.log10(error)), 0), 6);
+  return [value, error].map((each) => figure(Number(each.toFixed(decimals)))).join(" ± ");
+}
 
 export function addFits() {
   const isOffered = () => Boolean(state.status?.latest_sequence ?? state.screen === "fits");
@@ -35,7 +40,10 @@ export function addFits() {
 function fitCell(set, fit, name, owner) {
   const found = fit?.[name];
   const said = found ? ["fit ", el("b", withError(found))] : el("small", fit?.reasons[name] ?? "…");
-  const accept = found && isOperator() && action("Accept", "accept", `${owner}/${name}`, `Accept ${name} of ${owner || "the area"}`);
+  const accept =
+    found &&
+    isOperator() &&
+    action("Accept", "accept", `${owner}/${name}`, `Accept ${name} of ${owner || "the area"}`);
   return el("div.fit", el("div", `set to ${figure(set)}`), el("div", said), accept);
 }
 
@@ -51,11 +59,24 @@ function start(node) {
     words: (each) => `${each.id} ${each.aggregator}`,
     row(each) {
       const fit = fits.get(each.id);
-      const used = fit && el("small.under", `${count(fit.soc_readings + fit.power_readings, "reading")}`, fit.start && `, ${span(fit)}`);
-      const cells = Object.entries(FITTED).map(([name, { usual }]) => fitCell(each[name] ?? usual, fit, name, each.id));
+      const used =
+        fit &&
+        el(
+          "small.under",
+          `${count(fit.soc_readings + fit.power_readings, "reading")}`,
+          fit.start && `, ${span(fit)}`,
+        );
+      const cells = Object.entries(FITTED).map(([name, { usual }]) =>
+        fitCell(each[name] ?? usual, fit, name, each.id),
+      );
       return [[each.id, used], ...cells];
     },
-    onPage: (shown) => fitter.load("", (signal) => fitEach(shown, signal), () => {}),
+    onPage: (shown) =>
+      fitter.load(
+        "",
+        (signal) => fitEach(shown, signal),
+        () => {},
+      ),
   });
   const changes = new Listing({
     noun: "changes",
@@ -68,7 +89,9 @@ function start(node) {
       figure(each.before),
       figure(each.after),
       withError(each.fit),
-      each.undone_at ? "Undone" : isOperator() && action("Undo", "undo", each.number, `Undo change ${each.number}`),
+      each.undone_at
+        ? "Undone"
+        : isOperator() && action("Undo", "undo", each.number, `Undo change ${each.number}`),
     ],
   });
 
@@ -96,7 +119,9 @@ function start(node) {
     fill(persistence, fitCell(settings[PERSISTENCE], areaFit, PERSISTENCE, ""));
     fill(
       aboutLearning,
-      settings.learn ? "Once a day, learn moves well-determined figures toward their fits. " : "The setting learn is off. ",
+      settings.learn
+        ? "Once a day, learn moves well-determined figures toward their fits. "
+        : "The setting learn is off. ",
       !items.length && "It has changed nothing.",
       next && `These are its newest ${count(items.length, "change")}.`,
     );
@@ -119,23 +144,40 @@ function start(node) {
       "section.card.stack",
       { "aria-label": "Fits of the classes" },
       el("div.toolbar", el("h2", "What do the readings say?"), action("Fit again", "again")),
-      el("p.quiet", "Each figure as it is set, and as the last week's readings show it, with its standard error."),
+      el(
+        "p.quiet",
+        "Each figure as it is set, and as the last week's readings show it, with its standard error.",
+      ),
       loader.node,
       fitter.node,
       opener.node,
       listing.node,
     ),
     el("section.card.stack", el("h2", "How much of a disturbance lasts a step?"), persistence),
-    el("section.card.stack", { "aria-label": "Learned changes" }, el("h2", "What has been learned?"), aboutLearning, changes.node),
+    el(
+      "section.card.stack",
+      { "aria-label": "Learned changes" },
+      el("h2", "What has been learned?"),
+      aboutLearning,
+      changes.node,
+    ),
   );
   onActions(node, {
     again: () => load(true),
     accept(which) {
       const [id, name] = which.split("/");
       const fit = fits.get(id);
-      opener.load("", (signal) => AreaEdit.of(area, signal), (edit) => openAcceptance(edit, id, name, fit));
+      opener.load(
+        "",
+        (signal) => AreaEdit.of(area, signal),
+        (edit) => openAcceptance(edit, id, name, fit),
+      );
     },
-    undo: (number) => openUndo(area, learned.find((each) => each.number === Number(number))),
+    undo: (number) =>
+      openUndo(
+        area,
+        learned.find((each) => each.number === Number(number)),
+      ),
   });
   watch(["screen"], () => load(true));
   watch(["area", "settings", "edits"], () => load(false));
@@ -147,13 +189,19 @@ function openAcceptance(edit, id, name, fit) {
   const holder = (settings) => (id ? classIn(settings, id) : settings);
   if (!holder(edit.settings)) return announceEdit();
   const { usual, most } = FITTED[name] ?? { most: 1 };
-  const value = Math.min(rounded(fit[name].value, 6), most);
+  const value = Math.min(Number(fit[name].value.toPrecision(6)), most);
   const changed = (settings) => ({ ...holder(settings), [name]: value });
   edit.confirm({
     title: `Accept the fit of ${id || edit.area}?`,
     body: [
-      table(["Figure", "Now", "After"], [[FIGURES[name] ?? "Persistence", figure(holder(edit.settings)[name] ?? usual), figure(value)]]),
-      el("p.quiet", `The fit is ${withError(fit[name])}, from ${span(fit)}. It applies from the next dispatch.`),
+      table(
+        ["Figure", "Now", "After"],
+        [[FIGURES[name] ?? "Persistence", figure(holder(edit.settings)[name] ?? usual), figure(value)]],
+      ),
+      el(
+        "p.quiet",
+        `The fit is ${withError(fit[name])}, from ${span(fit)}. It applies from the next dispatch.`,
+      ),
     ],
     confirm: "Accept",
     part: (settings) => [Boolean(holder(settings)), holder(settings)?.[name]],
@@ -164,7 +212,12 @@ function openAcceptance(edit, id, name, fit) {
 function openUndo(area, { number, class_id: id, figure: name, before, after }) {
   new Dialog({
     title: `Undo what was learned of ${id}?`,
-    body: [el("p", `Its ${name} was moved from ${figure(before)} to ${figure(after)}. It goes back, and learn leaves it alone for a week.`)],
+    body: [
+      el(
+        "p",
+        `Its ${name} was moved from ${figure(before)} to ${figure(after)}. It goes back, and learn leaves it alone for a week.`,
+      ),
+    ],
     confirm: "Undo",
     send: () => call(`areas/${area}/learned/${number}/undo`, { method: "POST" }).then(announceEdit),
   });

@@ -9,11 +9,12 @@ const WAIT_SECONDS = 20;
 const RETRY_SECONDS = 3;
 
 const path = () => `areas/${state.caller.area}/aggregators/${state.caller.aggregator}`;
-const waitFor = (what, after, wait) => call(`${path()}/${what}`, { query: { after, wait }, seconds: wait + 10 });
+const waitFor = (what, after, wait) =>
+  call(`${path()}/${what}`, { query: { after, wait }, seconds: wait + 10 });
 
 /** Repeat `round`, which is told whether it must start afresh. `key` of the state says why it last failed. */
 async function keepUp(key, round) {
-  for (let isFresh = true; ; ) {
+  for (let isFresh = true; ;) {
     try {
       await round(isFresh);
       isFresh = false;

@@ -23,7 +23,8 @@ export function addOwnView() {
   addScreen({ id: "own", title: "Setpoints", roles: ["aggregator"], start });
 }
 
-const inWords = (power) => (isZero(power) ? "Consume as normal" : `${power > 0 ? "Supply" : "Absorb"} ${mw(Math.abs(power))}`);
+const inWords = (power) =>
+  isZero(power) ? "Consume as normal" : `${power > 0 ? "Supply" : "Absorb"} ${mw(Math.abs(power))}`;
 const whole = (setpoints, name) => [...(setpoints[name] ?? []), ...(setpoints.advisory?.[name] ?? [])];
 
 /** The present step of the dispatch in force. Past the end of its plan there is none. */
@@ -53,7 +54,16 @@ function start(node) {
   });
   const classes = new Listing({
     noun: "classes",
-    headings: ["Class", "Setpoint, MW", "SoC, MWh", "Capacity, MWh", "Supply, MW", "Absorb, MW", "Last reading", "Record"],
+    headings: [
+      "Class",
+      "Setpoint, MW",
+      "SoC, MWh",
+      "Capacity, MWh",
+      "Supply, MW",
+      "Absorb, MW",
+      "Last reading",
+      "Record",
+    ],
     words: (each) => each.id,
     row: ({ id, ratings, state: known }) => [
       id,
@@ -94,7 +104,12 @@ function start(node) {
     steps.show(binding.map((power, index) => [stepName(first + index * step, step), power]));
     sketch.draw(first, step, [
       { name: "Binding", values: binding, colour: "fleet" },
-      { name: "Advisory", values: [...binding.map(() => null), ...(latest.advisory?.power_mw ?? [])], colour: "quiet", isDashed: true },
+      {
+        name: "Advisory",
+        values: [...binding.map(() => null), ...(latest.advisory?.power_mw ?? [])],
+        colour: "quiet",
+        isDashed: true,
+      },
     ]);
   }
 
@@ -103,17 +118,32 @@ function start(node) {
     const query = { classes: id, ...(at && { from: iso(seconds(at) - READING_STEPS * step) }) };
     readings.clear();
     fill(readingsTitle);
-    reader.load("Reading…", (signal) => everyItem(`areas/${area}/telemetry`, { query, signal }), (found) => {
-      fill(readingsTitle, `${found.length ? "Readings" : "No readings"} of ${id} in the past ${duration(READING_STEPS * step)}`);
-      readings.show(found.reverse());
-    });
+    reader.load(
+      "Reading…",
+      (signal) => everyItem(`areas/${area}/telemetry`, { query, signal }),
+      (found) => {
+        fill(
+          readingsTitle,
+          `${found.length ? "Readings" : "No readings"} of ${id} in the past ${duration(READING_STEPS * step)}`,
+        );
+        readings.show(found.reverse());
+      },
+    );
   }
 
   node.classList.add("column");
   node.append(
     el("section.card", { "aria-label": "Now" }, banner),
     dispatchCard,
-    el("section.card.stack", { "aria-label": "Your classes" }, el("h2", "Your classes"), classes.node, readingsTitle, reader.node, readings.node),
+    el(
+      "section.card.stack",
+      { "aria-label": "Your classes" },
+      el("h2", "Your classes"),
+      classes.node,
+      readingsTitle,
+      reader.node,
+      readings.node,
+    ),
   );
   onActions(node, { readings: showReadings });
   watch(["own", "zone", "theme"], draw);
@@ -137,7 +167,9 @@ function callInWords() {
 
 function bannerOf(present) {
   const failure = state.ownFailure ?? state.ownCallFailure;
-  const lost = failure && el("p.notice", { role: "alert" }, `${failure.message} What is shown may be out of date. Trying again…`);
+  const lost =
+    failure &&
+    el("p.notice", { role: "alert" }, `${failure.message} What is shown may be out of date. Trying again…`);
   if (!state.own) return lost;
   const { view, inForce, latest } = state.own;
   const heading = el("p.quiet", `${view.id}, in ${view.area}`);
@@ -155,7 +187,10 @@ function bannerOf(present) {
       "dl.brief",
       terms([
         ["Asked for", stepName(present.start, view.step_seconds)],
-        ["By dispatch", `No. ${inForce.sequence}, ${present.isBinding ? "binding" : "advisory until a newer one comes"}`],
+        [
+          "By dispatch",
+          `No. ${inForce.sequence}, ${present.isBinding ? "binding" : "advisory until a newer one comes"}`,
+        ],
         up != null && ["Band", `${number(up)} MW up, ${number(down)} MW down`],
         up != null && ["Call", callInWords()],
       ]),

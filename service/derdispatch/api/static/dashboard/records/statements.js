@@ -16,12 +16,22 @@ const HEADINGS = ["Dispatched, MWh", "Measured, MWh", "Unmeasured, MWh", "Credit
 const DAY = 86400;
 
 const cents = new Intl.NumberFormat("en-US", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
-const cells = (energies) => [...ENERGIES.map((name) => number(energies[name])), cents.format(energies.payment)];
+const cells = (energies) => [
+  ...ENERGIES.map((name) => number(energies[name])),
+  cents.format(energies.payment),
+];
 const inFull = (text) => `${day(seconds(text), true)}, ${clock(seconds(text))} ${zoneName(seconds(text))}`;
 
 export function addStatements() {
-  const isOffered = () => state.role === "aggregator" || Boolean(state.status?.latest_sequence ?? state.screen === "statements");
-  addScreen({ id: "statements", title: "Statements", roles: ["operator", "viewer", "aggregator"], start, isOffered });
+  const isOffered = () =>
+    state.role === "aggregator" || Boolean(state.status?.latest_sequence ?? state.screen === "statements");
+  addScreen({
+    id: "statements",
+    title: "Statements",
+    roles: ["operator", "viewer", "aggregator"],
+    start,
+    isOffered,
+  });
 }
 
 /** The first instant of a day in a zone. It is searched for, since a change of the clocks may skip midnight. */
@@ -42,7 +52,10 @@ function start(node) {
     !own && choice("Aggregator", "aggregator", []),
     field("First day", "first", dates),
     field("Last day", "last", dates),
-    choice("By class and day, show", "direction", [["", "Supply"], ["absorbed", "Absorption"]]),
+    choice("By class and day, show", "direction", [
+      ["", "Supply"],
+      ["absorbed", "Absorption"],
+    ]),
   );
   const [summary, zoneNote] = [el("div.stack"), el("p.quiet")];
   const side = (account) => cells(valuesIn(filters).direction ? account.absorbed : account);
@@ -50,11 +63,22 @@ function start(node) {
     ["classes", "By class", "Class", (each) => each.id],
     ["days", "By day", "Day", (each) => each.day],
   ].map(([noun, title, heading, words]) => {
-    const listing = new Listing({ noun, headings: [heading, ...HEADINGS], words, row: (each) => [words(each), ...side(each)] });
+    const listing = new Listing({
+      noun,
+      headings: [heading, ...HEADINGS],
+      words,
+      row: (each) => [words(each), ...side(each)],
+    });
     return { noun, title, listing };
   });
   parts.push({ noun: "corrections", title: "Corrections in the closed period", listing: corrections() });
-  for (const part of parts) part.card = el("section.card.stack", { "aria-label": part.title }, el("h2", part.title), part.listing.node);
+  for (const part of parts)
+    part.card = el(
+      "section.card.stack",
+      { "aria-label": part.title },
+      el("h2", part.title),
+      part.listing.node,
+    );
   let area, zone, statement;
 
   function show(found) {
@@ -70,8 +94,15 @@ function start(node) {
     const { aggregator = own, first, last } = valuesIn(filters);
     show(null);
     if (!aggregator || !zone || filters.querySelector(":invalid")) return loader.cancel();
-    const query = { ...(first && { from: startOfDay(first, zone) }), ...(last && { to: startOfDay(last, zone, 1) }) };
-    loader.load("Adding up…", (signal) => call(`areas/${area}/aggregators/${aggregator}/statement`, { query, signal }), show);
+    const query = {
+      ...(first && { from: startOfDay(first, zone) }),
+      ...(last && { to: startOfDay(last, zone, 1) }),
+    };
+    loader.load(
+      "Adding up…",
+      (signal) => call(`areas/${area}/aggregators/${aggregator}/statement`, { query, signal }),
+      show,
+    );
   }
 
   function enter() {
@@ -79,13 +110,21 @@ function start(node) {
     [area, zone] = [state.caller.area ?? state.area, null];
     load();
     const path = own ? `areas/${area}/aggregators/${own}` : `areas/${area}`;
-    namer.load("", (signal) => call(path, { signal }), ({ timezone = "UTC", classes }) => {
-      zone = timezone;
-      fill(zoneNote, `Days are those of the area's time zone, ${zone}.`);
-      const names = own ? [] : [...new Set(classes.map((each) => each.aggregator))].sort();
-      if (!own) fill(control(filters, "aggregator"), names.map((name) => el("option", name)));
-      load();
-    });
+    namer.load(
+      "",
+      (signal) => call(path, { signal }),
+      ({ timezone = "UTC", classes }) => {
+        zone = timezone;
+        fill(zoneNote, `Days are those of the area's time zone, ${zone}.`);
+        const names = own ? [] : [...new Set(classes.map((each) => each.aggregator))].sort();
+        if (!own)
+          fill(
+            control(filters, "aggregator"),
+            names.map((name) => el("option", name)),
+          );
+        load();
+      },
+    );
   }
 
   filters.onchange = ({ target }) => (target.name === "direction" ? show(statement) : load());
@@ -95,7 +134,17 @@ function start(node) {
   });
   node.classList.add("column");
   node.append(
-    el("section.card.stack", { "aria-label": "Statement" }, el("h2", own ? `The statement of ${own}` : "Statements"), filters, zoneNote, namer.node, loader.node, summary, saver.node),
+    el(
+      "section.card.stack",
+      { "aria-label": "Statement" },
+      el("h2", own ? `The statement of ${own}` : "Statements"),
+      filters,
+      zoneNote,
+      namer.node,
+      loader.node,
+      summary,
+      saver.node,
+    ),
     ...parts.map((each) => each.card),
   );
   watch(["screen", "area"], enter);
@@ -109,7 +158,13 @@ function corrections() {
     noun: "corrections",
     headings: ["Class", "Step that ended", "Before", "After", "Corrected"],
     words: (each) => each.class_id,
-    row: (each) => [each.class_id, moment(seconds(each.time)), mw(each.before_mw), mw(each.after_mw), moment(seconds(each.corrected_at))],
+    row: (each) => [
+      each.class_id,
+      moment(seconds(each.time)),
+      mw(each.before_mw),
+      mw(each.after_mw),
+      moment(seconds(each.corrected_at)),
+    ],
   });
 }
 
@@ -128,8 +183,18 @@ function summaryOf({ start, end, closed_until: closed, currency, total }) {
         (up || down) && ["Regulation held", `${number(up)} up, ${number(down)} down, in MW × hours`],
       ]),
     ),
-    wideTable("The total", ["Total", ...HEADINGS], [["Supply", ...cells(total)], ["Absorption", ...cells(total.absorbed)]]),
-    el("p.quiet", "Measured energy is credited up to what was dispatched in that step. Unmeasured energy earns nothing. The baseline is the aggregator's own."),
+    wideTable(
+      "The total",
+      ["Total", ...HEADINGS],
+      [
+        ["Supply", ...cells(total)],
+        ["Absorption", ...cells(total.absorbed)],
+      ],
+    ),
+    el(
+      "p.quiet",
+      "Measured energy is credited up to what was dispatched in that step. Unmeasured energy earns nothing. The baseline is the aggregator's own.",
+    ),
     el("div.buttons", action("Download CSV", "download"), canClose && action("Close the period", "close")),
   ];
 }
@@ -151,8 +216,18 @@ function openClosing({ area, end }, onClosed) {
   new Dialog({
     title: `Close the record of ${area}?`,
     body: [
-      el("p", "It is closed for ", el("b", "every aggregator"), ", up to ", el("b", inFull(end)), ". This cannot be undone."),
-      el("p.quiet", "A reading in it is then refused, unless an operator forces it. That is listed as a correction."),
+      el(
+        "p",
+        "It is closed for ",
+        el("b", "every aggregator"),
+        ", up to ",
+        el("b", inFull(end)),
+        ". This cannot be undone.",
+      ),
+      el(
+        "p.quiet",
+        "A reading in it is then refused, unless an operator forces it. That is listed as a correction.",
+      ),
     ],
     confirm: "Close for good",
     isDangerous: true,

@@ -33,7 +33,11 @@ export function openClass(edit, id) {
     title: old ? `Change ${id}` : `Add a class to ${edit.area}`,
     body: [terms, kind, plate, loader.node, understood, effect.node],
     confirm: old ? "Save" : "Add the class",
-    part: (settings) => [classIn(settings, id ?? valuesIn(terms).id), settings.step_seconds, settings.timezone],
+    part: (settings) => [
+      classIn(settings, id ?? valuesIn(terms).id),
+      settings.step_seconds,
+      settings.timezone,
+    ],
     change: (settings) => withClass(settings, changed),
   });
 
@@ -43,7 +47,10 @@ export function openClass(edit, id) {
     const headings = old ? ["Figure", "Now", "After"] : ["Figure", "Value"];
     fill(
       understood,
-      remarks("warning", warnings.map((each) => each.detail)),
+      remarks(
+        "warning",
+        warnings.map((each) => each.detail),
+      ),
       rows.length > 0 && [
         wideTable("The class's figures", headings, rows),
         el("p.quiet", `It applies from the next dispatch${old ? ", and the class keeps its SoC" : ""}.`),
@@ -58,7 +65,10 @@ export function openClass(edit, id) {
     edit.isReady = effect.isOffered = false;
     fill(understood);
     if (!isComplete(terms) || !isComplete(plate))
-      return fill(understood, el("p.quiet", "Once its name and figures are filled in, the class is shown here."));
+      return fill(
+        understood,
+        el("p.quiet", "Once its name and figures are filled in, the class is shown here."),
+      );
     const described = [KINDS[valuesIn(kind).kind], valuesIn(plate), { id, ...valuesIn(terms) }];
     const make = (signal) => classFrom(...described, old, edit.settings, signal);
     typing = setTimeout(() => loader.load("Working it out…", make, show), TYPING_MS);
@@ -75,7 +85,8 @@ export function openClass(edit, id) {
 }
 
 function termFields({ groups }, old) {
-  const optional = (name) => numberField(FIGURES[name], name, { value: old?.[name], placeholder: "Optional" });
+  const optional = (name) =>
+    numberField(FIGURES[name], name, { value: old?.[name], placeholder: "Optional" });
   return [
     !old && idField("Name", "id", REQUIRED),
     idField(FIGURES.aggregator, "aggregator", { value: old?.aggregator, placeholder: "The class's name" }),
@@ -91,7 +102,12 @@ async function classFrom(kind, figures, terms, old, settings, signal) {
   const kept = without(old, TERMS);
   terms = { aggregator: terms.id, ...terms };
   if (!kind.path) return { device_class: { ...without(kept, RATINGS), ...figures, ...terms }, warnings: [] };
-  const body = { id: terms.id, step_seconds: settings.step_seconds, ...figures, ...kind.request?.(figures, settings) };
+  const body = {
+    id: terms.id,
+    step_seconds: settings.step_seconds,
+    ...figures,
+    ...kind.request?.(figures, settings),
+  };
   const { device_class: sized, warnings } = await call(kind.path, { body, signal });
   const replaced = without(kept, ["charge_efficiency", "discharge_efficiency"]);
   return { device_class: { ...replaced, ...without(sized, old ? TUNING : []), ...terms }, warnings };
@@ -103,7 +119,9 @@ function calendarOf({ calendar }) {
       "div",
       [days?.join(", "), from && `${from}–${to}`].filter(Boolean).join(" ") || "always",
       ": ",
-      Object.entries(limits).map(([name, value]) => `${name} ${figure(value)}`).join(", "),
+      Object.entries(limits)
+        .map(([name, value]) => `${name} ${figure(value)}`)
+        .join(", "),
     );
   return calendar?.map(rule) ?? "–";
 }
@@ -113,7 +131,9 @@ function changesOf(old, made) {
   const sides = old ? [old, made] : [made];
   const differs = (name) => JSON.stringify(old?.[name]) !== JSON.stringify(made[name]);
   const isShown = (name) => differs(name) && (old || made[name] || name.startsWith("max_"));
-  const rows = Object.keys(FIGURES).filter(isShown).map((name) => [FIGURES[name], ...sides.map((each) => figure(each[name]))]);
+  const rows = Object.keys(FIGURES)
+    .filter(isShown)
+    .map((name) => [FIGURES[name], ...sides.map((each) => figure(each[name]))]);
   return differs("calendar") ? [...rows, ["Calendar", ...sides.map(calendarOf)]] : rows;
 }
 
@@ -123,7 +143,10 @@ export function openRemoval(edit, id) {
   effect.isOffered = true;
   edit.confirm({
     title: `Remove ${id} from ${edit.area}?`,
-    body: [el("p.wide", "From the next dispatch it gets no setpoint. If it is added again, it starts afresh."), effect.node],
+    body: [
+      el("p.wide", "From the next dispatch it gets no setpoint. If it is added again, it starts afresh."),
+      effect.node,
+    ],
     confirm: "Remove the class",
     isDangerous: true,
     part: (settings) => classIn(settings, id),

@@ -36,7 +36,15 @@ export function classListing({ size, last }) {
   return new Listing({
     noun: "classes",
     size,
-    headings: ["Class", "Aggregator", "Capacity, MWh", "Supply, MW", "Absorb, MW", "Retention", ...(last ? ["Change"] : [])],
+    headings: [
+      "Class",
+      "Aggregator",
+      "Capacity, MWh",
+      "Supply, MW",
+      "Absorb, MW",
+      "Retention",
+      ...(last ? ["Change"] : []),
+    ],
     words: (each) => `${each.id} ${each.aggregator} ${each.group ?? ""}`,
     row: (each) => [
       each.id,

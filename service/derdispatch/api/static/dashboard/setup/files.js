@@ -24,7 +24,14 @@ export async function chosenFile(input) {
 }
 
 export const decimalChoice = () =>
-  choice("Decimal mark (--decimal)", "decimal", [["", "As the file shows"], ["point", "Point: 1,234.5"], ["comma", "Comma: 1.234,5"]]);
+  choice("Decimal mark (--decimal)", "decimal", [
+    ["", "As the file shows"],
+    ["point", "Point: 1,234.5"],
+    ["comma", "Comma: 1.234,5"],
+  ]);
 
 export const remarks = (level, lines) =>
-  el("ul.alerts", lines.map((line) => el(`li.${level}`, el("span.sign"), el("span", line))));
+  el(
+    "ul.alerts",
+    lines.map((line) => el(`li.${level}`, el("span.sign"), el("span", line))),
+  );

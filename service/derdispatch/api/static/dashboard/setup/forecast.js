@@ -24,10 +24,22 @@ function settlingFields() {
     field("Column (--column)", "column"),
     field("Begin at (--start)", "start", { placeholder: "2023-09-01T06:00" }),
     field("Day of bare times (--date)", "date", { placeholder: "2023-09-01" }),
-    open("Order of a date (--date-order)", "date_order", [["dmy", "Day, month, year"], ["mdy", "Month, day, year"], ["ymd", "Year, month, day"]]),
+    open("Order of a date (--date-order)", "date_order", [
+      ["dmy", "Day, month, year"],
+      ["mdy", "Month, day, year"],
+      ["ymd", "Year, month, day"],
+    ]),
     decimalChoice(),
-    open("A time marks (--time-marks)", "time_marks", [["start", "Its interval's start"], ["end", "Its interval's end"]]),
-    choice("Two values (--duplicates)", "duplicates", [["", "Refuse them"], ["first", "Keep the first"], ["last", "Keep the last"], ["mean", "Take their mean"]]),
+    open("A time marks (--time-marks)", "time_marks", [
+      ["start", "Its interval's start"],
+      ["end", "Its interval's end"],
+    ]),
+    choice("Two values (--duplicates)", "duplicates", [
+      ["", "Refuse them"],
+      ["first", "Keep the first"],
+      ["last", "Keep the last"],
+      ["mean", "Take their mean"],
+    ]),
     field("Keep rows (--where)", "where", { placeholder: "NAME=VALUE; NAME=VALUE" }),
     field("Add up over (--sum-over)", "sum_over"),
     field("Sheet (--sheet)", "sheet"),
@@ -44,7 +56,11 @@ export function openForecast() {
     field("Net demand", "file", { type: "file", hint: "A table, a workbook or an archive" }),
     field("Prices, if in a file of their own", "prices", { type: "file" }),
   );
-  const settling = el("details", el("summary", "Settle what the file leaves open"), el("div.grid", settlingFields()));
+  const settling = el(
+    "details",
+    el("summary", "Settle what the file leaves open"),
+    el("div.grid", settlingFields()),
+  );
   const force = tick("I have checked it, and it is right", "force");
   const [reader, solver, sketch] = [new Loader(), new Loader(), new Sketch()];
   const [understood, outcome] = [el("div.stack"), el("div.stack")];
@@ -118,7 +134,11 @@ export function openForecast() {
 
 function draw(sketch, { forecast, step_seconds: step }, plan) {
   const lines = [
-    forecast.net_demand_mw && { name: "Net demand as read", values: forecast.net_demand_mw, colour: "demand" },
+    forecast.net_demand_mw && {
+      name: "Net demand as read",
+      values: forecast.net_demand_mw,
+      colour: "demand",
+    },
     plan && { name: "Planned generation", values: plan.generation_mw, colour: "generation" },
   ].filter(Boolean);
   if (lines.length) sketch.draw(seconds(forecast.start), step, lines);
@@ -136,7 +156,12 @@ function whatWasRead({ forecast, step_seconds: step, found, notices }) {
     disturbance && ["Disturbance", `${range(disturbance)} MW`],
     prices && ["Prices", `${range(prices)} per MWh`],
   ]);
-  return [el("h3", "What was understood"), remarks("note", found), remarks("warning", notices), el("dl.brief", facts)];
+  return [
+    el("h3", "What was understood"),
+    remarks("note", found),
+    remarks("warning", notices),
+    el("dl.brief", facts),
+  ];
 }
 
 function whatItWouldDo({ plan, warnings, step_seconds: step }) {
@@ -144,7 +169,9 @@ function whatItWouldDo({ plan, warnings, step_seconds: step }) {
   const doubts = warnings.map((each) => each.detail);
   if (state.status?.stopped) doubts.push("The area is stopped, and takes no forecast until it is resumed.");
   if (!state.status?.clock)
-    doubts.push("This first dispatch settles the area's clock for good: replay if it starts over a day ago, and else live.");
+    doubts.push(
+      "This first dispatch settles the area's clock for good: replay if it starts over a day ago, and else live.",
+    );
   return [
     el(
       "p",

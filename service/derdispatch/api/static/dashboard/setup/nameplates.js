@@ -12,7 +12,12 @@ export const RATINGS = [
   ...["charge_efficiency", "discharge_efficiency", "daily_supply_mwh", "soc_weight", "power_weight"],
 ];
 
-const DAYS = [["", "Every day"], ["mon,tue,wed,thu,fri", "Monday to Friday"], ["mon,tue,wed,thu,fri,sat", "Monday to Saturday"], ["sat,sun", "Weekends"]];
+const DAYS = [
+  ["", "Every day"],
+  ["mon,tue,wed,thu,fri", "Monday to Friday"],
+  ["mon,tue,wed,thu,fri,sat", "Monday to Saturday"],
+  ["sat,sun", "Weekends"],
+];
 
 /** `fields(old)` makes the inputs. `path` is the sizing route, and `request` adds to what is sent there. */
 export const KINDS = {
@@ -45,7 +50,10 @@ export const KINDS = {
     title: "Thermostats",
     path: "sizing",
     fields: () => [
-      choice("They do", "mode", [["cooling", "Cooling"], ["heating", "Heating"]]),
+      choice("They do", "mode", [
+        ["cooling", "Cooling"],
+        ["heating", "Heating"],
+      ]),
       needed("Devices", "count"),
       needed("Electric power, kW", "power_kw", "Of one, while it is on"),
       needed("Coefficient of performance", "cop", "1 for a resistor"),

@@ -18,7 +18,15 @@ const SOURCES = [
   ["file", "A fleet file"],
 ];
 
-export function settingsInBrief({ goal, step_seconds: step, horizon_steps, shift_steps, timezone, classes, groups }) {
+export function settingsInBrief({
+  goal,
+  step_seconds: step,
+  horizon_steps,
+  shift_steps,
+  timezone,
+  classes,
+  groups,
+}) {
   return terms([
     ["Goal", goal === "cost" ? "Least cost" : "Flat generation"],
     ["Step", duration(step)],
@@ -51,7 +59,10 @@ export function openNewArea() {
       const headers = { "If-None-Match": "*" };
       await call(`areas/${id}`, { method: "PUT", body: settings, headers, key }).catch((failure) => {
         if (failure.status !== 412) throw failure;
-        throw new Failure(`There is an area named ${id} already, and it is unchanged. Choose another name.`, 412);
+        throw new Failure(
+          `There is an area named ${id} already, and it is unchanged. Choose another name.`,
+          412,
+        );
       });
       chooseArea(id);
     },

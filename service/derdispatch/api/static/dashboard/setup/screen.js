@@ -21,7 +21,11 @@ function start(node) {
   const [loader, opener] = [new Loader(), new Loader()];
   const [top, brief] = [el("div.toolbar"), el("dl.brief")];
   const listing = classListing({
-    last: ({ id }) => [action("Edit", "edit", id, `Edit ${id}`), " ", action("Remove", "remove", id, `Remove ${id}`)],
+    last: ({ id }) => [
+      action("Edit", "edit", id, `Edit ${id}`),
+      " ",
+      action("Remove", "remove", id, `Remove ${id}`),
+    ],
   });
   const classes = el(
     "section.card.stack",
@@ -35,7 +39,11 @@ function start(node) {
   // A token that is confined to an area can make neither areas nor tokens.
   const tokens = state.caller.area ? null : new Tokens(aggregators);
   node.classList.add("column");
-  node.append(el("section.card.stack", { "aria-label": "This area" }, top, loader.node, brief), classes, tokens?.node ?? "");
+  node.append(
+    el("section.card.stack", { "aria-label": "This area" }, top, loader.node, brief),
+    classes,
+    tokens?.node ?? "",
+  );
 
   function show(found) {
     settings = found;
@@ -63,10 +71,14 @@ function start(node) {
   }
 
   const edit = (open) => (id) =>
-    opener.load("", (signal) => AreaEdit.of(area, signal), (edit) => {
-      show(edit.settings);
-      if (!id || classIn(edit.settings, id)) open(edit, id || undefined);
-    });
+    opener.load(
+      "",
+      (signal) => AreaEdit.of(area, signal),
+      (edit) => {
+        show(edit.settings);
+        if (!id || classIn(edit.settings, id)) open(edit, id || undefined);
+      },
+    );
   onActions(node, {
     area: openNewArea,
     forecast: openForecast,

@@ -41,7 +41,14 @@ export class Tokens {
   /** `aggregators()` gives the names in the chosen area. */
   constructor(aggregators) {
     const top = el("div.toolbar", el("h2", "Tokens"), action("Issue a token", "issue"));
-    this.node = el("section.card.stack", { "aria-label": "Tokens" }, top, this.#secret, this.#loader.node, this.#listing.node);
+    this.node = el(
+      "section.card.stack",
+      { "aria-label": "Tokens" },
+      top,
+      this.#secret,
+      this.#loader.node,
+      this.#listing.node,
+    );
     onActions(this.node, {
       issue: () => this.#issue(aggregators()),
       revoke: (id) => this.#revoke(id),
@@ -51,15 +58,29 @@ export class Tokens {
   }
 
   load() {
-    this.#loader.load("", (signal) => everyItem("tokens", { signal }), (tokens) => this.#listing.show(tokens));
+    this.#loader.load(
+      "",
+      (signal) => everyItem("tokens", { signal }),
+      (tokens) => this.#listing.show(tokens),
+    );
   }
 
   #issue(aggregators) {
     const { area } = state;
     const owner = choice(`Aggregator of ${area}`, "aggregator", aggregators);
     const scope = choice("Area", "area", [["", "Every area"], ...(aggregators.length ? [area] : [])]);
-    const name = idField("Name", "name", { ...REQUIRED, maxlength: "50", hint: "Whose it is. The records will show this." });
-    const form = el("div.stack", name, choice("Role", "role", ROLES.slice(aggregators.length ? 0 : 1)), owner, scope);
+    const name = idField("Name", "name", {
+      ...REQUIRED,
+      maxlength: "50",
+      hint: "Whose it is. The records will show this.",
+    });
+    const form = el(
+      "div.stack",
+      name,
+      choice("Role", "role", ROLES.slice(aggregators.length ? 0 : 1)),
+      owner,
+      scope,
+    );
     form.onchange = () => {
       scope.hidden = valuesIn(form).role === "aggregator";
       owner.hidden = !scope.hidden;
@@ -69,7 +90,11 @@ export class Tokens {
     const suffix = crypto.getRandomValues(new Uint32Array(1))[0].toString(16).padStart(8, "0");
     const send = async () => {
       const { name, role, aggregator, area: scope } = valuesIn(form);
-      const body = { id: `${name}-${suffix}`, role, ...(role === "aggregator" ? { area, aggregator } : { area: scope }) };
+      const body = {
+        id: `${name}-${suffix}`,
+        role,
+        ...(role === "aggregator" ? { area, aggregator } : { area: scope }),
+      };
       const made = await call("tokens", { body }).catch(async (failure) => {
         if (failure.code !== "token_exists") throw failure;
         await revoke(body.id); // Its secret cannot be had again.
@@ -77,7 +102,13 @@ export class Tokens {
       });
       this.#reveal(made);
     };
-    new Dialog({ title: "Issue a token", body: [form], confirm: "Issue", send, onChange: (dialog) => this.#after(dialog) });
+    new Dialog({
+      title: "Issue a token",
+      body: [form],
+      confirm: "Issue",
+      send,
+      onChange: (dialog) => this.#after(dialog),
+    });
     control(form, "name").focus();
   }
 
@@ -106,7 +137,8 @@ export class Tokens {
       title: `Revoke ${id}?`,
       body: [
         el("p", "It stops working at once, and cannot be restored."),
-        id === state.caller.id && el("p.notice", "You are signed in with this token, and will be signed out."),
+        id === state.caller.id &&
+          el("p.notice", "You are signed in with this token, and will be signed out."),
       ],
       confirm: "Revoke",
       isDangerous: true,
