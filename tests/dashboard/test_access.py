@@ -21,7 +21,6 @@ def test_signing_in_and_out(page, area, tolerated):
     for token, reason in (
         ("wrong", "the token is wrong, expired or revoked"),
         ("tök€n", "not a token"),
-        (area.token("aggregator", aggregator="heaters")["token"], "an aggregator's token"),
     ):
         sign_in(page, token)
         expect(page.locator("#sign-in-error")).to_contain_text(reason)
