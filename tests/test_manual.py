@@ -66,6 +66,23 @@ def test_links_and_paths_lead_somewhere(page):
     assert [each for each in paths if not any(any(home.glob(each)) for home in homes)] == []
 
 
+def headings(page):
+    """The anchors that GitHub gives them."""
+    titles = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_anchors_lead_to_a_heading(page):
+    links = re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", page.read_text("utf-8"))
+    assert [each for each in links if each[1] not in headings(page.parent / (each[0] or page.name))] == []
+
+
+def test_the_readme_leads_to_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"](docs/{page.name})" not in readme] == []
+
+
 def test_every_flag_that_the_manual_gives_a_command_exists():
     known = dict(commands())
     for page in PAGES:
