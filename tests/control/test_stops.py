@@ -125,6 +125,28 @@ def test_a_dispatch_that_commits_late_starts_at_the_step_of_its_commit(api, time
     assert api.read("timeline", to=live(start + 1))["sequence"] == [1] * start + [2]
 
 
+def test_a_late_dispatch_keeps_its_prices_and_limits_for_later_forecasts(api):
+    api.area(battery(group="north"), goal="cost", groups=[{"id": "north"}])
+    slow(api, 1, 1)
+    north = {"id": "north", "max_import_mw": [7] * 24}
+    assert "late_dispatch" in codes(api.dispatch(live(), HIGH, price_per_mwh=[50] * 24, groups=[north]))
+    ok(api.post("/v1/areas/x/forecasts", json={"start": live(2)}))
+    plan = api.read("dispatches/2/plan")
+    assert (plan["price_per_mwh"], plan["groups"][0]["max_import_mw"]) == ([50] * 22, [7] * 22)
+
+
+@pytest.mark.parametrize(("steps_before_june", "peak"), [(2, 5000), (1, None)])
+def test_a_late_dispatch_keeps_the_peak_so_far_only_within_its_month(api, steps_before_june, peak):
+    first = -144 - steps_before_june
+    api.now += 300 * first
+    api.area(battery(), goal="cost", peak_charge_per_mw=100)
+    slow(api, 1, 1)
+    assert api.dispatch(live(first), HIGH, price_per_mwh=[50] * 24, peak_so_far_mw=5000)["start"] == live(
+        first + 1
+    )
+    assert api.read("dispatches/1/plan").get("peak_so_far_mw") == peak
+
+
 def test_a_forecast_that_runs_out_before_its_commit_is_refused(api):
     api.area()
     slow(api, 22, 1)

@@ -9,6 +9,7 @@ from derdispatch.engine.decision import Decision
 from derdispatch.engine.forecast import remembered
 from derdispatch.engine.situation import Situation
 from derdispatch.engine.times import iso
+from derdispatch.model.local_time import start_of_month
 from derdispatch.model.problem import Problem
 from derdispatch.solvers import Solution, Unsolved
 from derdispatch_client.wire.dispatch import DispatchWarning, Forecast
@@ -27,13 +28,11 @@ def moved(first: Decision, situation: Situation, solve: Solve) -> Decision:
         outlook = remembered(situation, first.forecast, situation.first_step)
     rest = first.plan.steps.power_mw[missed:]
     standing = np.pad(rest, ((0, situation.area.horizon_steps - len(rest)), (0, 0)))
-    known = (first.plan.portfolio.peak_so_far_mw, situation.peak_so_far_mw)
-    peaks = [float(np.max(each)) for each in known if each is not None]
     situation = replace(
         situation,
         outlook=outlook,
         standing_power_mw=lambda: standing,
-        peak_so_far_mw=max(peaks, default=None),
+        peak_so_far_mw=_peak_so_far_mw(first, situation),
     )
     same = Forecast.model_validate({"start": iso(situation.start), "reference_mw": first.reference_mw})
     decision = decide(situation, same, solve)
@@ -43,11 +42,20 @@ def moved(first: Decision, situation: Situation, solve: Solve) -> Decision:
         f"{iso(situation.start)}, and what was in force until then still counts; post forecasts earlier",
     )
     doubts = [each for each in first.warnings if each.code == "implausible_forecast"]
-    return replace(decision, warnings=[late, *doubts, *decision.warnings])
+    # The area is to remember the forecast as it was posted, with its prices and its groups' lists.
+    return replace(decision, forecast=first.forecast, warnings=[late, *doubts, *decision.warnings])
 
 
 def too_slow(problem: Problem, solver: str) -> Solution:
     raise Unsolved("each solve ended after the step that it was for")
+
+
+def _peak_so_far_mw(first: Decision, situation: Situation) -> float | None:
+    """The first decision's may have been posted, so it still counts, unless a new month has begun."""
+    area, earlier = situation.area, first.plan.portfolio.peak_so_far_mw
+    if earlier is None or first.start < start_of_month(situation.start, area.step_seconds, area.timezone):
+        return situation.peak_so_far_mw
+    return max(each for each in (float(earlier), situation.peak_so_far_mw) if each is not None)
 
 
 def _missed(first: Decision, situation: Situation) -> int:
