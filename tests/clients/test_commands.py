@@ -67,6 +67,15 @@ def test_poll_prints_acknowledges_and_outlasts_a_restart(tmp_path):
                 assert next(operator.aggregators("x")).acknowledged_sequence == 2
 
 
+def test_stop_passes_on_the_services_warnings(server):
+    name = "clients-large-step"
+    with OperatorClient(server.url, server.token) as operator:
+        operator.put_area(name, AREA)
+        operator.post_forecast(name, Forecast(start=at(0), net_demand_mw=[20] * 12, reference_mw=10))
+    _, notice, status = run(server.token, "-m", "derdispatch", "stop", "--url", server.url, "--area", name)
+    assert (notice.startswith("large_step: generation must rise by 5 MW"), status) == (True, 0)
+
+
 def test_stop_and_resume_and_both_polls(server):
     name = "clients-commands"
     where = ["--url", server.url, "--area", name]

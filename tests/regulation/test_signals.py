@@ -240,6 +240,18 @@ def test_a_stop_ends_the_call_at_once_and_what_was_called_still_counts(database_
         assert total_soc(api, live(6)) == near(-40 / 24)
 
 
+@pytest.mark.parametrize(("seconds", "warned"), [(5, True), (15, False)])
+def test_a_stop_counts_the_call_that_it_ends_in_its_large_step(api, seconds, warned):
+    banded(api, regulation_mw=80)
+    api.dispatch(live(), FLAT)
+    signal(api, 80, valid_seconds=10)
+    api.now += seconds
+    details = [
+        each["detail"] for each in ok(api.post("/v1/areas/x/stop", json={"ramp_steps": 6}))["warnings"]
+    ]
+    assert ["rise by 80 MW, from 920 MW" in each for each in details] == [True] * warned
+
+
 def test_a_signal_from_a_clock_that_was_fast_does_not_hold_up_later_ones(api):
     banded(api)
     api.dispatch(live(), FLAT)

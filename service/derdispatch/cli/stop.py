@@ -1,5 +1,6 @@
 """`derdispatch stop`: takes an area's fleet back to its normal consumption."""
 
+import sys
 from typing import Annotated
 
 from typer import Option
@@ -27,3 +28,5 @@ def command(
         f"{area} is stopped: dispatch {dispatch.sequence} takes every class to zero power{ramp} "
         f"from {dispatch.start:%Y-%m-%dT%H:%M:%SZ}"
     )
+    for warning in dispatch.warnings:
+        print(f"{warning.code}: {warning.detail}", file=sys.stderr)

@@ -119,6 +119,13 @@ class AreaCalls:
         return self._walk.standing.issued.number - len(self._walk.issued) if self._walk else 0
 
 
+def standing_call_mw(area: AreaView, at: float) -> float:
+    """The extra supply, as delivered, that the newest signal asks for if it is still valid then."""
+    walk = CallWalk.of(area)
+    issued = walk.go(at).standing.issued if walk else None
+    return issued.power_mw if issued and at < issued.valid_until else 0.0
+
+
 def changed_from(area: AreaView, seen_number: int) -> float | None:
     """The first time that signals after that one bear on, if any has come."""
     standing = regulation.standing(area.db, area.row.key) if area.row.has_had_bands else None

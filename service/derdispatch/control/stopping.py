@@ -1,6 +1,7 @@
 """Stop and resume. A stop does all under the area's lock, so it wins against any solve."""
 
 from derdispatch.control.alarms import watch
+from derdispatch.control.calls import standing_call_mw
 from derdispatch.control.context import SERVICE, AreaView, Context
 from derdispatch.control.idempotency import IdempotentRequest
 from derdispatch.control.past import HurriedPast
@@ -88,4 +89,4 @@ def _wind_down(context: Context, area: AreaView, ramp_steps: int) -> Decision:
     in_force = area.in_force(start)
     follows_a_stop = ramp_steps and in_force and in_force.status == "stopped"
     at_most = past.planned_power_mw(start, ramp_steps) if follows_a_stop else None
-    return wind_down(situation, under_way, ramp_steps, at_most)
+    return wind_down(situation, under_way, ramp_steps, at_most, standing_call_mw(area, area.present))

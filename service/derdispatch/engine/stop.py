@@ -18,11 +18,14 @@ from derdispatch_client.wire.dispatch import DispatchWarning, SolverReport
 _LARGE_STEP = 0.05  # of generation
 
 
-def wind_down(situation: Situation, power_mw: Array, ramp_steps: int, at_most_mw: Array | None) -> Decision:
+def wind_down(
+    situation: Situation, power_mw: Array, ramp_steps: int, at_most_mw: Array | None, called_mw: float
+) -> Decision:
     """Take every class from its present power to zero in equal steps.
 
     A class gets there sooner if a limit requires it. It is never pushed the other way, not even to meet one.
-    `at_most_mw` is what an earlier stop still asks for over the ramp, if there is one.
+    `at_most_mw` is what an earlier stop still asks for over the ramp, if there is one. `called_mw` is the
+    standing regulation call, as delivered, which ends at once.
     """
     area, steps = situation.area, situation.area.horizon_steps
     initial = situation.estimate.begun(situation.fleet.initial_soc_mwh).soc_mwh
@@ -60,7 +63,7 @@ def wind_down(situation: Situation, power_mw: Array, ramp_steps: int, at_most_mw
     report = SolverReport(name="none", seconds=0.0, gap=None)
     binding_soc = path[: area.shift_steps + 1]
     warnings = list(overloads(situation, shared, power, "since a stop goes to zero power whatever it needs"))
-    warnings += _large_steps(situation, power_mw, plan.steps[: ramp_steps + 1])
+    warnings += _large_steps(situation, power_mw.sum() + called_mw, plan.steps[: ramp_steps + 1])
     sent = plan.as_sent(delivery, sent_limits(situation, steps))
     return Decision(
         situation.start, "stopped", sent, binding_soc, situation.previous_reference_mw, report, warnings
@@ -72,9 +75,9 @@ def ramp_steps_of(power_mw: Array) -> int:
     return int(np.flatnonzero(power_mw.any(axis=1)).max(initial=-1)) + 1
 
 
-def _large_steps(situation: Situation, before_mw: Array, ramp: Steps) -> Iterator[DispatchWarning]:
+def _large_steps(situation: Situation, before_mw: float, ramp: Steps) -> Iterator[DispatchWarning]:
     """Only what the stop itself moves counts, against what generation would be without that move."""
-    moved = -np.diff(ramp.power_mw.sum(axis=1), prepend=before_mw.sum())
+    moved = -np.diff(ramp.power_mw.sum(axis=1), prepend=before_mw)
     unmoved = np.abs(ramp.generation_mw - moved)
     if situation.previous_generation_mw is not None:  # where no forecast reaches
         unmoved = np.where(np.isnan(unmoved), abs(situation.previous_generation_mw), unmoved)
