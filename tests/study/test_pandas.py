@@ -99,6 +99,14 @@ def test_a_forecast_may_be_a_series_only_on_the_areas_grid():
     )
     with pytest.raises(InputError, match="not steps of 300 s"):
         derdispatch.plan("california", {"start": hours.index[0], "net_demand_mw": hours})
+    hourly = {"start": hours.index[0], "resolution_seconds": 3600}
+    assert derdispatch.plan(
+        "california", hourly | {"net_demand_mw": hours, "disturbance_mw": steps / 100}
+    ).plan
+    with pytest.raises(InputError, match="net_demand_mw are not steps of 3600 s"):
+        derdispatch.plan("california", hourly | {"net_demand_mw": steps})
+    with pytest.raises(InputError, match=r"groups\[0\].net_demand_mw are not steps of 3600 s"):
+        derdispatch.plan("utility", hourly | {"groups": [{"id": "north", "net_demand_mw": steps}]})
 
 
 def test_without_pandas_only_frames_are_missing(monkeypatch):

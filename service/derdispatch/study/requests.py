@@ -1,6 +1,6 @@
 """From what a user gives (a model, a dict, a preset's name or a fleet file) to checked models."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime, timedelta
 from os import PathLike
 from pathlib import Path
@@ -51,15 +51,25 @@ def timed_from(model: type[Timed], given: object, name: str, step_seconds: int) 
     """A forecast or an availability, whose lists may be numpy arrays or pandas Series."""
     fields = _fields(model, given, name)
     request = _validated(model, fields, name)
-    for field, values in fields.items():
-        if is_pandas(values) and isinstance(next(iter(values.index), None), datetime):
-            steps = [request.start + timedelta(seconds=step * step_seconds) for step in range(len(values))]
-            if list(values.index) != steps:
-                raise InputError(
-                    f"{name}: the times of {field} are not steps of {step_seconds} s from `start`; "
-                    "resample the Series, and give its index a zone"
-                )
+    resolution = getattr(request, "resolution_seconds", None) or step_seconds
+    for field, values in _timed_series(fields):
+        seconds = step_seconds if field == "disturbance_mw" else resolution
+        if list(values.index) != [request.start + timedelta(seconds=n * seconds) for n in range(len(values))]:
+            raise InputError(
+                f"{name}: the times of {field} are not steps of {seconds} s from `start`; "
+                "resample the Series, and give its index a zone"
+            )
     return request
+
+
+def _timed_series(fields: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """The pandas Series that are indexed by time, with their names. Those of a forecast's groups count."""
+    named = dict(fields)
+    for index, group in enumerate(fields.get("groups", ())):
+        named |= {f"groups[{index}].{field}": values for field, values in dict(group).items()}
+    for field, values in named.items():
+        if is_pandas(values) and isinstance(next(iter(values.index), None), datetime):
+            yield field, values
 
 
 def availability_from(given: object, area: Area) -> dict[str, Availability]:
