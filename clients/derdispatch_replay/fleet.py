@@ -59,6 +59,12 @@ def ratings(area: Area, name: str) -> Array:
     return np.array([getattr(each, name) for each in area.classes], dtype=float)
 
 
+def usual_delivery(area: Area, imperfections: Imperfections) -> Array:
+    """The mean share of a setpoint that each class really delivers."""
+    own = ratings(area, "expected_delivery")
+    return own if imperfections.delivery == 1 else np.full_like(own, imperfections.delivery)
+
+
 class SimulatedFleet:
     def __init__(
         self, area: Area, imperfections: Imperfections, *, is_metered: bool = False, saturates: bool = False
@@ -68,9 +74,7 @@ class SimulatedFleet:
         self._imperfections, self._perfect = imperfections, not (imperfections.any or is_metered)
         most = (ratings(area, name) if saturates else np.inf for name in ("max_absorb_mw", "max_supply_mw"))
         self._most_absorbed_mw, self._most_supplied_mw = most
-        self._usual_delivery = ratings(area, "expected_delivery")
-        if imperfections.delivery != 1:
-            self._usual_delivery[:] = imperfections.delivery
+        self._usual_delivery = usual_delivery(area, imperfections)
         self._step_seconds = area.step_seconds
         self._retention = ratings(area, "retention")
         self._capacity_mwh = ratings(area, "capacity_mwh")

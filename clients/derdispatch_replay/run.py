@@ -51,7 +51,7 @@ class Run:
     scenario: Scenario
     imperfections: Imperfections
     setpoints_mw: Array
-    power_mw: Array  # as delivered, with the calls
+    power_mw: Array  # as delivered, with the calls; the same array as the setpoints if they cannot differ
     soc_mwh: Array  # at each step's start, and at the last one's end
     solvers: Counter[str]  # how many dispatches each made
     warnings: Counter[str]  # how many dispatches had each code

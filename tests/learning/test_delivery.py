@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import derdispatch
 from derdispatch.model.plan import BAND_DOWN, BAND_UP
 from derdispatch.solvers import Unsolved
 from derdispatch.store import plans
@@ -129,3 +130,9 @@ def test_flexibility_and_calls_are_in_delivered_power(twins):
     assert half["power_mw"] == pytest.approx(-6)
     half, whole = twins("state")
     assert half["classes"][0]["soc_mwh"] == pytest.approx(whole["classes"][0]["soc_mwh"])
+
+
+def test_a_reports_table_has_the_setpoints_wherever_they_differ_from_the_power():
+    fleet = {"step_seconds": 3600, "horizon_steps": 6, "classes": [battery(expected_delivery=0.5)]}
+    run = derdispatch.backtest(synthetic=True, days=1, fleet=fleet, controller=lambda *_: [[2]] * 6)
+    assert run.to_frame().iloc[0][["a_setpoint_mw", "a_power_mw"]].tolist() == [2, 1]

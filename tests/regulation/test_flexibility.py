@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import derdispatch
 from benchmarks.flexibility import compared, planned
 from derdispatch.model.flexibility import Planned, flexibility
 from derdispatch.model.limits import Limits
@@ -34,3 +35,12 @@ def test_it_is_bounded_by_power_by_energy_and_by_a_later_target():
     assert alone[2][2:7].tolist() == [3, 1.5, 0, 0, 10]
     supply, absorb = flexibility(plan, 2)
     assert (supply[0], absorb.tolist()) == (19, [5] * 8)
+
+
+def test_a_backtests_flexibility_allows_for_what_the_simulated_fleet_delivers():
+    roomy = {"id": "a", "retention": 1, "capacity_mwh": 1e6, "max_supply_mw": 100, "max_absorb_mw": 100}
+    fleet = {"step_seconds": 3600, "horizon_steps": 6, "classes": [roomy]}
+    run = derdispatch.backtest(
+        synthetic=True, days=1, fleet=fleet, delivery=0.5, controller=lambda *_: [[0]] * 6
+    )
+    assert run.flexibility().supply_mw == pytest.approx([50] * 24)

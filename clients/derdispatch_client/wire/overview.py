@@ -131,7 +131,7 @@ class GroupLoading(Answer):
 class ContractUse(Answer):
     id: str
     daily_supply_mwh: float
-    supplied_mwh: float = Field(description="In this local day so far: measured, or else as dispatched.")
+    supplied_mwh: float = Field(description="In this local day so far: measured, or else as expected.")
     planned_mwh: float = Field(description="In the rest of it.")
 
 

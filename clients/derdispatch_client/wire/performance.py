@@ -10,7 +10,9 @@ from derdispatch_client.wire.portfolio import Savings
 
 class AggregatorPerformance(Answer):
     id: str
-    supplied_mwh: float = Field(description="Measured where there is a power reading, else as dispatched.")
+    supplied_mwh: float = Field(
+        description="Measured where there is a power reading, else what was dispatched times `expected_delivery`."
+    )
     absorbed_mwh: float
     dispatches: int = Field(description="Those that start in the span and name the aggregator.")
     acknowledgements: int
@@ -46,7 +48,7 @@ class ClassTimeline(Trajectory):
 
 
 class Timeline(Banded):
-    """Step by step, as best known: measured where there are readings, else as dispatched."""
+    """Step by step, as best known: measured where there are readings, else the expected delivery."""
 
     start: Time | None
     step_seconds: int
@@ -57,7 +59,9 @@ class Timeline(Banded):
     fleet: Trajectory
     classes: list[ClassTimeline]
     price_per_mwh: list[float | None] | None = added(None)
-    call_mw: list[float] | None = added(None, description="The mean call, as sent. It is part of the power.")
+    call_mw: list[float] | None = added(
+        None, description="The mean call, as sent. The power includes what is delivered of it."
+    )
 
 
 class AggregatorStatus(Answer):

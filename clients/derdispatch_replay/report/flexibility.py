@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from derdispatch.model.flexibility import Planned
 from derdispatch.model.headroom import Promised, flexibility_left, members_of, steps_held
 from derdispatch.model.limits import Array
+from derdispatch_replay.fleet import usual_delivery
 from derdispatch_replay.report.tables import Table, most_loaded_groups, number
 from derdispatch_replay.run import Run
 
@@ -26,7 +27,7 @@ class Shown(NamedTuple):
 
 def flexibility_in(run: Run, held_steps: int, members: NDArray[np.bool_]) -> tuple[Array, Array]:
     """More supply and more absorption from each step, on top of what was delivered, with the bands kept."""
-    scenario, delivery = run.scenario, run.scenario.fleet.expected_delivery
+    scenario, delivery = run.scenario, usual_delivery(run.scenario.devices, run.imperfections)
     limits, nothing = scenario.limits.scaled(delivery), np.broadcast_to(0.0, run.power_mw.shape)
     up = down = nothing
     if run.regulated:

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from derdispatch.model.limits import Array
 from derdispatch_client.wire.learning import LearnedChange, LearnedFigure
+from derdispatch_replay.fleet import usual_delivery
 from derdispatch_replay.report.drawing import DEMAND, FLEET, draw, name_panel, time_panels, times
 from derdispatch_replay.report.summary import Summary
 from derdispatch_replay.report.tables import Table, busiest
@@ -70,6 +71,6 @@ def _truth(run: Run, column: int, name: str) -> float:
     true = run.scenario.devices.classes[column]
     if name == "model_error_mwh":
         return run.imperfections.drift * true.capacity_mwh
-    if name == "expected_delivery" and run.imperfections.delivery != 1:
-        return run.imperfections.delivery
+    if name == "expected_delivery":
+        return float(usual_delivery(run.scenario.devices, run.imperfections)[column])
     return float(getattr(true, name))

@@ -15,7 +15,7 @@ def step_table(run: Run) -> tuple[list[str], list[Array]]:
         "generation_mw": run.generation_mw,
     }
     per_class = {"power_mw": run.power_mw, "soc_mwh": run.soc_mwh}
-    if run.imperfections.any or run.regulated:
+    if run.power_mw is not run.setpoints_mw:
         per_class["setpoint_mw"] = run.setpoints_mw
     names = [*grid, *(f"{each.id}_{name}" for name in per_class for each in scenario.area.classes)]
     more = _portfolio_columns(run) | _regulation_columns(run)
