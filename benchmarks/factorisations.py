@@ -17,5 +17,5 @@ if __name__ == "__main__":
         for count in counts:
             problem = problem_of(unlike_area(count), real_forecast(steps=steps))
             times = (timed(partial(solve_by, problem, dense=dense), 0.1)[0] for dense in (False, True))
-            chosen = "dense" if prefers_dense(steps, count) else "along time"
+            chosen = "dense" if prefers_dense(steps, count, 1) else "along time"
             print(f"| {steps} | {count} |", " | ".join(map(duration, times)), f"| {chosen} |")

@@ -109,3 +109,40 @@ def portfolio(seed, size=1.0, worth=1.0, order=None):
         "peak_so_far_mw": size * draw(100, 140),
     }
     return posed(area, forecast)
+
+
+def zoned(classes, steps, **settings):
+    """A portfolio with every feature and no conflict, in nested groups of which one is empty."""
+    random, zones = np.random.default_rng(classes), range(classes // 40 + 1)
+    groups = [{"id": "empty", "max_import_mw": 0}]
+    for zone in zones:
+        groups.append({"id": f"town-{zone}", "max_import_mw": 9, "max_export_mw": 12})
+        groups.append({"id": f"street-{zone}", "parent": f"town-{zone}", "max_import_mw": 3})
+    kinds = [
+        {"charge_efficiency": 0.9, "discharge_efficiency": 0.95},
+        {"daily_supply_mwh": 3},
+        {"retention": 0.9},
+    ]
+    fleet = [
+        {
+            "id": f"class-{index}",
+            "group": random.choice([None, *(group["id"] for group in groups[1:])]),
+            "retention": 1,
+            "capacity_mwh": random.uniform(2, 8),
+            "max_supply_mw": random.uniform(1, 3),
+            "max_absorb_mw": random.uniform(1, 3),
+            "supply_cost_per_mwh": random.uniform(0, 5),
+            "discomfort_cost_per_hour": random.uniform(0, 9),
+        }
+        | kinds[index % 3]
+        for index in range(classes)
+    ]
+    area = {"goal": "cost", "step_seconds": 3600, "horizon_steps": steps, "shift_steps": 1}
+    area |= {"peak_charge_per_mw": 50, "price_slope": 5 / classes, "groups": groups, "classes": fleet}
+    wave = np.sin(np.arange(steps) / 2)
+    forecast = {
+        "start": "2023-08-31T21:00:00Z",
+        "net_demand_mw": (classes * (5 + wave)).tolist(),
+        "price_per_mwh": (50 + 30 * wave).tolist(),
+    }
+    return posed(area | settings, forecast)

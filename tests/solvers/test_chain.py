@@ -23,8 +23,9 @@ def broken(*_):
 
 
 @pytest.fixture(autouse=True)
-def _prepared():
+def _prepared(monkeypatch):
     prepare(wait=True)
+    monkeypatch.setattr(entry, "other_answers", lambda _: ())
 
 
 def test_auto_prefers_the_structured_solver():
@@ -40,6 +41,13 @@ def test_a_wrong_answer_goes_on_to_clarabel_and_the_dispatch_says_so(monkeypatch
     (warning,) = dispatch["warnings"]
     assert warning["code"] == "solver_rejected"
     assert "structured was rejected: supply and demand differ" in warning["detail"]
+
+
+def test_the_structured_solver_tries_again_before_another_is_asked(monkeypatch):
+    monkeypatch.setattr(entry, "solve", reversed_sign)
+    monkeypatch.setattr(entry, "other_answers", lambda core: (reversed_sign(core), RIGHT(core)))
+    solution = solve(plain())
+    assert (solution.solver, solution.rejected) == ("structured", ())
 
 
 def test_a_named_solver_that_breaks_is_followed_by_the_others(monkeypatch):

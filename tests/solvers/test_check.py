@@ -91,19 +91,19 @@ def test_the_optimum_of_another_objective_is_rejected(tally, mistake):
         ("max_supply_mw", "max_absorb_mw"),
         ("max_soc_mwh", "max_supply_mw"),
         ("min_soc_mwh", "max_soc_mwh"),
-        ("step_hours", "generation_weight"),
+        ("step_hours", "unit"),
     ],
 )
 def test_the_answer_is_rejected_if_two_of_the_structured_solvers_inputs_are_swapped(monkeypatch, one, other):
     prepare(wait=True)
-    problem, pack = plain(steps=288), transfer.fleet_of
+    problem, pack = plain(steps=288), transfer.inputs_of
 
-    def swapped(problem):
-        fleet = pack(problem)
+    def swapped(*arguments):
+        fleet = pack(*arguments)
         return fleet._replace(**{one: getattr(fleet, other), other: getattr(fleet, one)})
 
     right = solve(problem)
-    monkeypatch.setattr(transfer, "fleet_of", swapped)
+    monkeypatch.setattr(transfer, "inputs_of", swapped)
     solution = solve(problem)
     (rejection,) = solution.rejected
     assert rejection.startswith("The answer of structured was rejected")

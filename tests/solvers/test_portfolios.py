@@ -8,16 +8,16 @@ import pytest
 
 from benchmarks.audit import faults
 from benchmarks.portfolios import posed
+from derdispatch.model.contracts import DailyLimits
 from derdispatch.model.groups import SharedLimits, Tree
 from derdispatch.solvers import chain, solve
 from derdispatch.solvers.objectives import own_objective
 from derdispatch.solvers.statement import Statement
 from tests.harness import ok, running
 from tests.needs import shared
-from tests.solvers.samples import portfolio, solved
+from tests.solvers.samples import every_solver, portfolio, solved, zoned
 
-every_solver = pytest.mark.parametrize("solver", ["clarabel", "ecos"])
-accurate_solvers = pytest.mark.parametrize("solver", ["clarabel"])
+accurate_solvers = pytest.mark.parametrize("solver", ["structured", "clarabel"])
 BATTERY = {"id": "battery", "retention": 1, "capacity_mwh": 10, "max_supply_mw": 10, "max_absorb_mw": 10}
 LOSSY = {"charge_efficiency": 0.9, "discharge_efficiency": 0.9}
 
@@ -168,3 +168,17 @@ def test_the_statement_the_check_and_the_reports_add_up_the_same_objective(seed)
         stated += money.peak_charge_per_mw * money.monthly_peaks_mw(problem.demand_mw).sum()
     assert stated == pytest.approx(certificate.cost, abs=1e-5 * certificate.at_stake)
     assert problem.cost(answer.power_mw) == pytest.approx(certificate.cost, abs=1e-3 * certificate.at_stake)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_structured_solver_and_the_statement_give_the_same_setpoints(seed):
+    ours, stated = (solved(portfolio(seed), solver).power_mw for solver in ("structured", "clarabel"))
+    assert ours == pytest.approx(stated, abs=0.02)
+
+
+def test_daily_limits_over_many_months_go_to_the_statement():
+    problem = zoned(2, 24)
+    days = DailyLimits(np.arange(24) * 5, np.ones((116, 2)))
+    refusal = chain.CATALOGUE[0].refusal(replace(problem, daily=days))
+    assert refusal == "The solver structured does not take daily limits over more than 100 days."
+    assert chain.CATALOGUE[1].refusal(replace(problem, daily=days)) is None

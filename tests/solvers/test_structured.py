@@ -1,20 +1,21 @@
-"""The structured solver: its linear algebra against numpy's, and its answers on hard problems."""
+"""The structured solver: its answers on hard problems, and what they do not depend on."""
 
 import tracemalloc
 from dataclasses import replace
 
-import numba
 import numpy as np
 import pytest
 
+from benchmarks import audit
 from benchmarks.awkward import awkward_problem, faults, second_opinion
+from benchmarks.awkward_portfolios import awkward_portfolio
 from benchmarks.fleets import changed
 from derdispatch.solvers import prepare, solve
 from derdispatch.solvers.check import check, compiled_tally
-from derdispatch.solvers.structured import classes, entry, layout, prices
-from derdispatch.solvers.structured.generation import factorise_ramps, follow_price, generation_of
-from derdispatch.solvers.structured.lanes import WIDTH
-from tests.solvers.samples import full, plain, solved
+from derdispatch.solvers.objectives import own_objective
+from derdispatch.solvers.structured import entry, team
+from derdispatch.solvers.tidy import tidied
+from tests.solvers.samples import full, plain, solved, zoned
 
 both_factorisations = pytest.mark.parametrize("dense", [False, True], ids=["along time", "dense"])
 
@@ -22,66 +23,6 @@ both_factorisations = pytest.mark.parametrize("dense", [False, True], ids=["alon
 @pytest.fixture(autouse=True)
 def _prepared():
     prepare(wait=True)
-
-
-@numba.njit(_nrt=False)
-def predictors_prices(raw_work, raw_system, generation, price):
-    work, system = layout.in_lanes(raw_work), prices.in_lanes(raw_system)
-    factorise_ramps(generation)
-    follow_price(generation, price)
-    prices.clear(system)
-    for tile in range(len(work.point)):
-        classes.predict(work, tile, price)
-        prices.add(system, work, tile, generation)
-    prices.factorise(system, work)
-    prices.balance(system, work, generation)
-
-
-@both_factorisations
-@pytest.mark.parametrize(("count", "steps"), [(1, 1), (3, 2), (7, 8), (8, 9), (5, 61), (19, 30)])
-def test_a_newton_step_is_that_of_a_generic_factorisation(dense, count, steps):
-    problem, random = full(count, steps, seed=count), np.random.default_rng(steps)
-    work, generation = layout.allocate(steps, count, varying=True), generation_of(problem)
-    tiles = len(work.point)
-
-    def fill(field, values, spare):
-        """From [step, class] into tiles."""
-        padded = np.pad(values, [(0, 0), (0, tiles * WIDTH - count)], constant_values=spare)
-        field[...] = padded.reshape(-1, tiles, WIDTH).swapaxes(0, 1).reshape(field.shape)
-        return values
-
-    alpha = fill(work.limits["retention"], random.choice([0, 0.5, 0.99, 1, 1], (steps, count)), 0)
-    curvature, gradient, value = {}, {}, {}
-    for name in ("soc", "power"):
-        box, weight = work.point[name], fill(work.classes[f"{name}_weight"], random.random((1, count)), 0)
-        s, z = 10 ** random.uniform(-3, 3, (2, 2, steps, count))
-        curvature[name] = weight + fill(box["z_low"], z[0], 1) / fill(box["s_low"], s[0], 1e-30)
-        curvature[name] += fill(box["z_high"], z[1], 1) / fill(box["s_high"], s[1], 1e-30)
-        value[name] = fill(box["value"], random.normal(0, 1000, (steps, count)), 0)
-        gradient[name] = weight * value[name]
-    work.power["lanes"], system = 0, prices.allocate(steps, count, dense)
-    predictors_prices(work, system, generation, np.zeros(steps))
-
-    # The whole system, in g, Δp, Δx and the multipliers of the balance and the dynamics.
-    cells, ramps = steps * count, np.eye(steps) - np.eye(steps, k=-1)
-    H = np.diag(np.r_[np.ones(steps), curvature["power"].ravel(), curvature["soc"].ravel()])
-    H[:steps, :steps] += ramps.T @ np.diag(generation.ramp_weight) @ ramps
-    q = np.r_[
-        -generation.ramp_weight * generation.previous * np.eye(steps)[0],
-        gradient["power"].flat,
-        gradient["soc"].flat,
-    ]
-    leak = np.eye(cells) - alpha.reshape(-1, 1) * np.eye(cells, k=-count)
-    A = np.block(
-        [
-            [np.eye(steps), np.kron(np.eye(steps), np.ones(count)), np.zeros((steps, cells))],
-            [np.zeros((cells, steps)), np.eye(cells), leak],
-        ]
-    )
-    b = np.r_[generation.demand - value["power"].sum(axis=1), np.zeros(cells)]
-    whole = np.linalg.solve(np.block([[H, -A.T], [A, np.zeros((len(A), len(A)))]]), np.r_[-q, b])
-    expected = whole[len(H) : len(H) + steps]
-    assert system.change == pytest.approx(expected, abs=1e-8 * np.abs(expected).max())
 
 
 @pytest.mark.parametrize(
@@ -128,10 +69,60 @@ def test_a_thousand_classes_are_solved():
     assert faults(problem, solved(problem, "structured").power_mw, None) == []
 
 
+@pytest.mark.parametrize("seed", range(60))
+def test_an_awkward_portfolio_is_solved_rightly(seed):
+    """`python -m benchmarks.awkward_portfolios` runs 2,000, and larger ones."""
+    problem = awkward_portfolio(seed, most_cells=600)
+    power = solved(problem, "structured").power_mw
+    assert audit.faults(problem, power, compare=power.size < 100) == []
+
+
+def test_the_plain_problem_that_needs_a_second_attempt_is_solved():
+    problem = awkward_problem(10_829)
+    assert faults(problem, solved(problem, "structured").power_mw, None) == []
+
+
+def same_bits(one, other):
+    arrays = ([*answer[:-1], *(answer.portfolio or ())] for answer in (one, other))
+    return all(np.array_equal(*pair) for pair in zip(*arrays, strict=True))
+
+
+@pytest.mark.parametrize(
+    "core", [plain(1600, 24), own_objective(zoned(1600, 24))], ids=["plain", "portfolio"]
+)
+def test_the_number_of_threads_changes_no_bit(core):
+    alone, *teams = (entry.solve_by(core, threads=threads)[0] for threads in (1, 2, 3, 4))
+    assert check(core, tidied(core, alone)).gap < 1e-7
+    assert all(same_bits(alone, answer) for answer in teams)
+
+
+def test_a_large_fleet_takes_every_core_and_a_small_one_takes_one(monkeypatch):
+    monkeypatch.setattr(team.numba.config, "NUMBA_NUM_THREADS", 4)
+    sizes, run = [], team.run
+    monkeypatch.setattr(team, "run", lambda size, work: sizes.append(size) or run(size, work))
+    for problem in (plain(60, 288), plain(1600, 130)):
+        solved(problem, "structured")
+    assert sizes == [1, 4]
+
+
+def test_it_solves_alone_if_no_more_threads_can_be_started(monkeypatch):
+    core, start, started = plain(800, 8), team.threading.Thread.start, []
+
+    def start_one(thread):
+        if started:
+            raise RuntimeError("can't start new thread")
+        started.append(thread)
+        start(thread)
+
+    monkeypatch.setattr(team.threading.Thread, "start", start_one)
+    assert same_bits(entry.solve_by(core, threads=2)[0], entry.solve(core))
+    started[0].join()
+
+
 @both_factorisations
-def test_what_its_memory_held_before_does_not_matter(dense, monkeypatch):
-    problem, empty = full(11, 21), np.empty
-    clean = entry.solve_by(problem, dense=dense)[0]
+@pytest.mark.parametrize("core", [full(11, 21), own_objective(zoned(19, 21))], ids=["plain", "portfolio"])
+def test_what_its_memory_held_before_does_not_matter(core, dense, monkeypatch):
+    clean, empty = entry.solve_by(core, dense=dense)[0], np.empty
 
     def soiled(*arguments):
         array = empty(*arguments)
@@ -139,8 +130,7 @@ def test_what_its_memory_held_before_does_not_matter(dense, monkeypatch):
         return array
 
     monkeypatch.setattr(np, "empty", soiled)
-    for ours, expected in zip(entry.solve_by(problem, dense=dense)[0][:-1], clean[:-1], strict=True):
-        assert np.array_equal(ours, expected)
+    assert same_bits(entry.solve_by(core, dense=dense)[0], clean)
 
 
 def test_no_kind_of_array_has_it_compiled_again():
@@ -156,5 +146,7 @@ def test_no_kind_of_array_has_it_compiled_again():
         initial_soc_mwh=np.zeros(5, np.float32),
         limits=changed(plain().limits, np.asfortranarray),
     )
-    assert [solve(each).solver for each in (odd, plain(1, 1), plain(60, 9))] == ["structured"] * 3
+    assert [solve(each).solver for each in (odd, plain(1, 1), plain(60, 9), zoned(9, 5), zoned(70, 9))] == [
+        "structured"
+    ] * 5
     assert len(entry._solve.signatures) == len(compiled_tally._add_up.signatures) == 1

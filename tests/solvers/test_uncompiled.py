@@ -10,15 +10,16 @@ import pytest
 from benchmarks.awkward import awkward_problem
 from derdispatch.solvers import prepare
 from derdispatch.solvers.check import check
+from derdispatch.solvers.objectives import own_objective
 from derdispatch.solvers.structured import entry
-from tests.solvers.samples import full, plain
+from tests.solvers.samples import full, plain, zoned
 
 SCRIPT = """
 import inspect, pickle, sys
 from derdispatch.solvers import solve
-from derdispatch.solvers.structured import classes, entry
+from derdispatch.solvers.structured import entry, riccati
 
-assert inspect.isfunction(classes.predict)
+assert inspect.isfunction(riccati.factorise)
 problems = pickle.load(sys.stdin.buffer)
 assert solve(problems[0]).solver == "structured"
 answers = [entry.solve_by(problem, dense=dense) for problem in problems for dense in (False, True)]
@@ -34,6 +35,7 @@ def test_the_uncompiled_solver_agrees_with_the_compiled_one_by_both_factorisatio
         full(9, 10, seed=1),
         full(3, 18),
         awkward_problem(3, most_steps=6, most_cells=40),
+        own_objective(zoned(4, 5)),
     ]
     done = subprocess.run(
         [sys.executable, "-c", SCRIPT],

@@ -4,7 +4,9 @@ A solver names the fields of `Problem` and `Limits` that it honours. A field tha
 new field, None by default, keeps a problem that uses it from every solver that has not been taught it.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from functools import cache, partial
 from importlib.util import find_spec
@@ -12,21 +14,22 @@ from importlib.util import find_spec
 from derdispatch.model.problem import Problem
 from derdispatch.solvers import compiled
 from derdispatch.solvers.answer import Answer
-from derdispatch.solvers.check import Certificate, check
+from derdispatch.solvers.check import Certificate, Rejected, check
 from derdispatch.solvers.core import Core
 from derdispatch.solvers.tidy import tidied
 
 Checked = tuple[Answer, Certificate]
 
-PLAIN_FIELDS = frozenset(
+# A new feature joins these once the statement and the check have it. Until the structured solver has it too,
+# that solver gets a set without it.
+FIELDS = frozenset(
     {
         *("step_hours", "demand_mw", "reference_mw", "previous_generation_mw", "initial_soc_mwh"),
         *("generation_weight", "ramp_weight", "soc_weight", "power_weight"),
         *("limits", "retention", "min_soc_mwh", "max_soc_mwh", "max_supply_mw", "max_absorb_mw"),
+        *("money", "losses", "daily", "shared", "soc_order"),
     }
 )
-# A new feature joins these first, once `statement.py` and the check have it.
-STATED_FIELDS = PLAIN_FIELDS | {"money", "losses", "daily", "shared", "soc_order"}
 
 
 @dataclass(frozen=True)
@@ -36,11 +39,25 @@ class Solver:
     takes: frozenset[str]
     solve: Callable[[Core], Checked]
     is_compiled: Callable[[], bool] = lambda: True
+    other_answers: Callable[[Core], Iterator[Answer]] = lambda _: iter(())  # if its first is rejected
+    most_days: float = math.inf  # in a problem with daily limits
+
+    def insist(self, core: Core) -> Checked:
+        """For a core that is known to have an answer."""
+        try:
+            return self.solve(core)
+        except Rejected:
+            for answer in self.other_answers(core):
+                with suppress(Rejected):
+                    return _checked(core, answer)
+            raise
 
     def refusal(self, problem: Problem) -> str | None:
         """Why it cannot try this problem, if it cannot."""
         if unknown := _fields_in_use(problem) - self.takes:
             return f"The solver {self.name} does not take a problem with {', '.join(sorted(unknown))}."
+        if problem.daily and len(problem.daily.allowance_mwh) > self.most_days:
+            return f"The solver {self.name} does not take daily limits over more than {self.most_days} days."
         if not _is_installed(self.package):
             return f"The solver {self.name} is not installed; `pip install {self.package}` adds it."
         if not self.is_compiled():
@@ -64,18 +81,40 @@ def _structured(core: Core) -> Checked:
     from derdispatch.solvers.structured import entry
 
     answer = entry.solve(core)
-    return answer, check(core, answer, compiled_tally.tally)
+    return (answer, check(core, answer, compiled_tally.tally)) if core.is_plain else _checked(core, answer)
+
+
+def _other_structured_answers(core: Core) -> Iterator[Answer]:
+    from derdispatch.solvers.structured import entry
+
+    return entry.other_answers(core)
 
 
 def _through_cvxpy(name: str, core: Core) -> Checked:
     from derdispatch.solvers import statement
 
-    answer = tidied(core, statement.solve(core, name))
-    return answer, check(core, answer)
+    return _checked(core, statement.solve(core, name))
+
+
+def _checked(core: Core, answer: Answer) -> Checked:
+    try:
+        tidy = tidied(core, answer)
+        return tidy, check(core, tidy)
+    except Rejected:  # Where a limit is tight and dear, even a trace can matter.
+        tidy = tidied(core, answer, traces=False)
+        return tidy, check(core, tidy)
 
 
 CATALOGUE = (
-    Solver("structured", "numba", PLAIN_FIELDS, _structured, is_compiled=lambda: compiled.ready()),
-    Solver("clarabel", "clarabel", STATED_FIELDS, partial(_through_cvxpy, "clarabel")),
-    Solver("ecos", "ecos", STATED_FIELDS, partial(_through_cvxpy, "ecos")),
+    Solver(
+        "structured",
+        "numba",
+        FIELDS,
+        _structured,
+        is_compiled=lambda: compiled.ready(),
+        other_answers=_other_structured_answers,
+        most_days=100,
+    ),
+    Solver("clarabel", "clarabel", FIELDS, partial(_through_cvxpy, "clarabel")),
+    Solver("ecos", "ecos", FIELDS, partial(_through_cvxpy, "ecos")),
 )

@@ -55,7 +55,7 @@ def _evenness(largest: Array) -> Array:
 
 
 def _with_power_in_reach(core: Core, order: SocOrder | None) -> Core:
-    """A rating far above what the store can take in a step would only let a class burn more.
+    """A rating far above what the store or the day allows in one step would only let a class burn more.
 
     So it is cut to twice that, which no plan can reach.
     """
@@ -66,6 +66,8 @@ def _with_power_in_reach(core: Core, order: SocOrder | None) -> Core:
     furthest = np.maximum(-compact(low), compact(high)).max(axis=0)
     reach = 4 * np.maximum(furthest, np.abs(core.initial_soc_mwh)) / core.step_hours
     supply, absorb = compact(limits.max_supply_mw), compact(limits.max_absorb_mw)
+    if daily := core.daily:
+        supply = np.minimum(supply, 2 * daily.allowance_mwh[daily.day] / core.step_hours)
     return core.within(
         max_supply_mw=np.broadcast_to(np.minimum(supply, reach * discharge), limits.shape),
         max_absorb_mw=np.broadcast_to(np.minimum(absorb, reach / charge), limits.shape),

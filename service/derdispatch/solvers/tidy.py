@@ -12,11 +12,12 @@ SLIGHT_BURNING = 1e-6
 ALL_TRACES = 2e-8  # summed over the steps; it keeps well within the check's tolerance
 
 
-def tidied(core: Core, answer: Answer) -> Answer:
-    """Any overlap that is left burns energy, and a class that idles has a power of exactly zero."""
+def tidied(core: Core, answer: Answer, *, traces: bool = True) -> Answer:
+    """Any overlap that is left burns energy. Without its traces, a class that idles has a power of zero."""
     if not answer.portfolio:
         return answer
     size, power, overlap = sizes(core).power_mw, answer.power_mw, answer.portfolio.overlap_mw
+    size = size * traces
     if losses := core.limits.losses:
         loss = 1 / losses.discharge_efficiency - losses.charge_efficiency
         burns = overlap * loss > SLIGHT_BURNING * size
@@ -24,8 +25,8 @@ def tidied(core: Core, answer: Answer) -> Answer:
         overlap = np.where(burns, overlap, 0.0)
     else:
         overlap = np.zeros_like(overlap)
-    traces = np.where(np.abs(power) < ALL_TRACES * size, power, 0.0)
-    power = power - traces * (np.abs(traces).sum(axis=0) < ALL_TRACES * size)
+    slight = np.where(np.abs(power) < ALL_TRACES * size, power, 0.0)
+    power = power - slight * (np.abs(slight).sum(axis=0) < ALL_TRACES * size)
     return answer._replace(
         generation_mw=answer.generation_mw + (answer.power_mw - power).sum(axis=1),
         power_mw=power,

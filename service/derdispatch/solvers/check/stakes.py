@@ -43,7 +43,7 @@ def cost_at_stake(core: Core, swing_mw: float, common_cost: float, classes_cost:
         # An optimum of zero has no relative gap, so count at least a hundredth of the swing at each step.
         return float(max(common_cost + min(classes_cost, whole_swing), whole_swing / 100**2))
     if core.overload or core.shortfall:
-        return float(max(common_cost + classes_cost, core.step_hours * swing_mw / 100))
+        return float(max(common_cost + classes_cost, steps * core.step_hours * swing_mw / 100))
     return _savings_at_stake(core, money, swing_mw, common_cost + classes_cost)
 
 

@@ -1,52 +1,161 @@
-"""Factorise the price system step by step, for few classes. The cost is steps × classes².
+"""Factorise the price system step by step, for few classes. The cost is steps × nodes × classes².
 
-In S = L D Lᵀ, the factor L has the form of S with w in place of b. All that the steps before t
-contribute is carried in one matrix P, with a row and a column for each class.
+Its rows are taken by step, and within a step by node. In S = L D Lᵀ, the factor L has the form of S with w in
+place of b, and a small triangle for the nodes within each step. All that the steps before t contribute is
+carried in one matrix P, with a row and a column for each term.
 """
 
+from typing import NamedTuple
+
+import numpy as np
+
 from derdispatch.model.limits import Array
-from derdispatch.solvers.structured.lanes import WIDTH, kernel, lane, spread, total
-from derdispatch.solvers.structured.layout import Table
+from derdispatch.solvers.structured.lanes import WIDTH, inline, kernel, lane, larger, spread, total, view
+from derdispatch.solvers.structured.layout import TERM, VECTOR, Table, runs_of, table
+from derdispatch.solvers.structured.network import Network, network_of
+
+
+class AlongTime(NamedTuple):
+    """Nodes are counted without the outside. Tables are of VECTOR, unless stated."""
+
+    count: int  # of terms, which stand in tiles as classes do
+    terms: Table  # TERM [tile, step]
+    mask: Table  # [node, tile]: 1 for the terms within the node
+    w: Table  # [node, tile, step]
+    within: Array  # [node, node, step]: L below the diagonal, and 1 / d on it
+    P: Table  # [term, tile]
+    e: Table  # [node, tile]
+
+
+def allocate(steps: int, network: Network) -> AlongTime:
+    parent, node_of = network.parent, network.term_node
+    count, nodes, tiles = len(node_of), len(parent) - 1, runs_of(len(node_of))
+    holds = np.zeros((nodes + 1, tiles * WIDTH))
+    holds[node_of, np.arange(count)] = 1.0
+    for node in range(nodes, 1, -1):
+        holds[parent[node]] += holds[node]
+    mask = table(VECTOR, nodes, tiles)
+    mask["lanes"] = holds[1:].reshape(nodes, tiles, WIDTH)
+    return AlongTime(
+        count=count,
+        terms=table(TERM, tiles, steps),
+        mask=mask,
+        w=table(VECTOR, nodes, tiles, steps),
+        within=np.empty((nodes, nodes, steps)),
+        P=table(VECTOR, count, tiles),
+        e=table(VECTOR, nodes, tiles),
+    )
+
+
+_NONE = np.zeros(1, np.intp)
+UNUSED = allocate(0, network_of(_NONE, _NONE, _NONE, has_root_term=False))
+
+
+@inline
+def in_lanes(system: AlongTime) -> AlongTime:
+    count, terms, mask, w, within, P, e = system
+    return AlongTime(count, view(terms), view(mask), view(w), within, view(P), view(e))
 
 
 @kernel
-def factorise(response: Table, b: Table, diagonal: Array, carried: Table, least_pivot: float) -> None:
-    """Replace b with w, and the diagonal with 1 / d.
-
-    `carried` is room to work in: a row of P for each class and for generation, and one more row for e.
-    """
-    rows, tiles = len(carried) - 1, len(b)
-    P, e = carried[:rows], carried[rows]
-    for i in range(rows):
+def factorise(system: AlongTime, E: Array, regularisation: float) -> None:
+    """E is [node, step]."""
+    count, terms, mask, w, within, P, e = system
+    nodes, tiles, steps = w.shape
+    for i in range(count):
         for j in range(tiles):
             P[i, j].lanes = 0.0
-    for t in range(len(diagonal)):
-        # h = P a,   d = S_tt − aᵀh,   e = b − ρ∘h
-        explained = spread(0.0)
-        for j in range(tiles):
-            h = spread(0.0)
-            for i in range(rows):
-                h += P[i, j].lanes * lane(response[i // WIDTH, t], "a", i % WIDTH)
-            explained += response[j, t].a * h
-            e[j].lanes = b[j, t].lanes - response[j, t].rho * h
-        diagonal[t] = inverse = 1 / max(diagonal[t] - total(explained), least_pivot * diagonal[t])
-        # w = e / d,   P ← ρρᵀ∘P + e wᵀ
-        for j in range(tiles):
-            b[j, t].lanes = w = e[j].lanes * inverse
-            rho = response[j, t].rho
-            for i in range(rows):
-                rho_i = lane(response[i // WIDTH, t], "rho", i % WIDTH)
-                P[i, j].lanes = P[i, j].lanes * rho * rho_i + w * lane(e[i // WIDTH], "lanes", i % WIDTH)
+    for t in range(steps):
+        for g in range(nodes):
+            # h = P a, which waits in w
+            for j in range(tiles):
+                e[g, j].lanes = terms[j, t].a * mask[g, j].lanes
+            for j in range(tiles):
+                h = spread(0.0)
+                for i in range(count):
+                    h += P[i, j].lanes * lane(e[g, i // WIDTH], "lanes", i % WIDTH)
+                w[g, j, t].lanes = h
+            # e = b − ρ∘h,   d = S_tt − aᵀh; then the step's earlier nodes are eliminated from both
+            for j in range(tiles):
+                e[g, j].lanes = terms[j, t].b * mask[g, j].lanes - terms[j, t].rho * w[g, j, t].lanes
+            for k in range(g + 1):
+                whole = explained = size = spread(0.0)
+                for j in range(tiles):
+                    diagonal = terms[j, t].diagonal * mask[g, j].lanes * mask[k, j].lanes
+                    whole, size = whole + diagonal, size + larger(diagonal, -diagonal)
+                    explained += terms[j, t].a * mask[k, j].lanes * w[g, j, t].lanes
+                left = total(whole - explained)
+                for m in range(k):
+                    left -= within[g, m, t] * within[k, m, t] / within[m, m, t]
+                if k < g:
+                    within[g, k, t] = share = left * within[k, k, t]
+                    for j in range(tiles):
+                        e[g, j].lanes -= share * e[k, j].lanes
+                else:
+                    # It is below zero only by rounding, and then its size is that of the error.
+                    within[g, g, t] = 1 / (abs(left) + regularisation * total(size) + E[g, t])
+        # w = e / d,   P ← ρρᵀ∘P + Σ e wᵀ
+        for g in range(nodes):
+            for j in range(tiles):
+                w[g, j, t].lanes = own = e[g, j].lanes * within[g, g, t]
+                rho = terms[j, t].rho
+                for i in range(count):
+                    kept = P[i, j].lanes
+                    if g == 0:
+                        kept *= rho * lane(terms[i // WIDTH, t], "rho", i % WIDTH)
+                    P[i, j].lanes = kept + own * lane(e[g, i // WIDTH], "lanes", i % WIDTH)
 
 
 @kernel
-def solve(response: Table, w: Table, inverse: Array, carried: Table, x: Array) -> None:
-    """Replace x with S⁻¹x: L y = x forwards, then Lᵀ x = D⁻¹ y backwards.
+def solve(system: AlongTime, x: Array) -> None:
+    """Replace x, [node, step], with S⁻¹x: L y = x forwards, then Lᵀ x = D⁻¹ y backwards."""
+    _, terms, mask, w, within, _, e = system
+    (nodes, tiles, steps), f = w.shape, e[0]
+    if nodes == 1:
+        _solve_for_one_node(terms, w[0], within[0, 0], f, x[0, :steps])
+        return
+    for j in range(tiles):
+        f[j].lanes = 0.0
+    for t in range(steps):
+        for g in range(nodes):
+            earlier = spread(0.0)
+            for j in range(tiles):
+                earlier += terms[j, t].a * mask[g, j].lanes * f[j].lanes
+            y = x[g, t] - total(earlier)
+            for k in range(g):
+                y -= within[g, k, t] * x[k, t]
+            x[g, t] = y
+        for j in range(tiles):
+            carried = terms[j, t].rho * f[j].lanes
+            for g in range(nodes):
+                carried += w[g, j, t].lanes * x[g, t]
+            f[j].lanes = carried
+    for j in range(tiles):
+        f[j].lanes = 0.0
+    for t in range(steps - 1, -1, -1):
+        for g in range(nodes - 1, -1, -1):
+            later = spread(0.0)
+            for j in range(tiles):
+                later += w[g, j, t].lanes * f[j].lanes
+            y = x[g, t] * within[g, g, t] - total(later)
+            for k in range(g + 1, nodes):
+                y -= within[k, g, t] * x[k, t]
+            x[g, t] = y
+        for j in range(tiles):
+            carried = terms[j, t].rho * f[j].lanes
+            for g in range(nodes):
+                carried += terms[j, t].a * mask[g, j].lanes * x[g, t]
+            f[j].lanes = carried
+
+
+@kernel
+def _solve_for_one_node(terms: Table, w: Table, inverse: Array, f: Table, x: Array) -> None:
+    """The same, but twice as fast.
 
     Each step needs the result of the step before it, and a sum over the lanes is slow. So the sum is split:
     `nearest` multiplies that result, and `earlier` or `later` holds all the rest. Neither has to wait for it.
     """
-    f, tiles, last = carried[0], len(w), len(x) - 1
+    tiles, last = len(w), len(x) - 1
     for j in range(tiles):
         f[j].lanes = 0.0
     y = nearest = earlier = 0.0
@@ -54,7 +163,7 @@ def solve(response: Table, w: Table, inverse: Array, carried: Table, x: Array) -
         x[t] = y = x[t] - earlier - nearest * y
         near = far = spread(0.0)
         for j in range(tiles):
-            a, kept = response[j, t + 1].a, response[j, t].rho * f[j].lanes
+            a, kept = terms[j, t + 1].a, terms[j, t].rho * f[j].lanes
             near, far = near + a * w[j, t].lanes, far + a * kept
             f[j].lanes = kept + w[j, t].lanes * y
         nearest, earlier = total(near), total(far)
@@ -66,7 +175,7 @@ def solve(response: Table, w: Table, inverse: Array, carried: Table, x: Array) -
         x[t] = y = x[t] * inverse[t] - later - nearest * y
         near = far = spread(0.0)
         for j in range(tiles):
-            a, kept = response[j, t].a, response[j, t].rho * f[j].lanes
+            a, kept = terms[j, t].a, terms[j, t].rho * f[j].lanes
             near, far = near + a * w[j, t - 1].lanes, far + kept * w[j, t - 1].lanes
             f[j].lanes = kept + a * y
         nearest, later = total(near), total(far)

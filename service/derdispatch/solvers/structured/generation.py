@@ -1,4 +1,4 @@
-"""Generation, which has no limits: it follows the price.
+"""Generation under the goal `flatten`. Its limits are a node of their own, so it just follows the price.
 
 Its cost is ½ gᵀH g − w_r g_{−1} g_0, where H = I + w_r DᵀD is tridiagonal. With the cost to go
 ½ V g², it moves as g_t = ρ_t g_{t−1} + k_t v_t.
@@ -9,34 +9,30 @@ from typing import NamedTuple
 import numpy as np
 
 from derdispatch.model.limits import Array
-from derdispatch.model.problem import Problem
+from derdispatch.solvers.core import Core
 from derdispatch.solvers.structured.lanes import kernel
 
 
 class Generation(NamedTuple):
-    demand: Array  # ℓ − r
-    previous: float  # g_{−1} − r
+    """Measured from its reference, in units of w_g. Arrays are empty under the goal `cost`."""
+
+    previous: float  # g_{−1}
     ramp_weight: Array  # w_r at each step
     rho: Array
     k: Array
-    inverse_diagonal: Array  # the diagonal of H⁻¹
-    output: Array  # g − r
+    inverse_diagonal: Array  # of H⁻¹. Below it, H⁻¹[t, s] = ρ_t ⋯ ρ_{s+1} H⁻¹[s, s].
+    cost: Array  # one number, at the latest price
 
 
-def generation_of(problem: Problem) -> Generation:
-    reference, previous, steps = problem.reference_mw, problem.previous_generation_mw, len(problem.demand_mw)
-    ramp_weight = np.full(steps, problem.ramp_weight / problem.generation_weight, np.float64)
+def generation_of(core: Core) -> Generation:
+    if not core.generation_weight:
+        return Generation(0.0, np.empty(0), np.empty(0), np.empty(0), np.empty(0), np.zeros(1))
+    reference, previous = core.reference_mw, core.previous_generation_mw
+    ramp_weight, rho, k, inverse_diagonal = np.empty((4, len(core.demand_mw)))
+    ramp_weight[:] = core.ramp_weight / core.generation_weight
     if previous is None:  # Then the first step has no ramp.
         ramp_weight[0], previous = 0.0, reference
-    return Generation(
-        demand=np.subtract(problem.demand_mw, reference, dtype=np.float64),
-        previous=float(previous - reference),
-        ramp_weight=ramp_weight,
-        rho=np.empty(steps),
-        k=np.empty(steps),
-        inverse_diagonal=np.empty(steps),
-        output=np.empty(steps),
-    )
+    return Generation(float(previous - reference), ramp_weight, rho, k, inverse_diagonal, np.zeros(1))
 
 
 @kernel
@@ -53,9 +49,9 @@ def factorise_ramps(generation: Generation) -> None:
 
 
 @kernel
-def follow_price(generation: Generation, price: Array) -> float:
-    """Set the output at which marginal cost equals the price. Returns its cost."""
-    weight, rho, k, output = generation.ramp_weight, generation.rho, generation.k, generation.output
+def follow_price(generation: Generation, price: Array, output: Array) -> None:
+    """Set the output at which marginal cost equals the price, and note its cost."""
+    weight, rho, k = generation.ramp_weight, generation.rho, generation.k
     later = 0.0
     for t in range(len(k) - 1, -1, -1):
         output[t] = price[t] + later
@@ -65,4 +61,4 @@ def follow_price(generation: Generation, price: Array) -> float:
         output[t] = rho[t] * g + k[t] * output[t]
         cost += output[t] * output[t] + weight[t] * (output[t] - g) * (output[t] - g)
         g = output[t]
-    return cost / 2
+    generation.cost[0] = cost / 2

@@ -9,6 +9,9 @@ Every loop over time is a recurrence, so the work that can go side by side is th
     total(a), largest(a)                  over the lanes
     lane(record, field, i)                the number in one lane of a record's field
     set_lane(record, field, i, number)
+    load(array, first)                    WIDTH numbers of an array, as lanes
+    store(array, first, lanes)
+    call(address)                         a C function with no arguments and no result
     view(table)                           a table of records, with each field of WIDTH numbers seen as lanes
     add_product(C, A, scale, B)           C += Aᵀ diag(scale) B, where each matrix is WIDTH vectors
 
@@ -28,10 +31,17 @@ WIDTH = lanes_llvm.WIDTH
 _made: Any = lanes_numpy if numba.config.DISABLE_JIT else lanes_llvm
 spread, larger, smaller, if_positive = _made.spread, _made.larger, _made.smaller, _made.if_positive
 total, largest, lane, set_lane = _made.total, _made.largest, _made.lane, _made.set_lane
+load, store, call = _made.load, _made.store, _made.call
 view, add_product = _made.view, _made.add_product
 
 # Kernels allocate nothing, so they go without reference counts. Dividing by zero gives infinity.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+_OPTIONS["pipeline_class"] = lanes_llvm.KernelCompiler
 
 
 def kernel(function: Function) -> Function:
@@ -42,8 +52,3 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A kernel that is to be merged into its callers' loops."""
     return cast(Function, numba.njit(function, forceinline=True, **_OPTIONS))
-
-
-def merged(function: Function) -> Function:
-    """A large kernel with one caller, which is compiled as part of that caller and not also by itself."""
-    return cast(Function, numba.njit(function, inline="always"))

@@ -1,5 +1,6 @@
 """`lanes.py` for numba. LLVM maps the type to whatever vector registers the processor has."""
 
+import copy
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, compiler
 from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
@@ -32,6 +33,23 @@ class _RecordOfLanes(types.Record):  # type: ignore[misc]
 _LANES = _LanesType("Lanes")
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 register_model(_RecordOfLanes)(models.RecordModel)
+
+
+class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
+    """For a function that only compiled code calls. It is optimised as part of the one that Python calls.
+
+    numba would optimise it and make machine code of it by itself, and again within each caller up the chain.
+    That doubles the time to compile. This reaches into numba, which is one reason why its version is bounded.
+    """
+
+    def define_pipelines(self) -> Any:
+        codegen = copy.copy(self.state.targetctx.codegen())
+        codegen.set_env = lambda name, environment: None  # It would write into the machine code.
+        library = codegen.create_library(self.state.func_id.func_qualname)
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        self.state.library = library
+        return super().define_pipelines()
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
@@ -129,6 +147,37 @@ def set_lane(typing: Any, record: Any, field: Any, index: Any, number: Any) -> A
         return context.get_dummy_value()
 
     return types.none(record, field, types.intp, types.float64), emit
+
+
+def _vector_at(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    numbers = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(numbers, [values[1]]), _VECTOR.as_pointer())
+
+
+@_intrinsic
+def load(typing: Any, array: Any, first: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_vector_at(context, builder, signature, values), align=8)
+
+    return _LANES(array, types.intp), emit
+
+
+@_intrinsic
+def store(typing: Any, array: Any, first: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _vector_at(context, builder, signature, values), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, _LANES), emit
+
+
+@_intrinsic
+def call(typing: Any, address: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.call(builder.inttoptr(values[0], ir.FunctionType(ir.VoidType(), []).as_pointer()), [])
+        return context.get_dummy_value()
+
+    return types.none(types.intp), emit
 
 
 @_intrinsic

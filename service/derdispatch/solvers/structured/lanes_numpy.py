@@ -1,5 +1,6 @@
 """`lanes.py` in plain numpy, for a debugger or a coverage tool. It is thousands of times slower."""
 
+import ctypes
 from typing import Any
 
 import numpy as np
@@ -83,6 +84,18 @@ def lane(record: _Records, field: str, index: int) -> Any:
 
 def set_lane(record: _Records, field: str, index: int, number: float) -> None:
     record.array[field][index] = number
+
+
+def load(array: Any, first: int) -> Any:
+    return spread(array[first : first + WIDTH])
+
+
+def store(array: Any, first: int, lanes: Any) -> None:
+    array[first : first + WIDTH] = lanes
+
+
+def call(address: int) -> None:
+    ctypes.CFUNCTYPE(None)(address)()
 
 
 def add_product(C: _Records, A: _Records, scale: Any, B: _Records) -> None:

@@ -1,11 +1,10 @@
 """What the solver keeps, and how it lies in memory.
 
-Classes stand in tiles of WIDTH, one to a lane, and tables are indexed [tile, step]. A sweep along time
-then reads memory in order, and a tile stays in the cache from one sweep to the next. Lanes beyond the
-last class hold classes of no size. At least one lane is spare, and holds generation in the price system.
+Classes stand in tiles of WIDTH, one to a lane, and a tile's tables run along time. A sweep then reads memory
+in order, and a tile stays in the cache from one sweep to the next. Lanes beyond the last class hold classes
+of no size. A table for a feature that is not in use is empty.
 
-Inside the solver, SoC is in MW × steps (so β = 1), generation is measured from its reference, and
-costs are in units of w_g.
+Inside the solver, SoC is in MW × steps (so β = 1), and power is measured by what it draws from store.
 """
 
 import ctypes
@@ -20,78 +19,113 @@ Table = Any  # an array of one of the records below
 Row = Any  # one record
 
 
-def _record(lanes: str = "", **records: np.dtype[Any]) -> np.dtype[Any]:
+def record(lanes: str = "", **records: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype([*((name, np.float64, WIDTH) for name in lanes.split()), *records.items()])
 
 
-VECTOR = _record("lanes")
-CLASS = _record("present soc_weight power_weight initial_soc soc_size power_size margin cost")
-LIMITS = _record("retention min_soc max_soc min_power max_power")
+VECTOR = record("lanes")
+CLASS = record("present initial_soc stored_value soc_size power_size margin cost")
+LIMITS = record("retention min_soc max_soc min_power max_power")
+# A piece costs ½ weight v² + cost v, and gives the grid to_grid × v (see pieces.py).
+PIECE = record("weight cost damping to_grid")
 # One variable: its value, the predictor's step, and each limit's slack and multiplier (see barrier.py).
-BOX = _record("value predicted s_low z_low s_high z_high")
-POINT = _record(soc=BOX, power=BOX)
-# How a class answers prices (see classes.py).
-RESPONSE = _record("a rho k push")
-# The step of one variable, and the force of its limits.
-CHANGE = _record("value z_low z_high force")
-# The step of a class: the push at the new prices, and what follows from it.
-MOVE = _record("push", soc=CHANGE, power=CHANGE)
+BOX = record("value predicted s_low z_low s_high z_high")
+MOVE = record("curvature force step")
+# A piece's share of its quantity's step, and the compliance of all the pieces together.
+SHARE = record("share whole")
+# How a class answers prices (see riccati.py), and what that adds to the price system (see prices.py).
+RESPONSE = record("a rho k")
+TERM = record("a rho b diagonal")
 # What the start may choose from (see start.py).
-RANGE = _record("low high")
-RANGES = _record(soc=RANGE, power=RANGE, inner_soc=RANGE)
+RANGE = record("low high")
+RANGES = record(soc=RANGE, power=RANGE, inner_soc=RANGE)
+
+SUPPLY, ABSORB = 0, 1  # the pieces of power; where there is only one, it is both
 
 
-class Work(NamedTuple):
-    class_count: int
+class Tiles(NamedTuple):
+    first_soc: int  # The pieces before this one are power's, and the rest are SoC's.
     classes: Table  # CLASS [tile]
     limits: Table  # LIMITS [tile, step], with a single step if no limit varies
-    point: Table  # POINT [tile, step]
+    pieces: Table  # PIECE [tile, piece]
+    point: Table  # BOX [tile, piece, step]
+    shares: Table  # SHARE [tile, piece, step], if a quantity has more than one piece
     response: Table  # RESPONSE [tile, step]
-    power: Table  # VECTOR [step]: the fleet's power, as the tiles add to it
-    # For the tile in hand
+    pushes: Table  # VECTOR [tile, row, step]: riccati.py's push, then each piece's offset if there are shares
+
+
+class Scratch(NamedTuple):
+    """For the tile in hand. Each thread has its own, so until `of_thread` there is one more axis."""
+
+    move: Table  # MOVE [piece, step]
     ranges: Table  # RANGES [step], done with before the first move, whose memory it borrows
-    move: Table  # MOVE [step]
-    soc_price: Table  # VECTOR [step]
-    buffer: Table  # VECTOR [1], through which single numbers pass into and out of lanes
+    series: Table  # VECTOR [step]: a price on its way to the classes, or their power on its way back
+    terms: Table  # TERM [step], for the dense factorisation
+    buffer: Table  # VECTOR [2], through which single numbers pass into and out of lanes
 
 
-def allocate(steps: int, count: int, varying: bool) -> Work:
-    tiles = count // WIDTH + 1
-    move = table(MOVE, steps)
-    return Work(
-        class_count=count,
+def allocate(steps: int, count: int, power_pieces: int, soc_pieces: int, varying: bool) -> Tiles:
+    tiles, pieces = runs_of(count), power_pieces + soc_pieces
+    shared = pieces if pieces > 2 else 0
+    return Tiles(
+        first_soc=power_pieces,
         classes=table(CLASS, tiles),
         limits=table(LIMITS, tiles, steps if varying else 1),
-        point=table(POINT, tiles, steps),
+        pieces=table(PIECE, tiles, pieces),
+        point=table(BOX, tiles, pieces, steps),
+        shares=table(SHARE, tiles, shared, steps),
         response=table(RESPONSE, tiles, steps),
-        power=table(VECTOR, steps),
-        ranges=np.ndarray(steps, RANGES, move),
-        move=move,
-        soc_price=table(VECTOR, steps),
-        buffer=table(VECTOR, 1),
+        pushes=table(VECTOR, tiles, 1 + shared, steps),
     )
 
 
+def allocate_scratch(threads: int, pieces: int, steps: int, is_dense: bool) -> Scratch:
+    move = table(MOVE, threads, pieces, steps)
+    return Scratch(
+        move=move,
+        ranges=np.ndarray((threads, steps), RANGES, move),
+        series=table(VECTOR, threads, steps),
+        terms=table(TERM, threads, steps if is_dense else 0),
+        buffer=table(VECTOR, threads, 2),
+    )
+
+
+def runs_of(count: int) -> int:
+    """How many vectors it takes to hold so many numbers."""
+    return -(-count // WIDTH)
+
+
 def table(record: np.dtype[Any], *shape: int) -> Table:
-    """An empty table whose vectors do not straddle cache lines."""
-    memory = np.empty(record.itemsize * math.prod(shape) + 64, np.uint8)
+    """A table that is not filled in, and whose vectors do not straddle cache lines."""
+    if not (size := record.itemsize * math.prod(shape)):
+        return np.empty(shape, record)
+    memory = np.empty(size + 64, np.uint8)
     address = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))  # quicker than `memory.ctypes`
     return np.ndarray(shape, record, memory, -address % 64)
 
 
 @inline
-def in_lanes(work: Work) -> Work:
-    return Work(
-        class_count=work.class_count,
-        classes=view(work.classes),
-        limits=view(work.limits),
-        point=view(work.point),
-        response=view(work.response),
-        power=view(work.power),
-        ranges=view(work.ranges),
-        move=view(work.move),
-        soc_price=view(work.soc_price),
-        buffer=view(work.buffer),
+def in_lanes(tiles: Tiles) -> Tiles:
+    return Tiles(
+        first_soc=tiles.first_soc,
+        classes=view(tiles.classes),
+        limits=view(tiles.limits),
+        pieces=view(tiles.pieces),
+        point=view(tiles.point),
+        shares=view(tiles.shares),
+        response=view(tiles.response),
+        pushes=view(tiles.pushes),
+    )
+
+
+@inline
+def of_thread(scratch: Scratch, thread: int) -> Scratch:
+    return Scratch(
+        move=view(scratch.move[thread]),
+        ranges=view(scratch.ranges[thread]),
+        series=view(scratch.series[thread]),
+        terms=view(scratch.terms[thread]),
+        buffer=view(scratch.buffer[thread]),
     )
 
 

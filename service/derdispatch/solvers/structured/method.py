@@ -1,101 +1,66 @@
 """The main loop: a primal-dual interior-point method, with Mehrotra's predictor and corrector.
 
-Prices and generation have no limits, so they take every step in full. Each class goes as far along its step
-as its own limits allow. That saves a fifth of the iterations in a large fleet, where some class is always
-about to meet a limit, and lets a tile finish one iteration and begin the next while it is in the cache.
+Prices and generation have no limits, so they take every step in full. Each class, and each node's flow, goes
+as far along its step as its own limits allow. That saves a fifth of the iterations in a large fleet, where
+some class is always about to meet a limit, and lets a tile finish one iteration and begin the next while it
+is in the cache.
+
+Every member of the team runs this loop. Each phase (phases.py) ends when all have done their share of it. All
+then read the same reports in the same order, and so take the same decisions.
 
 The rules of thumb are in `rules.py`.
 """
 
-from derdispatch.model.limits import Array
-from derdispatch.solvers.structured import classes, prices, rules, start
-from derdispatch.solvers.structured.generation import Generation, factorise_ramps, follow_price
-from derdispatch.solvers.structured.lanes import inline, kernel, larger, largest, merged, total
-from derdispatch.solvers.structured.layout import Work
-from derdispatch.solvers.structured.prices import System
-
-
-@merged
-def optimise(work: Work, system: System, generation: Generation, swing: float, price: Array) -> int:
-    """Leave the optimum in `work`, `generation` and `price`, which starts at zero. Returns the iterations."""
-    tiles, steps = work.point.shape
-    limit_count = 4 * work.class_count * steps  # Each has a slack s and a multiplier z.
-
-    # Start inside every limit, with every s·z equal to μ.
-    factorise_ramps(generation)
-    follow_price(generation, price)
-    mu = rules.first_mu(start.place(work, generation, swing))
-    sigma, shortest_step = rules.USUAL_CENTRING, 1.0
-    prices.clear(system)
-    for tile in range(tiles):
-        start.centre(work, tile, mu)
-        _linearise(work, tile, system, generation, price)
-
-    for iteration in range(1, rules.MOST_ITERATIONS + 1):
-        prices.factorise(system, work)
-
-        # The predictor aims at s·z = 0.
-        _clear_market(system, work, generation, price)
-
-        # The corrector aims at s·z = σ μ.
-        target = sigma * mu
-        for tile in range(tiles - 1, -1, -1):  # The last tiles are still in the cache.
-            classes.correct(work, tile, system.change, target)
-        generation_cost = _clear_market(system, work, generation, price)
-
-        # Step towards the limits, and linearise at the new point.
-        fraction = rules.fraction_to_boundary(sigma)
-        least_loss = fraction  # which gives a step of length 1
-        if rules.must_step_together(iteration, shortest_step):
-            for tile in range(tiles):
-                least_loss = max(least_loss, largest(classes.complete(work, tile, system.change, target)))
-        complementarity, classes_cost, shortest_step = 0.0, 0.0, 1.0
-        prices.clear(system)
-        for tile in range(tiles):
-            length = fraction / larger(classes.complete(work, tile, system.change, target), least_loss)
-            complementarity += classes.advance(work, tile, length)
-            classes_cost += total(work.classes[tile].cost)
-            shortest_step = min(shortest_step, -largest(-length))
-            _linearise(work, tile, system, generation, price)
-
-        # Stop, or choose the next aim.
-        at_stake = rules.cost_at_stake(generation_cost, classes_cost, swing, steps)
-        mu, gap = complementarity / limit_count, complementarity / at_stake
-        wanted_gap = rules.wanted_gap(iteration)
-        if not gap > 0:  # If it is NaN, the check will say so.
-            return iteration
-        if gap < wanted_gap and _is_feasible(work, generation, price, swing, at_stake):
-            return iteration
-        sigma = rules.centring(gap, wanted_gap, shortest_step)
-    return rules.MOST_ITERATIONS
+from derdispatch.solvers.structured import phases, prices, rules
+from derdispatch.solvers.structured.lanes import inline
+from derdispatch.solvers.structured.rules import Scales, Style
+from derdispatch.solvers.structured.team import Member
+from derdispatch.solvers.structured.work import Fleet, Market, System
 
 
 @inline
-def _linearise(work: Work, tile: int, system: System, generation: Generation, price: Array) -> None:
-    """Eliminate a tile's classes from the Newton system, and add what is left to the price system."""
-    classes.predict(work, tile, price)
-    prices.add(system, work, tile, generation)
+def optimise(
+    fleet: Fleet, market: Market, system: System, scales: Scales, style: Style, member: Member
+) -> int:
+    """From placed classes and flows to the optimum. Returns the iterations."""
+    # Start inside every limit, with every s·z equal to μ.
+    mu = first_mu = style.first_mu * phases.largest_step_cost(market, scales, member)
+    sigma, shortest_step, stalls = rules.USUAL_CENTRING, 1.0, 0
+    phases.advance(fleet, market, system, member, mu, phases.START)
 
+    for iteration in range(1, style.most_iterations + 1):
+        prices.factorise(system, fleet, market, member)
 
-@kernel
-def _clear_market(system: System, work: Work, generation: Generation, price: Array) -> float:
-    """Change the prices so that the classes' step and generation meet demand. Returns generation's cost."""
-    prices.balance(system, work, generation)
-    for t in range(len(price)):
-        price[t] += system.change[t]
-    return follow_price(generation, price)
+        # The predictor aims at s·z = 0.
+        prices.balance(system, market, member)
 
+        # The corrector aims at s·z = σ μ.
+        target = sigma * mu
+        phases.correct(fleet, market, member, target, style.trust)
+        prices.balance(system, market, member)
 
-@kernel
-def _is_feasible(work: Work, generation: Generation, price: Array, swing: float, at_stake: float) -> bool:
-    """Whether the balance holds (primal), and the multipliers agree with the prices (dual)."""
-    dual_error = imbalance = 0.0
-    for tile in range(len(work.point)):
-        scale = larger(rules.OWN_COST_SHARE * work.classes[tile].cost, at_stake)
-        dual_error += total(classes.price_soc(work, tile, price, 1.0) / scale)
-    for t in range(len(price)):
-        fleet = work.point[0, t].power.value
-        for tile in range(1, len(work.point)):
-            fleet += work.point[tile, t].power.value
-        imbalance = max(imbalance, abs(generation.demand[t] - generation.output[t] - total(fleet)))
-    return imbalance < rules.RESIDUAL * swing and dual_error < rules.RESIDUAL
+        # Step towards the limits, and linearise at the new point.
+        fraction = rules.fraction_to_boundary(sigma)
+        stride = phases.Stride(fraction, False, 0.0, 0.0)
+        if rules.must_step_together(iteration, shortest_step, style):
+            primal_loss, dual_loss = phases.find_losses(fleet, market, member, target)
+            primal, dual = rules.common_lengths(primal_loss, dual_loss, fraction, style)
+            stride = phases.Stride(fraction, True, primal, dual)
+        products, generation_cost, cost, shortest_step = phases.advance(
+            fleet, market, system, member, target, stride
+        )
+
+        # Stop, or choose the next aim.
+        at_stake = rules.cost_at_stake(generation_cost, cost, scales)
+        mu, gap, wanted_gap = (
+            products / scales.limit_count,
+            products / at_stake,
+            rules.wanted_gap(iteration, style),
+        )
+        if gap < wanted_gap and phases.is_optimal(fleet, market, member, at_stake):
+            return iteration
+        stalls = stalls + 1 if shortest_step < rules.STALLED_STEP or gap < wanted_gap else 0
+        if rules.is_hopeless(mu, first_mu, stalls, style):  # The check will say what is wrong.
+            return iteration
+        sigma = rules.centring(gap, wanted_gap, shortest_step)
+    return style.most_iterations

@@ -1,117 +1,219 @@
 """The system for the change in prices, which is all that is left once the classes are eliminated.
 
-    S Δλ = imbalance,    S = H⁻¹ + Σ_i ∂Δp_i/∂Δλ
+    (S + E) Δλ = imbalance
 
-S has a row for each step. Below its diagonal, each class adds a product along time:
+It has a row for each node and step. E is the compliance of the flows, which is diagonal. S is how the
+classes' power answers prices, and is a sum of *terms*, each of which counts in all the nodes that hold it:
 
-    S[t, s] = Σ_i a_{i,t} ρ_{i,t−1} ⋯ ρ_{i,s+1} b_{i,s}
+    S[t, s] = Σ a_t ρ_{t−1} ⋯ ρ_{s+1} b_s    below the diagonal
 
-H⁻¹ has the same form, so generation joins as one more lane. `along_time.py` and `dense.py` factorise S.
+A class is one term, and one more for each day of a daily limit. A ramp weight or a peak charge ties the steps
+of node 1's flow together in the same form, and is one more term. `along_time.py` and `dense.py` factorise it.
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
 from derdispatch.model.limits import Array
-from derdispatch.solvers.structured import along_time, dense
-from derdispatch.solvers.structured.generation import Generation
-from derdispatch.solvers.structured.lanes import WIDTH, inline, kernel, merged, set_lane, spread, total, view
-from derdispatch.solvers.structured.layout import VECTOR, Table, Work, table
-
-# The diagonal grows by this share, and no pivot falls below it, so rounding cannot make S indefinite.
-REGULARISATION = 1e-14
-_UNUSED = dense.allocate(0)
-
-
-class System(NamedTuple):
-    is_dense: bool
-    b: Table  # [tile, step], or [1, step] for the tile in hand if dense
-    sums: Table  # [step]: the diagonal, as the tiles add to it
-    diagonal: Array
-    carried: Table  # for along_time.py
-    full: dense.Dense
-    change: Array  # Δλ
+from derdispatch.solvers.structured import along_time, classes, daily, dense, team
+from derdispatch.solvers.structured.flows import series_of
+from derdispatch.solvers.structured.generation import follow_price
+from derdispatch.solvers.structured.lanes import WIDTH, inline, kernel, lane, load, set_lane, spread
+from derdispatch.solvers.structured.layout import Row, Table
+from derdispatch.solvers.structured.network import OUTSIDE, ROOT, Network
+from derdispatch.solvers.structured.team import Member
+from derdispatch.solvers.structured.work import Fleet, Market, System
 
 
-def prefers_dense(steps: int, count: int) -> bool:
+def prefers_dense(steps: int, terms: int, nodes: int) -> bool:
     """Whether it is the quicker, as `python -m benchmarks.factorisations` measures it."""
-    return count > 28 + steps / 8
-
-
-def allocate(steps: int, count: int, is_dense: bool) -> System:
-    tiles = count // WIDTH + 1
-    return System(
-        is_dense=is_dense,
-        b=table(VECTOR, 1 if is_dense else tiles, steps),
-        sums=table(VECTOR, steps),
-        diagonal=np.empty(steps),
-        carried=table(VECTOR, 0 if is_dense else count + 2, tiles),
-        full=dense.allocate(steps) if is_dense else _UNUSED,
-        change=np.empty(steps),
-    )
+    along = nodes * terms * (terms + 8 * (nodes - 1))
+    return along > (28 + steps / 8) * terms + (nodes - 1) * (steps * steps / 12 + 4 * steps)
 
 
 @inline
-def in_lanes(system: System) -> System:
-    return System(
-        is_dense=system.is_dense,
-        b=view(system.b),
-        sums=view(system.sums),
-        diagonal=system.diagonal,
-        carried=view(system.carried),
-        full=dense.in_lanes(system.full),
-        change=system.change,
+def add(system: System, fleet: Fleet, network: Network, part: int, tile: int) -> None:
+    """Add a factorised tile's terms."""
+    if not system.is_dense:
+        classes.find_terms(fleet.tiles, tile, system.stepwise.terms[tile])
+        return
+    terms, buffer, entry = fleet.scratch.terms, fleet.scratch.buffer, daily.entry(fleet.daily, tile)
+    days = fleet.daily.days.shape[1] if entry >= 0 else 0
+    first, end = (
+        network.first_segment[network.first_tile[part]],
+        network.first_segment[network.first_tile[part + 1]],
     )
-
-
-@kernel
-def clear(system: System) -> None:
-    for t in range(len(system.sums)):
-        system.sums[t].lanes = 0.0
-    dense.clear(system.full)
-
-
-@kernel
-def add(system: System, work: Work, tile: int, generation: Generation) -> None:
-    """Add a factorised tile to S, and generation with the last."""
-    response, b = work.response[tile], system.b[0 if system.is_dense else tile]
-    compliance = spread(0.0)  # Σ_{t−1}: how far a unit force on Δx_{t−1} moves it
-    for t in range(len(b)):
-        a, rho, k = response[t].a, response[t].rho, response[t].k
-        # S_tt = a² Σ_{t−1} + k,   b = ρ a Σ_{t−1} − k,   Σ_t = ρ² Σ_{t−1} + k
-        system.sums[t].lanes += a * a * compliance + k
-        b[t].lanes = rho * a * compliance - k
-        compliance = rho * rho * compliance + k
-    if tile == work.class_count // WIDTH:
-        spare = work.class_count % WIDTH
-        for t in range(len(b)):
-            set_lane(response[t], "a", spare, generation.rho[t])
-            set_lane(response[t], "rho", spare, generation.rho[t])
-            set_lane(b[t], "lanes", spare, generation.inverse_diagonal[t])
-            system.diagonal[t] = (total(system.sums[t].lanes) + generation.inverse_diagonal[t]) * (
-                1 + REGULARISATION
+    for segment in range(network.first_segment[tile], network.first_segment[tile + 1]):
+        node, source = network.segments[segment, 0], network.segments[segment, 1]
+        if node == OUTSIDE:
+            continue
+        if segment == first or network.segments[segment - 1, 1] != source:
+            dense.begin(system.full, source)
+        for day in range(-1, days):
+            if day < 0:
+                classes.find_terms(fleet.tiles, tile, terms)
+            else:
+                daily.find_terms(fleet.daily, entry, day, terms)
+            dense.add(
+                system.full, source, terms, load(network.mask, segment * WIDTH), system.regularisation, buffer
             )
-    if system.is_dense:
-        dense.add(system.full, response, b)
+        if segment + 1 == end or network.segments[segment + 1, 1] != source:
+            dense.end(system.full, source)
 
 
-@merged
-def factorise(system: System, work: Work) -> None:
+@kernel
+def clear(values: Array) -> None:
+    for t in range(len(values)):
+        values[t] = 0.0
+
+
+@inline
+def _set_term(term: Row, place: int, a: float, rho: float, b: float, diagonal: float) -> None:
+    set_lane(term, "a", place, a)
+    set_lane(term, "rho", place, rho)
+    set_lane(term, "b", place, b)
+    set_lane(term, "diagonal", place, diagonal)
+
+
+@kernel
+def _set_root_term(market: Market, terms: Table, place: int) -> None:
+    compliance, month, rho = series_of(market.flows).compliance, market.month, market.generation.rho
+    for t in range(len(terms)):
+        if len(month):  # A month's peak moves the flow at all its steps alike.
+            goes_on, of_peak = 1.0 if t and month[t] == month[t - 1] else 0.0, compliance[-1, month[t]]
+            _set_term(terms[t], place, goes_on, goes_on, of_peak, of_peak)
+        else:
+            of_generation = market.generation.inverse_diagonal[t]
+            _set_term(terms[t], place, rho[t], rho[t], of_generation, of_generation)
+
+
+@kernel
+def _clear_terms(terms: Table) -> None:
+    for t in range(len(terms)):
+        terms[t].a = terms[t].rho = terms[t].b = terms[t].diagonal = spread(0.0)
+
+
+@kernel
+def _append_daily_terms(days: daily.Daily, terms: Table, first: int) -> None:
+    """In the lanes after the classes'."""
+    place = first
+    for entry in range(len(days.days)):
+        for i in range(WIDTH):
+            if not lane(days.is_limited[entry], "lanes", i):
+                continue
+            for d in range(days.days.shape[1]):
+                row, per_pivot = terms[place // WIDTH], lane(days.days[entry, d], "per_pivot", i)
+                for t in range(len(row)):
+                    w = lane(days.W[entry, d, t], "lanes", i)
+                    _set_term(row[t], place % WIDTH, w, 1.0, -w * per_pivot, -w * w * per_pivot)
+                place += 1
+
+
+@inline
+def factorise(system: System, fleet: Fleet, market: Market, member: Member) -> None:
+    network, E, steps = market.network, series_of(market.flows).compliance, len(fleet.scratch.series)
+    if not system.is_dense:
+        terms, last = system.stepwise.terms, system.stepwise.count - 1
+        if len(terms) > len(fleet.tiles.classes):  # Its spare lanes have no class to fill them.
+            _clear_terms(terms[-1])
+        _append_daily_terms(fleet.daily, terms, len(network.order))
+        if market.has_root_term:
+            _set_root_term(market, terms[last // WIDTH], last % WIDTH)
+        along_time.factorise(system.stepwise, E[1:], system.regularisation)
+        return
+    full, diagonal, terms = system.full, system.full.diagonal, fleet.scratch.terms
+    for depth in range(len(network.first_node) - 2, -1, -1):
+        for node in team.own(member, network.first_node[depth], network.first_node[depth + 1]):
+            home, R = network.first_source[node], full.S[network.first_source[node]]
+            for source in range(home + 1, network.first_source[node + 1]):
+                dense.add_source(full, home, source)
+            if node == ROOT and market.has_root_term:
+                _clear_terms(terms)
+                _set_root_term(market, terms, 0)
+                dense.add(full, home, terms, spread(1.0), system.regularisation, fleet.scratch.buffer)
+                dense.end(full, home)
+            dense.factorise(R, full.pivots[node], diagonal[home], E[node], steps)
+            if depth:
+                up = network.passes_to[node]
+                dense.pass_up(R, full.pivots[node], E[node], steps, full.Z, full.S[up], diagonal[up])
+        team.wait(member)
+
+
+@kernel
+def gather(network: Network, node: int, power: Array) -> None:
+    """Add up a node's sources in the one through which its parent sees it, and empty them."""
+    whole = power[network.passes_to[node]]
+    clear(whole)
+    for source in range(network.first_source[node], network.first_source[node + 1]):
+        for t in range(len(whole)):
+            whole[t] += power[source, t]
+        clear(power[source])
+
+
+@kernel
+def balance(system: System, market: Market, member: Member) -> None:
+    """Change the prices so that every node's balance holds after the step."""
+    first_node = market.network.first_node
+    for depth in range(len(first_node) - 2, -1, -1):
+        for node in team.own(member, first_node[depth], first_node[depth + 1]):
+            _find_imbalance(system, market, node)
+        if depth:  # An outermost node stays with the same member on the way down.
+            team.wait(member)
+    if not system.is_dense:
+        along_time.solve(system.stepwise, series_of(market.flows).change[ROOT:])
+    for depth in range(len(first_node) - 1):
+        for node in team.own(member, first_node[depth], first_node[depth + 1]):
+            _change_price(system, market, node)
+        team.wait(member)
+
+
+@inline
+def _solve_node(system: System, network: Network, node: int, values: Array) -> None:
+    full = system.full
+    dense.solve(full.S[network.first_source[node]], full.pivots[node], full.runs, values)
+
+
+@inline
+def _find_imbalance(system: System, market: Market, node: int) -> None:
+    """On the way up. If dense, the node also balances itself as if no price outside it changed."""
+    network, series = market.network, series_of(market.flows)
+    gather(network, node, market.power)
+    power, imbalance, change = (
+        market.power[network.passes_to[node]],
+        series.imbalance[node],
+        series.change[node],
+    )
+    for t in range(len(power)):
+        change[t] = imbalance[t] = series.demand[node, t] - series.flow[node, t] - power[t]
+    if node == ROOT:
+        for t in range(len(market.month)):
+            change[t] = imbalance[t] = imbalance[t] - series.flow[-1, market.month[t]]
     if system.is_dense:
-        dense.factorise(system.full, system.diagonal, REGULARISATION)
+        _solve_node(system, network, node, change[: len(power)])
+        for t in range(len(power)):
+            power[t] += imbalance[t] - series.compliance[node, t] * change[t]
+
+
+@inline
+def _change_price(system: System, market: Market, node: int) -> None:
+    """On the way down, once the change outside the node is known."""
+    series, parent, steps = series_of(market.flows), market.network.parent[node], market.power.shape[1]
+    change, local, outer = series.change[node], series.local_change[node], series.local_change[parent]
+    if system.is_dense and parent != OUTSIDE:
+        # (S + E) local = imbalance + E outer
+        for t in range(steps):
+            local[t] = series.imbalance[node, t] + series.compliance[node, t] * outer[t]
+        _solve_node(system, market.network, node, local[:steps])
+        for t in range(steps):
+            change[t] = local[t] - outer[t]
     else:
-        along_time.factorise(work.response, system.b, system.diagonal, system.carried, REGULARISATION)
-
-
-@merged
-def balance(system: System, work: Work, generation: Generation) -> None:
-    """Find the change in prices that closes ℓ − g − Σ p. This empties `work.power`."""
-    change = system.change
-    for t in range(len(change)):
-        change[t] = generation.demand[t] - generation.output[t] - total(work.power[t].lanes)
-        work.power[t].lanes = 0.0
-    if system.is_dense:
-        dense.solve(system.full, change)
-    else:
-        along_time.solve(work.response, system.b, system.diagonal, system.carried, change)
+        for t in range(steps):
+            local[t] = outer[t] + change[t]
+    for t in range(steps):
+        series.price[node, t] += change[t]
+        series.local_price[node, t] = series.local_price[parent, t] + series.price[node, t]
+    if node == ROOT and len(market.month):  # A month's peak earns the prices of all its steps.
+        clear(series.change[-1])
+        for t in range(steps):
+            series.change[-1, market.month[t]] += change[t]
+        for month in range(market.month[-1] + 1):
+            series.price[-1, month] += series.change[-1, month]
+    elif node == ROOT:
+        follow_price(market.generation, series.price[ROOT], series.flow[ROOT])

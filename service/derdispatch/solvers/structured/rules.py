@@ -1,32 +1,79 @@
-"""The method's rules of thumb. Their numbers were tuned on seeds 0 to 1,999 of `benchmarks/awkward.py`."""
+"""The method's rules of thumb.
+
+Their numbers were tuned on seeds 0 to 1,999 of `benchmarks/awkward.py`, and 0 to 2,999 of
+`awkward_portfolios.py`.
+"""
+
+import math
+from typing import NamedTuple
 
 from derdispatch.solvers.structured.lanes import inline
 
-# Two classes can trade a megawatt for a step at almost no cost, so setpoints need a very small gap.
-GAP = 1e-12
 TOLERABLE_GAP = 1e-8  # for a problem on which rounding keeps the method from settling
 RESIDUAL = 1e-7
+LIMIT_RESIDUAL = 1e-8  # in a daily or a shared limit, as a share of the class's size or the node's
 # Rounding in a class grows with its cost, so its residual is measured against at least this share of it.
 OWN_COST_SHARE = 1e-3
 USUAL_CENTRING = 0.1
-SHORT_STEP = 0.3
-MANY_ITERATIONS = 40  # Most problems take 10 to 25.
+STALLED_STEP = 0.02
+MANY_ITERATIONS = 40  # Most problems take 10 to 30.
 MOST_ITERATIONS = 150
 
 
-@inline
-def first_mu(largest_step_cost: float) -> float:
-    """Large enough that no class starts hard against a limit. Any larger only adds iterations."""
-    return 0.02 * largest_step_cost
+class Style(NamedTuple):
+    # μ at the start, as a share of the largest cost of a step. It must keep every class off its limits.
+    first_mu: float
+    gap: float  # Two classes can trade a megawatt for a step at almost no cost, so it must be very small.
+    # The corrector allows for a predictor's step of up to so many times the slack. Far from the balance,
+    # steps are much longer than can be taken, and allowing for all of that throws the method off.
+    trust: float
+    short_step: float  # After a step shorter than this, all variables go equally far.
+    lengths_differ: (
+        bool  # Even then, multipliers may go further than slacks or less far, as suits linear costs.
+    )
+    damping: float  # a curvature that is added to Newton's system, and to no cost, so that it has an inverse
+    regularisation: float  # The price system's diagonal grows by this share, to outweigh rounding.
+    patience: int  # It gives up after so many iterations in a row with no progress.
+    most_iterations: int = MOST_ITERATIONS
+
+
+PAPER = Style(
+    first_mu=0.02,
+    gap=1e-12,
+    trust=math.inf,
+    short_step=0.3,
+    lengths_differ=False,
+    damping=0.0,
+    regularisation=1e-14,
+    patience=MOST_ITERATIONS,
+)
+PORTFOLIO = PAPER._replace(
+    first_mu=1.0, gap=1e-11, trust=3.0, short_step=0.1, lengths_differ=True, damping=1e-8, patience=6
+)
+# For a second attempt
+CAREFUL = PAPER._replace(
+    first_mu=10.0, gap=1e-10, trust=2.0, short_step=math.inf, damping=1e-7, regularisation=1e-15, patience=30
+)
+
+
+class Scales(NamedTuple):
+    """A core's magnitudes, in the solver's units."""
+
+    swing: float  # the power that the fleet may be expected to use; a typical price is the same number
+    price: float  # about the highest
+    flow: float  # the largest size of a group's flow
+    least_at_stake: float
+    most_of_classes: float  # the most of their cost that counts as being at stake
+    limit_count: int  # Each has a slack s and a multiplier z.
 
 
 @inline
 def centring(gap: float, wanted_gap: float, shortest_step: float) -> float:
     """σ: the share of the present μ at which the next step aims."""
     # Near the optimum Newton's method is accurate, so the aim can be bolder.
-    bold: float = min(USUAL_CENTRING, 0.3 * gap**0.5)
+    bold: float = min(USUAL_CENTRING, 0.3 * math.sqrt(gap))
     # A short step means that some class is off centre, and needs room to get back.
-    after_short_step = 0.3 * (1 - shortest_step) ** 2
+    after_short_step = 0.3 * (1 - shortest_step) * (1 - shortest_step)
     # Far below the gap that is wanted, rounding would ruin the price system.
     above_rounding = min(2.0, 0.01 * wanted_gap / gap)
     return max(bold, after_short_step, above_rounding)
@@ -39,24 +86,37 @@ def fraction_to_boundary(sigma: float) -> float:
 
 
 @inline
-def must_step_together(iteration: int, shortest_step: float) -> bool:
-    """When progress is poor, all classes go equally far, as in the textbook. That is slower, but surer."""
-    return shortest_step < SHORT_STEP or iteration > MANY_ITERATIONS
+def must_step_together(iteration: int, shortest_step: float, style: Style) -> bool:
+    """When progress is poor, all variables go equally far, as in the textbook. That is slower, but surer."""
+    return shortest_step < style.short_step or iteration > MANY_ITERATIONS
 
 
 @inline
-def wanted_gap(iteration: int) -> float:
+def common_lengths(
+    primal_loss: float, dual_loss: float, fraction: float, style: Style
+) -> tuple[float, float]:
+    if not style.lengths_differ:
+        primal_loss = dual_loss = max(primal_loss, dual_loss)
+    return fraction / max(primal_loss, fraction), fraction / max(dual_loss, fraction)
+
+
+@inline
+def wanted_gap(iteration: int, style: Style) -> float:
     """After many iterations, each further one settles for a fifth more."""
-    return min(GAP * 1.2 ** max(iteration - MANY_ITERATIONS, 0), TOLERABLE_GAP)
+    return min(style.gap * 1.2 ** max(iteration - MANY_ITERATIONS, 0), TOLERABLE_GAP)
 
 
 @inline
-def cost_at_stake(generation_cost: float, classes_cost: float, swing: float, steps: int) -> float:
+def is_hopeless(mu: float, first_mu: float, stalls: int, style: Style) -> bool:
+    """Where limits conflict, multipliers grow without end or steps shrink to nothing. NaN counts too."""
+    return not 0 < mu < 1e6 * first_mu or stalls > style.patience
+
+
+@inline
+def cost_at_stake(generation_cost: float, classes_cost: float, scales: Scales) -> float:
     """What the gap is a share of.
 
     Beyond what the whole swing would cost generation, the classes' cost is one that they cannot avoid. If it
     counted, the method would stop while the other classes were still far off.
     """
-    whole_swing = steps * swing * swing / 2
-    least = 1e-4 * whole_swing  # for a problem whose optimum is zero
-    return max(generation_cost + min(classes_cost, whole_swing), least)
+    return max(generation_cost + min(classes_cost, scales.most_of_classes), scales.least_at_stake)

@@ -1,12 +1,13 @@
 """A starting point that obeys the dynamics and lies strictly inside every limit.
 
 Limits that coincide, or that can only just be met, leave no inside. So each is moved outwards by a margin,
-far below the check's tolerance. Newton's steps then keep the dynamics, and only the balance is left to close.
+far below the check's tolerance. Newton's steps then keep the dynamics, and only the balances are left to
+close.
 """
 
 import math
 
-from derdispatch.solvers.structured.generation import Generation
+from derdispatch.solvers.structured import barrier
 from derdispatch.solvers.structured.lanes import (
     Lanes,
     if_positive,
@@ -16,13 +17,14 @@ from derdispatch.solvers.structured.lanes import (
     largest,
     smaller,
     spread,
-    total,
 )
-from derdispatch.solvers.structured.layout import Row, Table, Work, at
+from derdispatch.solvers.structured.layout import ABSORB, SUPPLY, Row, Table, Tiles, at
+from derdispatch.solvers.structured.pieces import first_value
 
 MARGIN = 1e-9  # as a share of the class's size
 ROUNDING = 1e-14  # the most that a step's arithmetic adds to the error in a SoC, as a share of it
 FAR = 1e6  # A limit further off than this many times the class's size is as good as none, and is moved in.
+OVERLAP = 0.1  # A piece that is not needed starts at this share of the class's size.
 LEAST_RETENTION = 1e-100  # stands in for zero, so that the dynamics can be run backwards
 
 
@@ -108,23 +110,37 @@ def _find_depth(own: Row, limits: Table, ranges: Table) -> Lanes:
 
 
 @inline
-def _place(box: Row, value: Lanes, low: Lanes, high: Lanes, margin: Lanes, far: Lanes) -> None:
-    """Set a variable and its slacks, which stay above zero even if rounding has put it on a limit."""
-    box.value = value
-    box.s_low = _clip(value - low + margin, margin * 1e-4, far)
-    box.s_high = _clip(high - value + margin, margin * 1e-4, far)
+def _place_power(point: Table, t: int, here: Row, own: Row, p: Lanes, margin: Lanes, far: Lanes) -> None:
+    """As supply and absorption."""
+    low, high = here.min_power, here.max_power
+    supply = first_value(p, -margin, high + margin, low - margin, margin, OVERLAP * own.power_size)
+    barrier.place(point[SUPPLY, t], supply, spread(0.0), high, margin, far)
+    barrier.place(point[ABSORB, t], p - supply, low, spread(0.0), margin, far)
 
 
 @kernel
-def _choose_path(work: Work, tile: int, swing: float) -> float:
-    """Choose a path near rest, and add its power to the fleet's. Returns the largest cost of a step."""
-    own, limits, point, ranges = work.classes[tile], work.limits[tile], work.point[tile], work.ranges
-    _find_sizes(own, limits, len(point), swing)
+def _place_soc(point: Table, t: int, here: Row, own: Row, x: Lanes, far: Lanes) -> None:
+    """As the parts within, below and above the wanted limits, which wait in the first part's slacks."""
+    low, high, margin, room = point[0, t].s_low, point[0, t].s_high, own.margin, OVERLAP * own.soc_size
+    lowest, highest, both = here.min_soc - low, here.max_soc - high, 2 * margin
+    below = first_value(x, lowest - margin, margin, low - both, here.max_soc + both, room)
+    above = first_value(x - below, -margin, highest + margin, low - margin, high + margin, room)
+    barrier.place(point[0, t], x - below - above, low, high, margin, far)
+    barrier.place(point[1, t], below, lowest, spread(0.0), margin, far)
+    barrier.place(point[2, t], above, spread(0.0), highest, margin, far)
+
+
+@kernel
+def place(tiles: Tiles, tile: int, ranges: Table, swing: float) -> float:
+    """Choose a path near rest. Returns the largest cost of a step."""
+    own, limits, point, costs = tiles.classes[tile], tiles.limits[tile], tiles.point[tile], tiles.pieces[tile]
+    soc = tiles.first_soc
+    _find_sizes(own, limits, len(ranges), swing)
     _find_ranges(own, limits, ranges)
-    depth, extra = _find_depth(own, limits, ranges), _power_margin(own, len(point))
+    depth, extra = _find_depth(own, limits, ranges), _power_margin(own, len(ranges))
     # Backwards: the SoC from which the rest of the path can keep that depth.
     low, high = spread(-math.inf), spread(math.inf)
-    for t in range(len(point) - 1, -1, -1):
+    for t in range(len(ranges) - 1, -1, -1):
         x_low, x_high = _inner(ranges[t].soc, depth, own.soc_size)
         p_low, p_high = _inner(ranges[t].power, depth, own.power_size)
         ranges[t].inner_soc.low = low = _clip(low, x_low, x_high)
@@ -133,8 +149,8 @@ def _choose_path(work: Work, tile: int, swing: float) -> float:
         low, high = (low + p_low) * per_retention, (high + p_high) * per_retention
     # Forwards: power as near zero as leaves the SoC some room, then within what SoC and power must keep to.
     x, cost = own.initial_soc, spread(0.0)
-    for t in range(len(point)):
-        here, soc, power, inner = at(limits, t), point[t].soc, point[t].power, ranges[t].inner_soc
+    for t in range(len(ranges)):
+        here, inner = at(limits, t), ranges[t].inner_soc
         rest = here.retention * x
         least, most = rest - inner.high, rest - inner.low
         room = 0.5 * smaller((inner.high - inner.low) * 0.5, own.soc_size)
@@ -142,35 +158,14 @@ def _choose_path(work: Work, tile: int, swing: float) -> float:
         p_low, p_high = _inner(ranges[t].power, depth, own.power_size)
         p = _clip(p, p_low, p_high)
         x = rest - p
-        _place(soc, x, here.min_soc, here.max_soc, own.margin, FAR * (own.soc_size + swing))
-        _place(power, p, here.min_power, here.max_power, extra, FAR * (own.power_size + swing))
-        work.power[t].lanes += p
-        cost = larger(cost, own.soc_weight * x * x + own.power_weight * p * p)
+        far_soc, far_power = FAR * (own.soc_size + swing), FAR * (own.power_size + swing)
+        if len(point) > soc + 1:
+            _place_soc(point[soc:], t, here, own, x, far_soc)
+        else:
+            barrier.place(point[soc, t], x, here.min_soc, here.max_soc, own.margin, far_soc)
+        if soc > 1:
+            _place_power(point, t, here, own, p, extra, far_power)
+        else:
+            barrier.place(point[0, t], p, here.min_power, here.max_power, extra, far_power)
+        cost = larger(cost, costs[soc].weight * x * x + costs[0].weight * p * p)
     return float(largest(cost))
-
-
-@kernel
-def place(work: Work, generation: Generation, swing: float) -> float:
-    """Place every variable. Returns about the most that a class pays in a step, with its power priced."""
-    tiles, steps = work.point.shape
-    for t in range(steps):
-        work.power[t].lanes = 0.0
-    cost = power = 0.0
-    for tile in range(tiles):
-        cost = max(cost, _choose_path(work, tile, swing))
-        power = max(power, largest(work.classes[tile].power_size))
-    price, before = swing, generation.previous
-    for t in range(steps):
-        g = generation.demand[t] - total(work.power[t].lanes)
-        price = max(price, abs(g) + generation.ramp_weight[t] * abs(g - before))
-        work.power[t].lanes, before = 0.0, g
-    return cost + price * power
-
-
-@inline
-def centre(work: Work, tile: int, product: float) -> None:
-    """Set the multipliers so that every s·z is the same."""
-    for t in range(work.point.shape[1]):
-        x, p = work.point[tile, t].soc, work.point[tile, t].power
-        x.z_low, x.z_high = product / x.s_low, product / x.s_high
-        p.z_low, p.z_high = product / p.s_low, product / p.s_high

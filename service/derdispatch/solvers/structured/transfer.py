@@ -1,18 +1,35 @@
-"""From the problem's arrays and units to the solver's tiles, and back."""
+"""From the core's arrays and units to the solver's tiles, and back."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from derdispatch.model.limits import Array, compact
-from derdispatch.model.problem import Problem
-from derdispatch.solvers.structured.classes import price_soc
-from derdispatch.solvers.structured.lanes import WIDTH, Lanes, inline, kernel, lane, larger, set_lane, smaller
-from derdispatch.solvers.structured.layout import Work, at
+from derdispatch.solvers.core import Core
+from derdispatch.solvers.structured import barrier, daily
+from derdispatch.solvers.structured.lanes import (
+    WIDTH,
+    Lanes,
+    if_positive,
+    inline,
+    kernel,
+    lane,
+    larger,
+    set_lane,
+    smaller,
+    spread,
+)
+from derdispatch.solvers.structured.layout import ABSORB, SUPPLY, Row, Table, Tiles, at
+from derdispatch.solvers.structured.network import Integers
+
+_NONE, _NO_STEPS = np.zeros(0), np.zeros((1, 0))
 
 
-class Fleet(NamedTuple):
-    """The problem's own numbers. Limits are [step, class], with a single step for one that never varies."""
+class Inputs(NamedTuple):
+    """The core's own numbers, for each class. What is not in use is empty, and reads as zero.
+
+    Limits are [step, class], with a single step for one that never varies.
+    """
 
     retention: Array
     min_soc_mwh: Array
@@ -23,90 +40,198 @@ class Fleet(NamedTuple):
     power_weight: Array
     initial_soc_mwh: Array
     step_hours: float
-    generation_weight: float
+    unit: float  # of the solver's costs
+    charge_loss: Array = _NONE  # 1 − efficiency
+    discharge_loss: Array = _NONE
+    supply_cost_per_mwh: Array = _NONE
+    absorb_cost_per_mwh: Array = _NONE
+    stored_value_per_mwh: Array = _NONE
+    min_wanted_mwh: Array = _NO_STEPS
+    max_wanted_mwh: Array = _NO_STEPS
+    evenness: Array = _NONE
+    allowance_mwh: Array = _NO_STEPS  # [day, class]; zero for a class whose limit never binds
 
 
-class Paths(NamedTuple):
+class Outputs(NamedTuple):
     """The classes' part of the answer, [step, class]."""
 
     power_mw: Array
     soc_mwh: Array
     soc_price: Array
+    overlap_mw: Array  # if power has two pieces
+    daily_price: Array  # [day, class]
 
 
-def fleet_of(problem: Problem) -> Fleet:
-    def packed(array: Array) -> Array:
-        """Of one kind, since each other kind would have the solver compiled again."""
-        return np.array(array, np.float64, order="C")
+def inputs_of(core: Core, unit: float) -> Inputs:
+    limits, money = core.limits, core.money
+    arrays = {name: compact(rows) for name, rows in limits.series.items()}
+    arrays |= {"soc_weight": core.soc_weight, "power_weight": core.power_weight}
+    arrays["initial_soc_mwh"] = core.initial_soc_mwh
+    if limits.losses:
+        arrays["charge_loss"], arrays["discharge_loss"] = (1 - each for each in limits.losses)
+    if money:
+        arrays["soc_weight"] = core.soc_weight + 2 * core.step_hours * money.discomfort_weight
+        for name in ("supply_cost_per_mwh", "absorb_cost_per_mwh", "stored_value_per_mwh"):
+            arrays[name] = getattr(money, name)
+    if wanted := core.shortfall:
+        arrays |= {"min_wanted_mwh": wanted.min_soc_mwh, "max_wanted_mwh": wanted.max_soc_mwh}
+        arrays["evenness"] = wanted.evenness
+    if core.daily:
+        # An allowance that cannot be used up is as good as any other such, and a finite one is needed.
+        allowance = core.daily.allowance_mwh
+        most = core.daily.used_mwh(limits.max_supply_mw, core.step_hours)
+        arrays["allowance_mwh"] = np.where(allowance < most, allowance, 2 * most.max(axis=0)) * (
+            allowance < most
+        ).any(axis=0)
+    # Of one kind, since each other kind would have the solver compiled again.
+    packed = {name: np.array(array, np.float64, order="C") for name, array in arrays.items()}
+    return Inputs(step_hours=float(core.step_hours), unit=float(unit), **packed)
 
-    limits = problem.limits
-    return Fleet(
-        retention=packed(compact(limits.retention)),
-        min_soc_mwh=packed(compact(limits.min_soc_mwh)),
-        max_soc_mwh=packed(compact(limits.max_soc_mwh)),
-        max_supply_mw=packed(compact(limits.max_supply_mw)),
-        max_absorb_mw=packed(compact(limits.max_absorb_mw)),
-        soc_weight=packed(problem.soc_weight),
-        power_weight=packed(problem.power_weight),
-        initial_soc_mwh=packed(problem.initial_soc_mwh),
-        step_hours=float(problem.step_hours),
-        generation_weight=float(problem.generation_weight),
+
+def outputs_for(core: Core, tiles: Tiles) -> Outputs:
+    steps, count = shape = core.limits.shape
+    return Outputs(
+        power_mw=np.empty(shape),
+        soc_mwh=np.empty(shape),
+        soc_price=np.empty(shape),
+        overlap_mw=np.empty((steps if tiles.first_soc > 1 else 0, count)),
+        daily_price=np.zeros((len(core.daily.allowance_mwh) if core.daily else 0, count)),
     )
 
 
-def limits_vary(fleet: Fleet) -> bool:
-    limits = fleet.retention, fleet.min_soc_mwh, fleet.max_soc_mwh, fleet.max_supply_mw, fleet.max_absorb_mw
+def limits_vary(inputs: Inputs) -> bool:
+    limits = (
+        inputs.retention,
+        inputs.min_soc_mwh,
+        inputs.max_soc_mwh,
+        inputs.max_supply_mw,
+        inputs.max_absorb_mw,
+    )
     return any(len(limit) > 1 for limit in limits)
 
 
 @kernel
-def _read(work: Work, tile: int, by_class: Array) -> Lanes:
-    """A tile's part of a number for each class. Spare lanes get zero."""
+def _read(by_class: Array, columns: Integers, buffer: Row) -> Lanes:
+    """The numbers of a tile's classes. Spare lanes get zero."""
     for i in range(WIDTH):
-        column = tile * WIDTH + i
-        set_lane(work.buffer[0], "lanes", i, by_class[column] if column < len(by_class) else 0.0)
-    return work.buffer[0].lanes
-
-
-@kernel
-def _read_limit(work: Work, tile: int, limit: Array, step: int) -> Lanes:
-    return _read(work, tile, limit[min(step, len(limit) - 1)])
+        set_lane(buffer, "lanes", i, by_class[columns[i]] if i < len(columns) and len(by_class) else 0.0)
+    return buffer.lanes
 
 
 @inline
-def _write(work: Work, tile: int, by_class: Array, lanes: Lanes) -> None:
-    work.buffer[0].lanes = lanes
-    for i in range(min(WIDTH, work.class_count - tile * WIDTH)):
-        by_class[tile * WIDTH + i] = lane(work.buffer[0], "lanes", i)
+def _read_at(limit: Array, t: int, columns: Integers, buffer: Row) -> Lanes:
+    return _read(limit[min(t, len(limit) - 1)], columns, buffer)
+
+
+@inline
+def _write(by_class: Array, columns: Integers, buffer: Row, lanes: Lanes) -> None:
+    buffer.lanes = lanes
+    for i in range(len(columns)):
+        by_class[columns[i]] = lane(buffer, "lanes", i)
+
+
+@inline
+def _set_piece(piece: Row, weight: Lanes, cost: Lanes, to_grid: Lanes) -> None:
+    piece.weight, piece.cost, piece.damping, piece.to_grid = weight, cost, spread(0.0), to_grid
 
 
 @kernel
-def load(work: Work, tile: int, fleet: Fleet) -> None:
-    own, hours, w_g = work.classes[tile], fleet.step_hours, fleet.generation_weight
+def load(inputs: Inputs, columns: Integers, buffer: Row, tiles: Tiles, tile: int) -> None:
+    own, pieces, soc = tiles.classes[tile], tiles.pieces[tile], tiles.first_soc
+    hours, per_unit, none = inputs.step_hours, 1 / inputs.unit, spread(0.0)
     for i in range(WIDTH):
-        set_lane(own, "present", i, 1.0 if tile * WIDTH + i < work.class_count else 0.0)
-    own.soc_weight = _read(work, tile, fleet.soc_weight) * (hours * hours / w_g)
-    own.power_weight = _read(work, tile, fleet.power_weight) / w_g
-    own.initial_soc = _read(work, tile, fleet.initial_soc_mwh) / hours
-    for t in range(work.limits.shape[1]):
-        limits = work.limits[tile, t]
-        limits.retention = _read_limit(work, tile, fleet.retention, t)
-        limits.min_soc = _read_limit(work, tile, fleet.min_soc_mwh, t) / hours
-        limits.max_soc = _read_limit(work, tile, fleet.max_soc_mwh, t) / hours
-        limits.min_power = -_read_limit(work, tile, fleet.max_absorb_mw, t)
-        limits.max_power = _read_limit(work, tile, fleet.max_supply_mw, t)
+        set_lane(own, "present", i, 1.0 if i < len(columns) else 0.0)
+    own.initial_soc = _read(inputs.initial_soc_mwh, columns, buffer) / hours
+    own.stored_value = _read(inputs.stored_value_per_mwh, columns, buffer) * (hours * per_unit)
+
+    # What the grid gets for each MW drawn from store, and gives for each MW put in
+    out, back = (
+        1 - _read(inputs.discharge_loss, columns, buffer),
+        1 / (1 - _read(inputs.charge_loss, columns, buffer)),
+    )
+    u = _read(inputs.power_weight, columns, buffer) * per_unit
+    a = _read(inputs.supply_cost_per_mwh, columns, buffer) * (hours * per_unit)
+    _set_piece(pieces[SUPPLY], u * out * out, a * out, out)
+    if soc > 1:
+        b = _read(inputs.absorb_cost_per_mwh, columns, buffer) * (hours * per_unit)
+        _set_piece(pieces[ABSORB], u * back * back, -b * back, back)
+    _set_piece(
+        pieces[soc], _read(inputs.soc_weight, columns, buffer) * (hours * hours * per_unit), none, none
+    )
+    if len(pieces) > soc + 1:
+        q = _read(inputs.evenness, columns, buffer) * (hours * hours * per_unit)
+        _set_piece(pieces[soc + 1], q, -hours * per_unit * own.present, none)
+        _set_piece(pieces[soc + 2], q, hours * per_unit * own.present, none)
+        for t in range(tiles.point.shape[2]):
+            tiles.point[tile, soc, t].s_low = _read(inputs.min_wanted_mwh[t], columns, buffer) / hours
+            tiles.point[tile, soc, t].s_high = _read(inputs.max_wanted_mwh[t], columns, buffer) / hours
+
+    for t in range(tiles.limits.shape[1]):
+        limits = tiles.limits[tile, t]
+        limits.retention = _read_at(inputs.retention, t, columns, buffer)
+        limits.min_soc = _read_at(inputs.min_soc_mwh, t, columns, buffer) / hours
+        limits.max_soc = _read_at(inputs.max_soc_mwh, t, columns, buffer) / hours
+        limits.min_power = -_read_at(inputs.max_absorb_mw, t, columns, buffer) / back
+        limits.max_power = _read_at(inputs.max_supply_mw, t, columns, buffer) / out
 
 
 @kernel
-def unload(work: Work, tile: int, fleet: Fleet, price: Array, paths: Paths) -> None:
-    """Write power, exactly within its limits, the SoC that it gives, and the price of SoC."""
-    own, hours = work.classes[tile], fleet.step_hours
-    price_soc(work, tile, price, fleet.generation_weight / hours)
-    x = own.initial_soc
-    for t in range(len(price)):
-        power, limits = work.point[tile, t].power, at(work.limits[tile], t)
-        p = smaller(larger(power.value, limits.min_power), limits.max_power)
-        x = limits.retention * x - p
-        _write(work, tile, paths.soc_price[t], work.soc_price[t].lanes)
-        _write(work, tile, paths.power_mw[t], p + 0.0)  # Adding zero turns −0.0 into 0.0.
-        _write(work, tile, paths.soc_mwh[t], x * hours)
+def load_allowances(
+    inputs: Inputs, columns: Integers, buffer: Row, tiles: Tiles, tile: int, days: daily.Daily, entry: int
+) -> None:
+    """Place what each day uses: as the placed classes supply, but well within the allowance."""
+    own, none = tiles.classes[tile], spread(0.0)
+    _set_piece(days.piece[entry], none, none, none)
+    for d in range(days.used.shape[1]):
+        allowance = _read(inputs.allowance_mwh[d], columns, buffer)
+        if d == 0:
+            days.is_limited[entry].lanes = 0.0
+        days.is_limited[entry].lanes = if_positive(allowance, 1.0, days.is_limited[entry].lanes)
+        high, supplied = allowance / (inputs.step_hours * tiles.pieces[tile, SUPPLY].to_grid), none
+        for t in daily.steps_of(days, d):
+            supplied += tiles.point[tile, SUPPLY, t].value
+        high = if_positive(allowance, high, own.power_size)
+        low = -high - own.power_size
+        barrier.place(days.used[entry, d], smaller(supplied, high * 0.5), low, high, own.margin, high - low)
+        days.days[entry, d].price = 0.0
+
+
+@kernel
+def unload(
+    inputs: Inputs,
+    columns: Integers,
+    buffer: Row,
+    tiles: Tiles,
+    tile: int,
+    soc_price: Table,
+    outputs: Outputs,
+) -> None:
+    """Write power, within its limits, the SoC that it gives, and the price of SoC."""
+    point, pieces, x = tiles.point[tile], tiles.pieces[tile], tiles.classes[tile].initial_soc
+    for t in range(len(soc_price)):
+        limits = at(tiles.limits[tile], t)
+        if tiles.first_soc > 1:
+            supply = smaller(larger(point[SUPPLY, t].value, 0.0), limits.max_power)
+            absorb = smaller(larger(point[ABSORB, t].value, limits.min_power), 0.0)
+            drawn, supply, absorb = (
+                supply + absorb,
+                supply * pieces[SUPPLY].to_grid,
+                absorb * pieces[ABSORB].to_grid,
+            )
+            power = supply + absorb
+            _write(outputs.overlap_mw[t], columns, buffer, smaller(supply, -absorb))
+        else:
+            drawn = power = smaller(larger(point[0, t].value, limits.min_power), limits.max_power)
+        x = limits.retention * x - drawn
+        _write(outputs.soc_price[t], columns, buffer, soc_price[t].lanes)
+        _write(outputs.power_mw[t], columns, buffer, power + 0.0)  # Adding zero turns −0.0 into 0.0.
+        _write(outputs.soc_mwh[t], columns, buffer, x * inputs.step_hours)
+
+
+@kernel
+def unload_daily_prices(
+    inputs: Inputs, columns: Integers, buffer: Row, pieces: Table, days: Table, outputs: Outputs
+) -> None:
+    for d in range(len(days)):
+        price = days[d].price * (inputs.unit / inputs.step_hours) / pieces[SUPPLY].to_grid
+        _write(outputs.daily_price[d], columns, buffer, price)
