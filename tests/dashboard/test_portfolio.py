@@ -56,6 +56,7 @@ def test_the_band_and_the_live_call(page, area):
     expect(tile(page, "Flexibility")).to_be_visible()
     ok(area.post("regulation", json={"power_mw": -55, "valid_seconds": 200}))
     expect(facts).to_contain_text("Regulation call−40 MWband −40 to +40−15 MW unmet")
+    expect(facts).to_contain_text("Asked for, before the call")
     ok(area.post("regulation", json={"power_mw": 5, "valid_seconds": 1}))
     expect(facts).to_contain_text("Regulation callNone")
 

@@ -148,3 +148,14 @@ def test_a_stop_stays_a_stop_if_another_operator_stops_first(page, area):
     expect(page.get_by_role("dialog")).to_be_hidden()
     assert standing(area) == (2, True)
     expect(page.locator("#explanation h3")).to_have_text("The fleet is asked for zero power")
+
+
+def test_stop_is_offered_even_if_the_area_cannot_be_watched(page, area, tolerated):
+    tolerated.append("503")
+    area.make().replay()
+    page.route("**/watch*", lambda route: route.fulfill(status=503, body=""))
+    page.goto(area.link())
+    press(page, "Stop…")
+    press(page, f"Stop {area.id}")
+    expect(page.get_by_role("button", name="Resume…")).to_be_visible()
+    assert standing(area) == (2, True)

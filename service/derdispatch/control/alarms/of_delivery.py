@@ -11,11 +11,13 @@ from derdispatch.control.context import AreaView
 from derdispatch.control.history import AreaHistory, Segment
 from derdispatch.control.setup import setup_of
 from derdispatch.engine.times import iso
+from derdispatch.model.fleet import Fleet
+from derdispatch.model.limits import Array
 from derdispatch.store import contacts, measured_steps
 
-_RAISED_UNDER, _CLEARED_FROM = 0.80, 0.85
+RAISED_UNDER, _CLEARED_FROM = 0.80, 0.85
 # On smaller setpoints, as a share of the classes' size, a meter's noise could pass for a shortfall.
-_SMALLEST_SETPOINT = 0.02
+SMALLEST_SETPOINT = 0.02
 _NO_SETPOINT = 1e-5  # what a solver leaves of zero
 _RECENT_SECONDS = 3600
 
@@ -28,6 +30,11 @@ class _Step(NamedTuple):
     size_mw: float
 
 
+def size_mw(fleet: Fleet) -> Array:
+    """A rating may be set far too high, to mean "no limit". The capacity per hour then gives the size."""
+    return np.minimum(np.maximum(fleet.max_supply_mw, fleet.max_absorb_mw), fleet.capacity_mwh)
+
+
 def _delivery(area: AreaView, active: Active, subjects: Collection[str] | None) -> Iterator[Finding]:
     if subjects is None:
         heard = contacts.of_area(area.db, area.row.key).items()
@@ -38,11 +45,11 @@ def _delivery(area: AreaView, active: Active, subjects: Collection[str] | None) 
     for aggregator, steps in _steps(area, starts).items():
         asked, measured, size = np.array(steps).T
         stands = ("under_delivery", aggregator) in active
-        smallest = _NO_SETPOINT if stands else _SMALLEST_SETPOINT  # A lull does not show that all is well.
+        smallest = _NO_SETPOINT if stands else SMALLEST_SETPOINT  # A lull does not show that all is well.
         if (wanted := np.abs(asked).sum()) <= smallest * size.sum():
             continue
         share = (np.sign(asked) * measured).sum() / wanted
-        if round(share, 9) < (_CLEARED_FROM if stands else _RAISED_UNDER):
+        if round(share, 9) < (_CLEARED_FROM if stands else RAISED_UNDER):
             end = starts[aggregator][-1] + area.step_seconds
             advice = "check the sign of its readings" if share < 0 else "meanwhile lower its ratings"
             yield Finding(
@@ -79,8 +86,7 @@ def _in_segment(segment: Segment, measured_in: Mapping[int, list[str]]) -> Itera
     fleet, schedule = segment.setup.fleet, segment.schedule
     names, owners = np.unique(fleet.owners, return_inverse=True)
     place = {name: index for index, name in enumerate(names.tolist())}
-    # A rating may be set far too high, to mean "no limit". The capacity per hour then gives the size.
-    size = np.minimum(np.maximum(fleet.max_supply_mw, fleet.max_absorb_mw), fleet.capacity_mwh)
+    size = size_mw(fleet)
     for index, (asked, measured) in enumerate(
         zip(segment.dispatched_mw, schedule.measured_mw(segment.readings), strict=True)
     ):

@@ -119,7 +119,7 @@ def _off_setpoints(area: AreaView, meters: Meters | None) -> Iterator[Concern]:
     fleet, newest = area.setup.fleet, meters.newest
     columns, asked, measured = newest[1], meters.asked_mw[newest], meters.measured_mw[newest]
     expected = asked * fleet.expected_delivery[columns]
-    tolerated = TOLERATED_SHARE * np.abs(expected) + noise_mw(fleet)[columns]
+    tolerated = np.maximum(TOLERATED_SHARE * np.abs(expected), noise_mw(fleet)[columns])
     if abs((measured - expected).sum()) > tolerated.sum():
         beyond = np.abs(measured - expected) - tolerated
         names = [fleet.ids[columns[i]] for i in np.argsort(-beyond, kind="stable") if beyond[i] > 0]

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from derdispatch.control.alarms.of_delivery import RAISED_UNDER, SMALLEST_SETPOINT, size_mw
 from derdispatch.control.context import AreaView
 from derdispatch.control.history import AreaHistory
 from derdispatch.engine.times import floor_to
-from derdispatch.model.fleet import Fleet
+from derdispatch.model.fleet import Fleet, Indices
 from derdispatch.model.limits import Array
+from derdispatch.store.measured_steps import KEPT
 
-_RECENT_STEPS = 12
-TOLERATED_SHARE = 0.2  # either side of what is expected
-_NOISE_SHARE = 0.02  # of a class's size
+TOLERATED_SHARE = 1 - RAISED_UNDER  # either side of what is expected
 
 
 @dataclass(frozen=True)
@@ -30,15 +30,16 @@ class Meters:
             return None
         step = area.step_seconds
         end = floor_to(area.present, step)
-        start = end - max(_RECENT_STEPS, min(area.setup.area.shift_steps + 1, 4 * _RECENT_STEPS)) * step
+        start = end - max(KEPT, min(area.setup.area.shift_steps + 1, 4 * KEPT)) * step
         segments = list(AreaHistory(area).segments(start, end, area.setup))
         asked = np.vstack([each.dispatched_mw for each in segments])
-        return cls(
-            start, end, asked, np.vstack([each.schedule.measured_mw(each.readings) for each in segments])
-        )
+        measured = np.vstack([each.schedule.measured_mw(each.readings) for each in segments])
+        # No more of a class's readings than the alarm for under-delivery looks at, so that the two agree.
+        measured[np.cumsum(~np.isnan(measured[::-1]), axis=0)[::-1] > KEPT] = np.nan
+        return cls(start, end, asked, measured)
 
     @property
-    def newest(self) -> tuple[np.ndarray, np.ndarray]:
+    def newest(self) -> tuple[Indices, Indices]:
         """An index of each class's newest reading, for the classes that have any."""
         steps = np.arange(len(self.asked_mw))[:, np.newaxis]
         last = np.where(np.isnan(self.measured_mw), -1, steps).max(axis=0)
@@ -46,5 +47,4 @@ class Meters:
 
 
 def noise_mw(fleet: Fleet) -> Array:
-    """A rating may be set far too high, to mean "no limit". The capacity per hour then gives the size."""
-    return _NOISE_SHARE * np.minimum(np.maximum(fleet.max_supply_mw, fleet.max_absorb_mw), fleet.capacity_mwh)
+    return SMALLEST_SETPOINT * size_mw(fleet)

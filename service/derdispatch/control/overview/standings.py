@@ -34,7 +34,7 @@ def standings(area: AreaView, meters: Meters | None) -> list[Json]:
             for code, words in _TROUBLES.items()
             if (code, status.id) in raised
         )
-        is_off = abs(gap) > TOLERATED_SHARE * expected + noise
+        is_off = abs(gap) > max(TOLERATED_SHARE * expected, noise)
         severity, summary = next(troubles, None) or _unalarmed(area, status, share, gap if is_off else 0.0)
         standing = {
             **status.model_dump(include={"id", "acknowledged_sequence", "reported_at"}, mode="json"),

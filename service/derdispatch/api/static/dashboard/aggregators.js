@@ -37,6 +37,6 @@ function render() {
   fill(
     byId("aggregator-note"),
     recent_start &&
-      `Delivered is measured energy as a share of what was asked, in the steps of ${between(seconds(recent_start), seconds(recent_end))} that have a reading.`,
+      `Delivered is measured energy as a share of what was asked, in its last measured steps within ${between(seconds(recent_start), seconds(recent_end))}.`,
   );
 }

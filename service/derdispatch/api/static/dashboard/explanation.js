@@ -38,10 +38,14 @@ export function explain(plan, t, { actual, restraints, flexibility }) {
   const [own] = plan.classes;
   const power = (own ?? plan.fleet).power_mw[t];
   const kind = t < plan.shift_steps ? "A binding step" : "An advisory step";
-  const direction = isZero(power) ? "" : `: ${power > 0 ? "less" : "more"} load than normal`;
+  const { asked_mw: asked } = actual;
+  const direction = isZero(asked) ? "" : `: ${asked > 0 ? "less" : "more"} load than normal`;
+  const call = isZero(asked - power)
+    ? ""
+    : ` That is a setpoint of ${signed(power)}\u00a0MW and a mean call of ${signed(asked - power)}\u00a0MW.`;
   return {
-    headline: `${own?.id ?? "The fleet"} is asked ${toDo(power)}`,
-    lead: `${kind} of dispatch ${plan.sequence}${direction}.`,
+    headline: `${own?.id ?? "The fleet"} is asked ${toDo(asked)}`,
+    lead: `${kind} of dispatch ${plan.sequence}${direction}.${call}`,
     reasons: [
       ["Since the dispatch", since(actual, restraints)],
       ["Grid", !own && plan.generation_mw[t] !== null && balance(plan, t)],
@@ -50,7 +54,7 @@ export function explain(plan, t, { actual, restraints, flexibility }) {
         plan.price ? (plan.goal === "cost" ? inMoney : inCostUnits)(plan, own, t) : [UNSOLVED[plan.status]],
       ],
       ["Limits", own && limits(plan, own, t, restraints)],
-      ["Regulation", band(own ?? plan, t, actual.asked_mw - power)],
+      ["Regulation", band(own ?? plan, t)],
       ["State of charge", own && charge(plan, own, t)],
       ["Flexibility", !own && flexibility && [room(flexibility)]],
     ]
@@ -132,11 +136,8 @@ function limits(plan, own, t, { binding, since }) {
   return ["None binds.", next < Infinity && `The plan next reaches one on ${when(plan, next)}.`];
 }
 
-function band({ regulation_up_mw: up, regulation_down_mw: down }, t, called) {
-  return [
-    up && `It holds ${mw(up[t])} up and ${mw(down[t])} down for signals.`,
-    up && !isZero(called) && `They add ${signed(called)}\u00a0MW on average.`,
-  ];
+function band({ regulation_up_mw: up, regulation_down_mw: down }, t) {
+  return [up && `It holds ${mw(up[t])} up and ${mw(down[t])} down for signals.`];
 }
 
 const room = ({ supply, absorb, held }) =>

@@ -92,7 +92,8 @@ async function hear(signal) {
     const areas = await everyItem("areas", { signal, seconds: WAIT_SECONDS });
     signal.throwIfAborted();
     listedAt = localTime();
-    update({ areas });
+    // Stop needs only the status, so it is offered even if nothing else can be read.
+    update({ areas, status: areas.find((each) => each.id === state.area) ?? null });
     if (!state.area && areas.length) chooseArea((areas.find((each) => each.clock === "live") ?? areas[0]).id);
     signal.throwIfAborted();
   }

@@ -6,7 +6,7 @@ import { state, watch } from "./state.js";
 import { between, moment, seconds } from "./time.js";
 
 const FEW = 3;
-const FLEXIBLE_HOURS = [0, 1, 3];
+const FLEXIBLE_HOURS = [0, 1, 2, 3, 4];
 const unfolded = new Set();
 
 export function showGlance() {
@@ -27,7 +27,7 @@ function render() {
   const hasTiles = tiles.length > 0 || Boolean(extras && data?.traces.fleet.regulation_up_mw);
   byId("glance").hidden = !hasTiles;
   byId("board").classList.toggle("for-money", data?.settings.goal === "cost");
-  fill(byId("glance"), hasTiles && [tiles, flexibility(extras, data)]);
+  fill(byId("glance"), hasTiles && [tiles, flexibility(extras, data, tiles.length ? FEW : undefined)]);
 }
 
 const tile = (name, figure, rows, note) =>
@@ -142,14 +142,14 @@ export function flexibilityAt(flexibility, time) {
   };
 }
 
-function flexibility({ flexibility }, { present }) {
-  const rows = FLEXIBLE_HOURS.map(
-    (hours) => Math.max(present, seconds(flexibility?.start)) + 3600 * hours,
-  ).map((time) => {
-    const room = flexibilityAt(flexibility, time);
-    return (
-      room && plainRow(between(time, time + room.held), "", `+${number(room.supply)} / −${mw(room.absorb)}`)
-    );
-  });
+function flexibility({ flexibility }, { present }, most) {
+  const rows = FLEXIBLE_HOURS.slice(0, most)
+    .map((hours) => Math.max(present, seconds(flexibility?.start)) + 3600 * hours)
+    .map((time) => {
+      const room = flexibilityAt(flexibility, time);
+      return (
+        room && plainRow(between(time, time + room.held), "", `+${number(room.supply)} / −${mw(room.absorb)}`)
+      );
+    });
   return rows[0] && tile("Flexibility", "", rows, "More supply / absorption than planned.");
 }

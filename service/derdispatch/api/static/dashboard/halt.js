@@ -19,11 +19,10 @@ export function allowHalting() {
     const order = state.orders[event.target.dataset.order];
     if (order) event.target.value === "review" ? order.dialog.open() : forget(order);
   };
-  watch(["pulse", "orders", "zone"], render);
+  watch(["status", "failure", "orders", "zone"], render);
 }
 
-const isRamping = ({ status, power }) =>
-  status.stopped && seconds(status.ramp_ends_at) > seconds(power?.start);
+const isRamping = (status) => status?.stopped && seconds(status.ramp_ends_at) > seconds(status.present);
 const isUnsettled = ({ dialog }) => dialog.stage === "sending" || dialog.stage === "unsure";
 const forget = (order) => update({ orders: state.orders.filter((each) => each !== order) });
 
@@ -32,16 +31,16 @@ export const unsettledOrder = () =>
   state.orders.findLast((each) => each.area === state.area && isUnsettled(each));
 
 function render() {
-  const { pulse, orders } = state;
-  const isStopped = Boolean(pulse?.status.stopped);
+  const { status, orders } = state;
+  const isStopped = Boolean(status?.stopped);
   // A resume that is on its way could land at any moment, and a new stop is what defeats it.
   const mayResume = orders.some(
     (each) => each.area === state.area && each.verb === "resume" && isUnsettled(each),
   );
-  byId("stop").hidden = !pulse?.status.present || (isStopped && !isRamping(pulse) && !mayResume);
-  fill(byId("stop"), pulse && isRamping(pulse) ? "Stop faster…" : "Stop…");
+  byId("stop").hidden = !status?.present || (isStopped && !isRamping(status) && !mayResume);
+  fill(byId("stop"), isRamping(status) ? "Stop faster…" : "Stop…");
   byId("resume").hidden = !isStopped;
-  for (const order of orders) if (pulse?.status.id === order.area) order.review(pulse);
+  for (const order of orders) if (status?.id === order.area) order.review(status);
   fill(byId("orders"), orders.map(orderItem));
 }
 
@@ -65,9 +64,9 @@ function orderItem({ area, verb, dialog, remark }, index) {
   );
 }
 
-/** `review(pulse)` keeps the dialog's words true. `send(key)` may return a remark that outlasts the dialog. */
+/** `review(status, dialog)` keeps the dialog's words true. `send(key)` may return a remark that outlasts the dialog. */
 function begin(area, verb, review, { send, ...options }) {
-  const order = { area, verb, remark: null, review: (pulse) => review(pulse, order.dialog) };
+  const order = { area, verb, remark: null, review: (status) => review(status, order.dialog) };
   let hasLeft = false;
   order.dialog = new Dialog({
     ...options,
@@ -90,23 +89,20 @@ function begin(area, verb, review, { send, ...options }) {
   update({ orders: [...state.orders, order] });
 }
 
-function present({ power, status }) {
+function present(status) {
+  const power = state.pulse?.power;
   if (state.failure) return "The page has lost touch with the service, so the fleet's power is not known.";
-  if (!power) return "";
-  const ramp = isRamping({ power, status })
-    ? `, and for zero from ${clock(seconds(status.ramp_ends_at))}`
-    : "";
-  return `The fleet is asked ${toDo(power.asked_mw)}${ramp}.`;
+  const ramp = isRamping(status) ? `, and for zero from ${clock(seconds(status.ramp_ends_at))}` : "";
+  return power && `The fleet is asked ${toDo(power.asked_mw)}${ramp}.`;
 }
 
-/** What has happened to the area's stop since a dialog was opened, if anything. */
-function changeSince(then, now, dialog) {
-  const perhapsYours = dialog.stage === "asking" ? "" : " That may be this order.";
+/** What has happened to the area's stop since the dialog of this verb was opened, if anything. */
+function changeSince(then, now, verb, { stage }) {
+  const told = (what, by) =>
+    `Since you opened this, ${what}.${by === verb && stage !== "asking" ? " That may be this order." : ""}`;
   if (now.stopped && now.stop_sequence !== then.stop_sequence)
-    return `Since you opened this, stop ${now.stop_sequence} has been made.${then.stopped && !dialog.isStop ? "" : perhapsYours}`;
-  return then.stopped && !now.stopped
-    ? `Since you opened this, the area has been resumed.${dialog.isStop ? "" : perhapsYours}`
-    : "";
+    return told(`stop ${now.stop_sequence} has been made`, "stop");
+  return then.stopped && !now.stopped ? told("the area has been resumed", "resume") : "";
 }
 
 function askToStop(status) {
@@ -119,11 +115,11 @@ function askToStop(status) {
   );
   const now = el("p");
   const effect = `${count(class_count, "class", "classes")} will go to zero power, and generation must make up the difference. Forecasts will be refused until you resume.`;
-  function review(pulse, dialog) {
-    fill(now, present(pulse));
-    const change = changeSince(status, pulse.status, { stage: dialog.stage, isStop: true });
+  function review(current, dialog) {
+    fill(now, present(current));
+    const change = changeSince(status, current, "stop", dialog);
     // Nothing ever takes away the means to stop.
-    dialog.notify(change && pulse.status.stopped ? `${change} Another can only hasten it.` : change);
+    dialog.notify(change && current.stopped ? `${change} Another can only hasten it.` : change);
   }
   begin(id, "stop", review, {
     title: `Stop ${id}?`,
@@ -144,13 +140,13 @@ function askToStop(status) {
 function askToResume(status) {
   const { id, stop_sequence: sequence } = status;
   const now = el("p");
-  function review(pulse, dialog) {
-    fill(now, present(pulse));
-    const change = changeSince(status, pulse.status, { stage: dialog.stage, isStop: false });
-    const advice = pulse.status.stopped ? " Close this, and find out why before you lift it." : "";
+  function review(current, dialog) {
+    fill(now, present(current));
+    const change = changeSince(status, current, "resume", dialog);
+    const advice = current.stopped ? " Close this, and find out why before you lift it." : "";
     dialog.notify(
       change && change + advice,
-      Boolean(change) && (pulse.status.stopped || dialog.stage === "asking"),
+      Boolean(change) && (current.stopped || dialog.stage === "asking"),
     );
   }
   begin(id, "resume", review, {

@@ -95,7 +95,7 @@ function facts({ in_force, latest, status, power, measured, call, aggregators, a
   const isPartial = measured?.classes < status.class_count;
   return [
     [
-      "Asked for",
+      hasBand ? "Asked for, before the call" : "Asked for",
       worded(power.asked_mw, "supply", "absorption"),
       small(between(start, start + status.step_seconds)),
     ],
