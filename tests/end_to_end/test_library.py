@@ -62,7 +62,6 @@ def test_a_sweep_on_a_dask_cluster_is_the_sweep_made_here():
 def test_the_manuals_examples_print_what_it_says(tmp_path):
     (tmp_path / "examples.py").write_text("\n".join(blocks("docs/library.md", "python")), "utf-8")
     printed = run(f"'{sys.executable}' examples.py", cwd=tmp_path)
-    (stated,) = blocks("docs/library.md", "text")
-    assert printed.startswith(stated)
+    assert printed.startswith("".join(blocks("docs/library.md", "text")))
     assert "optimal" in printed
     assert "Name: cost" in printed
