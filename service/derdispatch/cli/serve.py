@@ -46,6 +46,10 @@ def command(
     keep_plans: Annotated[
         int, _flag("keep_plans", "How many of each area's newest plans to keep.", min=1)
     ] = 336,
+    keep_plans_mb: Annotated[
+        float,
+        _flag("keep_plans_mb", "Keep fewer where an area's plans would pass this size.", min=0, max=1e9),
+    ] = 2000,
     keep_signal_hours: Annotated[
         float, _flag("keep_signal_hours", "How long single regulation signals are kept.", min=0, max=1e6)
     ] = 48,
@@ -123,6 +127,7 @@ def command(
             keep_plans,
             SolveQueue(solve_queue),
             keep_signal_hours=keep_signal_hours,
+            keep_plans_mb=keep_plans_mb,
             callbacks=callbacks,
             compile_failure=lambda: pool.compile_failure,
         )

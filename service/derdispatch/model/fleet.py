@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from derdispatch.model.attributes import ATTRIBUTE, SERIES
+from derdispatch.model.attributes import ATTRIBUTE, SERIES, SERIES_NAMES
 from derdispatch.model.contracts import Calendars
 from derdispatch.model.dynamics import Losses
 from derdispatch.model.limits import Array, Declared, Limits
@@ -65,10 +65,15 @@ class Fleet:
 
     def ratings(self, steps: int) -> Limits:
         """The limits where nothing is declared."""
-        rated = {
-            name: getattr(self, rating) * (-1 if kind == "floor" else 1) for name, rating, kind in SERIES
-        }
-        return Limits.over(steps, self.losses, **rated)
+        spread = np.broadcast_to(self._rated[:, np.newaxis], (len(SERIES), steps, len(self.ids)))
+        return Limits(**dict(zip(SERIES_NAMES, spread, strict=True)), losses=self.losses)
+
+    @cached_property
+    def _rated(self) -> Array:
+        """[series, class]"""
+        return np.array(
+            [getattr(self, rating) * (-1 if kind == "floor" else 1) for _, rating, kind in SERIES]
+        )
 
     def limits(self, start: int, steps: int, step_seconds: int, declared: Declared | None) -> Limits:
         """The tightest of the ratings, the calendars and what was declared, over the steps from a time."""

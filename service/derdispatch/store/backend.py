@@ -1,5 +1,6 @@
 """What `Database` asks of SQLite and of PostgreSQL."""
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any, Literal, Protocol
 
@@ -17,7 +18,7 @@ class Backend(Protocol):
     def write(self, lane: Lane) -> AbstractContextManager[Connection]:
         """A transaction, begun. It is undone unless it is committed within the block."""
 
-    def one_row(self, lane: Lane, query: str) -> AnyRow:
+    def one_row(self, lane: Lane, query: str) -> Sequence[Any]:
         """The answer to a quick query, outside any transaction."""
 
     def close(self) -> None: ...

@@ -30,16 +30,28 @@ class ReusingConnection(Connection):
         if form is None or not self.in_transaction():
             return super().execute(statement, parameters, **options)
         values = [form.values(each) for each in rows] if is_many else form.values(rows[0])
-        cursor = self.connection.cursor()
-        event = self, cursor, form.sql, values, None, is_many
+        return _Result(form.columns, *self._run(form.sql, values, is_many=is_many))
+
+    def begin_with(self, sql: str) -> None:
+        self.begin()
+        self._run(sql, [], is_many=False)
+
+    def _run(self, sql: str, values: list[Any], *, is_many: bool) -> tuple[Any, int]:
+        """The rows that it finds, and the number that it changes."""
+        cursor, events = self.connection.cursor(), self.engine.dispatch
+        events.before_cursor_execute(self, cursor, sql, values, None, is_many)
         try:
-            self.engine.dispatch.before_cursor_execute(*event)
-            (cursor.executemany if is_many else cursor.execute)(form.sql, values)
-            found = cursor.fetchall()
-            self.engine.dispatch.after_cursor_execute(*event)
+            (cursor.executemany if is_many else cursor.execute)(sql, values)
+            rows = cursor.fetchall()
         except sqlite3.Error as error:
-            raise exc.DBAPIError.instance(form.sql, None, error, sqlite3.Error) from error
-        return _Result(form.columns, found, cursor.rowcount)
+            raise wrapped(sql, error) from error
+        events.after_cursor_execute(self, cursor, sql, values, None, is_many)
+        return rows, cursor.rowcount
+
+
+def wrapped(sql: str, error: sqlite3.Error) -> exc.StatementError:
+    """The driver's error as SQLAlchemy would raise it."""
+    return exc.DBAPIError.instance(sql, None, error, sqlite3.Error)
 
 
 def _form(statement: Any, parameters: Parameters, dialect: Dialect) -> "_Form | None":
@@ -49,8 +61,8 @@ def _form(statement: Any, parameters: Parameters, dialect: Dialect) -> "_Form | 
         if isinstance(statement, Select) or (isinstance(statement, UpdateBase) and _is_plain(statement)):
             _forms[statement] = {}
         return None
-    lengths = [len(each) for each in parameters.values() if isinstance(each, list | tuple)]
-    if max(lengths, default=0) > _LONGEST_LIST:
+    lengths = [len(each) for each in parameters.values() if type(each) in (list, tuple)]
+    if lengths and max(lengths) > _LONGEST_LIST:
         return None
     key = (*parameters, *lengths)
     if key not in forms:

@@ -4,16 +4,17 @@ import sqlite3
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 from sqlalchemy import URL, Connection, create_engine, event, exc
 
-from derdispatch.store.backend import AnyRow, Lane
+from derdispatch.store.backend import Lane
 from derdispatch.store.deadlines import Deadlines
 from derdispatch.store.errors import StoreUnavailable
-from derdispatch.store.reused_statements import ReusingConnection
+from derdispatch.store.reused_statements import ReusingConnection, wrapped
 
 
 class Sqlite:
@@ -28,6 +29,7 @@ class Sqlite:
             connect_args={"isolation_level": None, "timeout": deadlines.seconds},
             pool_size=8,
             max_overflow=-1,
+            pool_use_lifo=True,  # A connection loses its cache of pages whenever another writes.
             hide_parameters=True,
         )
         event.listen(self._engine, "connect", _configure)
@@ -35,18 +37,24 @@ class Sqlite:
     @contextmanager
     def read(self, lane: Lane) -> Iterator[Connection]:
         with ReusingConnection(self._engine) as db:
-            db.exec_driver_sql("BEGIN")
+            db.begin_with("BEGIN")
             yield db
 
     @contextmanager
     def write(self, lane: Lane) -> Iterator[Connection]:
         with self._turns.take(self._seconds, urgent=lane == "stops"), ReusingConnection(self._engine) as db:
-            db.exec_driver_sql("BEGIN IMMEDIATE")
+            db.begin_with("BEGIN IMMEDIATE")
             yield db
 
-    def one_row(self, lane: Lane, query: str) -> AnyRow:
-        with self._engine.connect() as db:
-            return db.exec_driver_sql(query).one()
+    def one_row(self, lane: Lane, query: str) -> Sequence[Any]:
+        """Every request asks for one, so it goes straight to the driver."""
+        try:
+            with closing(self._engine.raw_connection()) as connection:
+                cursor = connection.cursor()
+                cursor.execute(query)
+                return tuple(cursor.fetchall()[0])
+        except sqlite3.Error as error:
+            raise wrapped(query, error) from error
 
     def close(self) -> None:
         self._engine.dispose()

@@ -27,6 +27,7 @@ class Token(NamedTuple):
 
 _c = tokens.c
 _BY_DIGEST = select(tokens).where(_c.digest.in_(bindparam("digests", expanding=True)))
+_RECORD = insert(changes)
 _LISTED = select(tokens).where(_c.parent_id.is_(None)).order_by(_c.id)
 
 
@@ -65,7 +66,7 @@ def record(db: Connection, time: float, by: Token, action: str, area: str | None
         "area": area,
         "detail": detail,
     }
-    db.execute(insert(changes), values)
+    db.execute(_RECORD, values)
 
 
 def recorded(db: Connection, before: int, limit: int, **equal: str) -> list[dict[str, Any]]:
