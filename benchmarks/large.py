@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.fleets import unlike_area
-from benchmarks.serving import START, new_store, post, serving_on
+from benchmarks.serving import START, new_store, post, put_warm, serving_on
 
 
 def peak_mb(process):
@@ -28,6 +28,7 @@ def stored_mb(url):
 def row(name, area, declared):
     with new_store("sqlite") as url, serving_on(url, ["--solve-seconds=600"]) as (service, client):
         client.timeout = 600
+        put_warm(client, "small", unlike_area(5))
         client.put("/v1/areas/large", json=area).raise_for_status()
         if declared:
             path = f"/v1/areas/large/classes/{area['classes'][0]['id']}/availability"

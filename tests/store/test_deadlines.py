@@ -9,11 +9,13 @@ import psycopg
 import pytest
 from sqlalchemy import text
 
+from derdispatch.control.context import SERVICE
 from derdispatch.store import areas
 from derdispatch.store.database import Database, StoreUnavailable, next_epoch
+from derdispatch.store.deadlines import Deadlines
 from derdispatch.store.postgresql import CONNECTIONS, allow_long_statements
 from derdispatch.store.schema import open_database
-from tests.harness import ok, refused, running
+from tests.harness import ok, past, refused, running
 from tests.operations.processes import eventually
 from tests.relay import Relay
 
@@ -89,6 +91,16 @@ def test_on_sqlite_a_stop_goes_before_writers_that_came_first(tmp_path):
                 eventually(lambda count=count: len(turns._stops) + len(turns._others) == count)
         threads.shutdown()
     assert order == ["stop", "first", "second", "third"]
+
+
+def test_a_wait_behind_an_areas_other_writers_follows_the_databases_deadline(tmp_path, monkeypatch):
+    with running(f"sqlite:///{tmp_path}/store.db") as api:
+        api.area()
+        monkeypatch.setattr(api.context.database, "deadlines", Deadlines(0.1))
+        with ThreadPoolExecutor(1) as threads, api.context.writing("x", SERVICE):
+            waiting = threads.submit(api.declare, "a", past(), max_supply_mw=[1])
+            refused(waiting.result(10), 503, "area_busy")  # The default would outlast this.
+        ok(api.declare("a", past(), max_supply_mw=[1]))
 
 
 def test_on_sqlite_a_wait_for_the_writer_ends_and_leaves_the_queue(tmp_path):

@@ -108,7 +108,7 @@ class Context:
 
         A stop may be waiting, so do nothing in it that grows with history or with an upload.
         """
-        turn = self.turns.stop() if is_stop else self.turns.writer(area_id)
+        turn = self.turns.stop() if is_stop else self.turns.writer(area_id, self.database.deadlines.seconds)
         with turn, self.database.write(urgent=is_stop) as db:
             row = areas.find_or_add(db, area_id) if may_create else areas.find(db, area_id, lock=True)
             self.authorise(db, caller)  # after the lock, behind which the area may have been deleted

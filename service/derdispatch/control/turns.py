@@ -8,7 +8,6 @@ from contextlib import contextmanager
 
 from derdispatch.control.refusals import Unavailable
 
-_WAIT_SECONDS = 15
 _GIVE_WAY_SECONDS = 0.25  # A stop that takes longer is waiting for the database, and a pause would not help.
 
 
@@ -41,7 +40,7 @@ class Turns:
             self._no_stop.wait(left)
 
     @contextmanager
-    def writer(self, area_id: str) -> Iterator[None]:
+    def writer(self, area_id: str, seconds: float) -> Iterator[None]:
         """Writers queue here and not at the area's lock, so a stop finds at most one of them ahead of it."""
         called = threading.Event()
         with self._lock:
@@ -49,7 +48,7 @@ class Turns:
             queue.append(called)
             queue[0].set()
         try:
-            if not called.wait(_WAIT_SECONDS):
+            if not called.wait(seconds):
                 raise Unavailable("area_busy", "other writes kept the area locked; try again")
             self.give_way()
             yield

@@ -7,7 +7,7 @@ the driver. Callers see the same rows, errors and events. They gain by keeping a
 
 import sqlite3
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any
+from typing import Any, Self
 from weakref import WeakKeyDictionary
 
 from sqlalchemy import Connection, Dialect, Select, UpdateBase, exc
@@ -31,6 +31,9 @@ class ReusingConnection(Connection):
             return super().execute(statement, parameters, **options)
         values = [form.values(each) for each in rows] if is_many else form.values(rows[0])
         return _Result(form.columns, *self._run(form.sql, values, is_many=is_many))
+
+    def __enter__(self) -> Self:
+        return self
 
     def begin_with(self, sql: str) -> None:
         self.begin()
@@ -61,8 +64,8 @@ def _form(statement: Any, parameters: Parameters, dialect: Dialect) -> "_Form | 
         if isinstance(statement, Select) or (isinstance(statement, UpdateBase) and _is_plain(statement)):
             _forms[statement] = {}
         return None
-    lengths = [len(each) for each in parameters.values() if type(each) in (list, tuple)]
-    if lengths and max(lengths) > _LONGEST_LIST:
+    lengths = [len(each) for each in parameters.values() if isinstance(each, list | tuple)]
+    if max(lengths, default=0) > _LONGEST_LIST:
         return None
     key = (*parameters, *lengths)
     if key not in forms:

@@ -47,7 +47,9 @@ _USUAL_IN_A_REPLAY = {"short_forecast"}  # Its data has to end.
 
 
 def _dispatching(area: AreaView, active: Active, _: object) -> Iterator[Finding]:
-    latest, in_force = area.latest, area.in_force(area.present)
+    latest, present = area.latest, area.present
+    has_begun = latest and present is not None and latest.start <= present
+    in_force = latest if has_begun else area.in_force(present)
     found: dict[str, str] = {}
     if latest is None:
         found.update(_never_dispatched(area))
