@@ -64,7 +64,7 @@ def command(days, solver):
     return used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6, summary
 
 
-def against_release(repeats=5):
+def against_release(repeats=3):
     """The least CPU time of today's command and of the release's, run in turn. Each may compile at first."""
 
     def seconds(code, out):

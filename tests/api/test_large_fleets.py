@@ -1,11 +1,13 @@
 """What a large fleet stores, holds in memory and answers."""
 
 import pickle
+import tracemalloc
 
 import numpy as np
 from sqlalchemy import LargeBinary, func, select
 
 from derdispatch.api import parameters
+from derdispatch.model.declarations import Declarations
 from derdispatch.model.limits import Limits
 from derdispatch.store import tables
 from tests.harness import battery, classes_of, ok, past, refused
@@ -51,6 +53,25 @@ def test_one_classs_availability_adds_under_a_hundredth_to_a_stored_plan(api):
     for name, value in limits.items():
         assert declaring[name] == [value] * 2 + other[name][2:]
         assert len(set(other[name])) == 1
+
+
+def test_declarations_hold_only_the_classes_that_declared():
+    tracemalloc.start()
+    try:
+        declared = Declarations(288, 1000)
+        declared.place("max_supply_mw", 7, -1, np.array([1, 2, np.nan, 4]))
+        declared.place("max_supply_mw", 7, 1, np.array([3, np.nan]))
+        declared.place("max_supply_mw", 2, 287, np.array([5.0, 6.0]))
+        declared.place("max_absorb_mw", 7, 288, np.array([1.0]))
+        assert "max_supply_mw" in declared
+        most_bytes = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    expected = np.full((288, 1000), np.nan)
+    expected[:3, 7], expected[287, 2] = [2, 3, 4], 5
+    assert list(declared) == ["max_supply_mw"]
+    assert np.array_equal(declared["max_supply_mw"], expected, equal_nan=True)
+    assert most_bytes < 0.02 * expected.nbytes
 
 
 def test_a_declaration_fills_only_its_own_series_and_sends_only_its_own_class():

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 def _collecting_rarely() -> Iterator[None]:
     """Loading numba and matplotlib makes many objects and no garbage. Python would keep searching them."""
     usual = gc.get_threshold()
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     try:
         yield
     finally:

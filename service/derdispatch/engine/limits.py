@@ -8,7 +8,7 @@ from derdispatch.engine.situation import Situation
 from derdispatch.model.bands import Reserve
 from derdispatch.model.contracts import DailyLimits
 from derdispatch.model.estimate import Estimate
-from derdispatch.model.limits import Array, Declared, Limits, compact, tightened
+from derdispatch.model.limits import Array, Limits, compact, tightened
 from derdispatch.model.local_time import day_numbers
 from derdispatch.model.problem import SocOrder
 from derdispatch.model.reach import firm_limits, reachable, viable, with_margin
@@ -43,7 +43,7 @@ class ClassLimits:
 
 def sent_limits(situation: Situation, steps: int) -> Limits:
     """The ratings, calendars and availability, with nothing held back or moved."""
-    return situation.fleet.ratings(steps).within(_declared(situation, steps))
+    return situation.fleet.ratings(steps).within(situation.declared)
 
 
 def asked_limits(situation: Situation, steps: int) -> Limits:
@@ -51,16 +51,12 @@ def asked_limits(situation: Situation, steps: int) -> Limits:
     return sent_limits(situation, steps).scaled(situation.fleet.expected_delivery)
 
 
-def _declared(situation: Situation, steps: int) -> Declared:
-    return {name: rows[:steps] for name, rows in (situation.declared or {}).items()}
-
-
 def class_limits(
     situation: Situation, estimate: Estimate, steps: int, *, coupled: bool, reserve: Reserve | None = None
 ) -> ClassLimits:
     """`coupled` says that there are daily or shared limits, so that a class is not feasible by itself."""
     area, fleet, hours, soc = situation.area, situation.fleet, situation.step_hours, estimate.soc_mwh
-    declared, asked = _declared(situation, steps), asked_limits(situation, steps)
+    declared, asked = situation.declared or {}, asked_limits(situation, steps)
     limits = asked = reserve.held_from_power(asked) if reserve else asked
     order = None
     if coupled or fleet.calendars.rules:
@@ -88,9 +84,9 @@ def class_limits(
     )
     shortfall = np.broadcast_to(np.zeros(len(fleet.ids)), solved.shape)
     if "min_soc_mwh" in declared:  # A target beyond capacity falls short too.
-        low = tightened(np.fmax, low, declared["min_soc_mwh"])
+        low = tightened(np.fmax, low, declared["min_soc_mwh"][:steps])
     if "max_soc_mwh" in declared:
-        high = tightened(np.fmin, high, declared["max_soc_mwh"])
+        high = tightened(np.fmin, high, declared["max_soc_mwh"][:steps])
     if declared.keys() & {"min_soc_mwh", "max_soc_mwh"} or solved is not limits:
         moved = np.maximum(
             compact(low) - compact(solved.min_soc_mwh), compact(solved.max_soc_mwh) - compact(high)

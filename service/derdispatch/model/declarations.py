@@ -1,6 +1,6 @@
 """From an aggregator's declaration of availability to arrays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -46,22 +46,42 @@ def declared_over(
     step_seconds: int,
 ) -> Declared | None:
     """What some classes' declarations say of a run of steps, or None if they say nothing of it."""
-    declared: dict[str, Array] = {}
+    declared = Declarations(steps, len(class_ids))
     for column, class_id in enumerate(class_ids):
         if class_id in declarations:
             offset = (int(declarations[class_id].start.timestamp()) - start) // step_seconds
             for name, values in series_of(declarations[class_id]).items():
-                place(declared, (steps, len(class_ids)), name, column, offset, values)
+                declared.place(name, column, offset, values)
     return declared or None
 
 
-def place(
-    declared: dict[str, Array], shape: tuple[int, int], name: str, column: int, offset: int, values: Array
-) -> None:
-    """Enter one class's values, which begin `offset` steps in, as far as they fall within the steps."""
-    inside = values[max(-offset, 0) : max(shape[0] - offset, 0)]
-    said = np.flatnonzero(~np.isnan(inside))
-    if len(said):
-        if name not in declared:
-            declared[name] = np.full(shape, np.nan)
-        declared[name][said + max(offset, 0), column] = inside[said]
+class Declarations(Mapping[str, Array]):
+    """A `Declared` that holds only the classes which said something. Each look-up makes a new array."""
+
+    def __init__(self, steps: int, classes: int) -> None:
+        self._steps, self._classes = steps, classes
+        self._said: dict[str, dict[int, Array]] = {}  # by name and column
+
+    def place(self, name: str, column: int, offset: int, values: Array) -> None:
+        """Enter one class's values, which begin `offset` steps in, as far as they fall within the steps."""
+        inside = values[max(-offset, 0) : max(self._steps - offset, 0)]
+        said = np.flatnonzero(~np.isnan(inside))
+        if len(said):
+            columns = self._said.setdefault(name, {})
+            if column not in columns:
+                columns[column] = np.full(self._steps, np.nan)
+            columns[column][said + max(offset, 0)] = inside[said]
+
+    def __getitem__(self, name: str) -> Array:
+        columns, rows = self._said[name], np.full((self._steps, self._classes), np.nan)
+        rows[:, list(columns)] = np.transpose(list(columns.values()))
+        return rows
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._said
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._said)
+
+    def __len__(self) -> int:
+        return len(self._said)

@@ -53,13 +53,13 @@ class Limits:
         return Dynamics(step_hours, self.retention, self.losses)
 
     def within(self, declared: Declared | None) -> "Limits":
-        """With what was declared. Where a SoC's minimum ends above its maximum, the maximum holds."""
+        """With what was declared for its steps. Where a SoC's minimum passes its maximum, the maximum holds."""
         if not declared:
             return self
         changed = {}
         for name, _, kind in SERIES:
             if name in declared:
-                rated, said = getattr(self, name), declared[name]
+                rated, said = getattr(self, name), declared[name][: self.shape[0]]
                 if kind == "value":
                     changed[name] = np.where(np.isnan(said), rated, said)
                 else:

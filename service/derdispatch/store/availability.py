@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from sqlalchemy import Connection, bindparam, delete, func, insert, select
 
-from derdispatch.model.declarations import place
+from derdispatch.model.declarations import Declarations
 from derdispatch.model.limits import Array, Declared
 from derdispatch.store.arrays import pack_named, pack_rows, unpack_named, unpack_rows
 from derdispatch.store.format_1 import BLOCK_STEPS, DECLARED
@@ -28,11 +28,11 @@ def read(
         rows = db.execute(_READ.where(_OF_CLASS), span | {"key": next(iter(columns))}).all()
     else:
         rows = [row for row in db.execute(_READ, span) if row.class_key in columns]
-    declared: dict[str, Array] = {}
+    declared = Declarations(end_step - first_step, len(columns))
     for block, key, blob, more in rows:
         offset = block * BLOCK_STEPS - first_step
         for name, values in (unpack_rows(blob, DECLARED) | unpack_named(more)).items():
-            place(declared, (end_step - first_step, len(columns)), name, columns[key], offset, values)
+            declared.place(name, columns[key], offset, values)
     return declared or None
 
 

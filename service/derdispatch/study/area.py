@@ -16,7 +16,7 @@ from derdispatch.engine.silence import Quiet
 from derdispatch.engine.situation import Situation, situation_at
 from derdispatch.engine.times import on_grid
 from derdispatch.engine.what_if import with_what_if
-from derdispatch.model.declarations import laid_over, place
+from derdispatch.model.declarations import Declarations, laid_over
 from derdispatch.model.estimate import NO_READINGS, Estimate, PowerSchedule, Readings, advance
 from derdispatch.model.fleet import fleet_of
 from derdispatch.model.limits import Array, Declared
@@ -151,11 +151,11 @@ class MemoryArea:
         return self._outlook
 
     def declared(self, start: int, steps: int) -> Declared | None:
-        declared: dict[str, Array] = {}
+        declared = Declarations(steps, len(self._fleet.ids))
         for column, first, series in self._declarations:
             offset = first - start // self._area.step_seconds
             for name, values in series.items():
-                place(declared, (steps, len(self._fleet.ids)), name, column, offset, values)
+                declared.place(name, column, offset, values)
         return declared or None
 
     def latest_reference_mw(self) -> float | None:
