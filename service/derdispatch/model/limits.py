@@ -53,7 +53,7 @@ class Limits:
         return Dynamics(step_hours, self.retention, self.losses)
 
     def within(self, declared: Declared | None) -> "Limits":
-        """With what was declared for its steps. Where a SoC's minimum passes its maximum, the maximum holds."""
+        """With what was declared, which may run longer. Where a SoC's limits cross, the maximum holds."""
         if not declared:
             return self
         changed = {}
