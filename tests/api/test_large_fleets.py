@@ -4,7 +4,7 @@ import pickle
 import tracemalloc
 
 import numpy as np
-from sqlalchemy import LargeBinary, func, select
+from sqlalchemy import func, select
 
 from derdispatch.api import parameters
 from derdispatch.model.declarations import Declarations
@@ -31,28 +31,6 @@ def test_power_is_stored_once_and_each_poll_finds_its_own_scattered_classes(api)
     with api.context.database.read() as db:
         stored = [select(func.sum(func.length(each.c.power_mw))) for each in (tables.plans, tables.slices)]
         assert sum(db.execute(each).scalar() for each in stored) == 100 * 24 * 8
-
-
-def stored_bytes(api):
-    """Of every plan."""
-    columns = [*tables.plans.c, *tables.slices.c]
-    sizes = [func.sum(func.length(each)) for each in columns if isinstance(each.type, LargeBinary)]
-    with api.context.database.read() as db:
-        return sum(db.execute(select(each)).scalar() or 0 for each in sizes)
-
-
-def test_one_classs_availability_adds_under_a_hundredth_to_a_stored_plan(api):
-    api.area(*(battery(f"c{i}") for i in range(1000)))
-    api.dispatch()
-    plain = stored_bytes(api)
-    limits = {"max_supply_mw": 5, "max_absorb_mw": 6, "min_soc_mwh": -7, "max_soc_mwh": 8}
-    ok(api.declare("c500", past(), **{name: [value] * 2 for name, value in limits.items()}))
-    api.dispatch()
-    assert plain < stored_bytes(api) - plain < 1.01 * plain
-    declaring, other = api.read("dispatches/2/plan", classes="c500,c501")["classes"]
-    for name, value in limits.items():
-        assert declaring[name] == [value] * 2 + other[name][2:]
-        assert len(set(other[name])) == 1
 
 
 def test_declarations_hold_only_the_classes_that_declared():

@@ -34,8 +34,11 @@ def test_one_classs_availability_adds_little_to_a_stored_plan(api):
     ok(api.declare("c7", past(1), max_supply_mw=[0, 1], min_soc_mwh=[400]))
     api.dispatch(values=[900] * 96)
     with api.context.database.read() as db:
-        rows = db.execute(select(tables.plans).order_by("sequence")).all()
-    before, after = (sum(len(cell) for cell in row if isinstance(cell, bytes)) for row in rows)
-    assert after < 1.01 * before
+        rows = [row for table in (tables.plans, tables.slices) for row in db.execute(select(table))]
+    before, after = (
+        sum(len(cell) for row in rows if row.sequence == sequence for cell in row if isinstance(cell, bytes))
+        for sequence in (1, 2)
+    )
+    assert before < after < 1.01 * before
     assert api.plan(2)["c7"]["max_supply_mw"][:4] == [300, 0, 1, 300]
     assert api.plan(2)["c7"]["shortfall_mwh"][1] > 0
