@@ -14,6 +14,8 @@ import psutil
 from benchmarks.fleets import unlike_area
 from benchmarks.serving import START, new_store, post, put_warm, serving_on
 
+MOST_GROWTH = 1.01
+
 
 def peak_mb(process):
     return int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1]) * 1024 / 1e6
@@ -37,9 +39,9 @@ def row(name, area, declared):
         post(client, "large", 0)
         server = psutil.Process(service.process.pid)
         solver = max(map(peak_mb, server.children()))
-        print(
-            f"| {name} | {stored_mb(url) - before:.1f} | {peak_mb(server):.0f} | {solver:.0f} |", flush=True
-        )
+        stored = stored_mb(url) - before
+        print(f"| {name} | {stored:.2f} | {peak_mb(server):.0f} | {solver:.0f} |", flush=True)
+        return stored
 
 
 def main(classes=20_000):
@@ -48,9 +50,9 @@ def main(classes=20_000):
     power = {name: half[name] for name in ("max_supply_mw", "max_absorb_mw")}
     soc = {"min_soc_mwh": [-each for each in half["capacity_mwh"]], "max_soc_mwh": half["capacity_mwh"]}
     print("| One class declares, for two steps | Stored, MB | Server, MB | Solver, MB |\n|---|--:|--:|--:|")
-    row("Nothing", area, {})
+    plain = row("Nothing", area, {})
     row("Its supply", area, {"max_supply_mw": half["max_supply_mw"]})
-    row("All four limits", area, power | soc)
+    sys.exit(row("All four limits", area, power | soc) > MOST_GROWTH * plain)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from derdispatch_client.wire.base import MAX_SEQUENCE, Id, Time
 T = TypeVar("T")
 
 AREA = "/v1/areas/{area}"
-_MOST_SHOWN = 2_000_000  # classes × steps, at about 100 bytes each
+_MOST_SHOWN = 2_000_000  # classes × steps, at up to 140 bytes each
 
 AreaId = Annotated[Id, Path(examples=["caiso"])]
 OwnId = Annotated[Id, Path(examples=["buildings"])]

@@ -34,6 +34,8 @@ def _collecting_rarely() -> Iterator[None]:
     try:
         yield
     finally:
+        gc.freeze()  # With the next line, this counts them all as old, so that no search is due.
+        gc.unfreeze()
         gc.set_threshold(*usual)
 
 
