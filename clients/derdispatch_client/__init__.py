@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from derdispatch_client.errors import ApiError, DerdispatchError, InputError, UnreachableError
 from derdispatch_client.wire.area import Area, DeviceClass
 from derdispatch_client.wire.dispatch import ClassWhatIf, Dispatch, Forecast, Plan, Setpoints, WhatIf
+from derdispatch_client.wire.files import File, FleetUpload, ForecastUpload
 from derdispatch_client.wire.nameplate import BatteryRequest, VehiclesRequest
 from derdispatch_client.wire.portfolio import CalendarRule, Group, GroupForecast, GroupWhatIf
 from derdispatch_client.wire.regulation import Call, Signal
@@ -46,7 +47,10 @@ __all__ = [
     "DerdispatchError",
     "DeviceClass",
     "Dispatch",
+    "File",
+    "FleetUpload",
     "Forecast",
+    "ForecastUpload",
     "Group",
     "GroupForecast",
     "GroupWhatIf",

@@ -1,16 +1,19 @@
 """The wire models: values from numpy and pandas, added fields, and the answers of a newer service."""
 
+import inspect
 import json
 from datetime import datetime
+from typing import get_args
 
 import httpx
 import numpy as np
 import pandas as pd
 import pytest
 from fastapi import FastAPI
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from starlette.testclient import TestClient
 
+import derdispatch_client
 from derdispatch_client import (
     Area,
     Availability,
@@ -172,3 +175,24 @@ def test_every_part_of_a_document_is_a_document():
     documents = {each.__name__: each for each in Document.__subclasses__()}
     for model in documents.values():
         assert model.model_json_schema().get("$defs", {}).keys() <= documents.keys()
+
+
+def test_every_model_that_a_clients_method_takes_can_be_imported_from_the_package():
+    def models_in(annotation):
+        if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+            yield annotation.__name__
+            inner = [field.annotation for field in annotation.model_fields.values()]
+        else:
+            inner = get_args(annotation)
+        for each in inner:
+            yield from models_in(each)
+
+    taken = {
+        model
+        for client in (derdispatch_client.OperatorClient, derdispatch_client.AggregatorClient)
+        for name, method in inspect.getmembers(client, inspect.isfunction)
+        if not name.startswith("_")
+        for parameter in inspect.signature(method).parameters.values()
+        for model in models_in(parameter.annotation)
+    }
+    assert {"Forecast", "File"} <= taken <= set(derdispatch_client.__all__)

@@ -67,3 +67,11 @@ def test_the_pages_studies(tmp_path):
     run(sweep, cwd=tmp_path)
     less, more = (float(row["clairvoyant_savings"]) for row in rows_of(tmp_path / "out/sweep.csv"))
     assert less <= more
+
+
+def test_the_pages_live_dispatch(server, tmp_path):
+    (tmp_path / "utility.csv").write_text(*blocks(PAGE, "csv"))
+    printed = run(*blocks(PAGE, "python"), "python", service=server, cwd=tmp_path)
+    savings = {name: float(value) for name, value in (each.split("=") for each in printed.split())}
+    assert savings["energy"] > 0
+    assert savings["peak"] == pytest.approx(100 * 12_000, rel=0.1)  # from about 900 MW to the month's 800
