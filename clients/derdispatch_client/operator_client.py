@@ -1,6 +1,5 @@
 """The operator's client: one method for each route."""
 
-import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Literal
@@ -107,7 +106,7 @@ class OperatorClient(Connection):
         """
         path, query = _path(area, "forecasts"), {"force": force or None}
         return self._read(
-            Dispatch, self._send("POST", path, forecast, query=query, headers=_once(idempotency_key))
+            Dispatch, self._send("POST", path, forecast, query=query, headers=_keyed(idempotency_key))
         )
 
     def dry_run(
@@ -121,7 +120,7 @@ class OperatorClient(Connection):
         """Takes every class to zero power, and refuses forecasts until `resume`."""
         body = Stop(ramp_steps=ramp_steps)
         return self._read(
-            Dispatch, self._send("POST", _path(area, "stop"), body, headers=_once(idempotency_key))
+            Dispatch, self._send("POST", _path(area, "stop"), body, headers=_keyed(idempotency_key))
         )
 
     def resume(
@@ -136,7 +135,7 @@ class OperatorClient(Connection):
             raise ApiError(ProblemDocument(title="Conflict", status=409, code="another_stop", detail=detail))
         body = Resume(sequence=latest if sequence is None else sequence)
         return self._read(
-            AreaStatus, self._send("POST", _path(area, "resume"), body, headers=_once(idempotency_key))
+            AreaStatus, self._send("POST", _path(area, "resume"), body, headers=_keyed(idempotency_key))
         )
 
     # Regulation
@@ -332,14 +331,9 @@ class OperatorClient(Connection):
 
         `wait` holds the request for up to that many seconds (at most 60). None means that there is none.
         """
-        return self._setpoints(area, aggregator, after=after, wait=wait, at=at)
-
-    def _setpoints(
-        self, area: str, aggregator: str, *, wait: float, patience: float | None = None, **query: object
-    ) -> Setpoints | None:
         path = _path(area, "aggregators", aggregator, "setpoints")
-        query["wait"] = f"{wait:g}" if wait else None
-        response = self._send("GET", path, query=query, held_seconds=wait, patience=patience)
+        query = {"after": after, "at": at, "wait": f"{wait:g}" if wait else None}
+        response = self._send("GET", path, query=query, held_seconds=wait)
         return None if response.status_code == 204 else self._read(Setpoints, response)
 
     def acknowledge(self, area: str, aggregator: str, sequence: int) -> AcknowledgementReceipt:
@@ -403,5 +397,6 @@ def _path(*parts: str) -> str:
     return "/".join(["/v1/areas", *map(segment, parts)])
 
 
-def _once(key: str | None) -> dict[str, str]:
-    return {"Idempotency-Key": key or str(uuid.uuid4())}
+def _keyed(key: str | None) -> dict[str, str]:
+    """Without one of the caller's, the connection makes up its own."""
+    return {"Idempotency-Key": key} if key else {}

@@ -11,7 +11,7 @@ from derdispatch_client.wire.portfolio import Savings
 class AggregatorPerformance(Answer):
     id: str
     supplied_mwh: float = Field(
-        description="Measured where there is a power reading, else what was dispatched times `expected_delivery`."
+        description="Measured where there is a power reading, else dispatched times `expected_delivery`."
     )
     absorbed_mwh: float
     dispatches: int = Field(description="Those that start in the span and name the aggregator.")

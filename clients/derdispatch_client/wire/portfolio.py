@@ -5,7 +5,7 @@ import zoneinfo
 from collections import Counter
 from collections.abc import Sequence
 from functools import cache
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, AliasChoices, BeforeValidator, Field, model_validator
 
@@ -31,6 +31,7 @@ MAX_MONEY = 1e15
 
 Goal = Literal["flatten", "cost"]
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 RULE_LIMITS = ("max_supply_mw", "max_absorb_mw", "min_soc_mwh", "max_soc_mwh")
 _TIME_OF_DAY = r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$"
 

@@ -25,7 +25,8 @@ def read_fleet(
 ) -> Area:
     """`decimal` settles numbers such as 1,234, and `tell` is told what was left out or guessed."""
     if isinstance(path, FileInMemory):
-        path, data = Path(path.name), path.data  # From here on it only names the file in messages.
+        data = path.data
+        path = Path(path.name)  # From here on it only names the file in messages.
     else:
         data = contents(path, MAX_BODY_BYTES)
     found = read_document(path, text_of(data).read()) or read_sheets(path, tables_in(str(path), data), tell)

@@ -4,7 +4,8 @@ import math
 import re
 from typing import Any
 
-from derdispatch.model.nameplate import size_any, soc_mwh
+from derdispatch.model.dynamics import soc_of_fraction
+from derdispatch.model.nameplate import size_any
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.area import Area, DeviceClass
 from derdispatch_client.wire.base import Request
@@ -56,7 +57,7 @@ def _plain(record: Record, values: dict[str, Any]) -> dict[str, Any]:
         values |= dict.fromkeys(_EACH_WAY, fractions.round_trip_efficiency**0.5)
     if fractions.soc_fraction is not None:
         capacity_mwh = record.validated(DeviceClass, values).capacity_mwh
-        values["initial_soc_mwh"] = soc_mwh(fractions.soc_fraction, capacity_mwh)
+        values["initial_soc_mwh"] = soc_of_fraction(fractions.soc_fraction, capacity_mwh)
     return values
 
 

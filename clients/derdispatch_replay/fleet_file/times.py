@@ -1,13 +1,11 @@
 """Times of day and days of the week, as people write them."""
 
 import re
-from typing import get_args
 
 from derdispatch_client.errors import InputError
-from derdispatch_client.wire.portfolio import Weekday
+from derdispatch_client.wire.portfolio import WEEKDAYS
 from derdispatch_replay.history.cells import shown
 
-_WEEK: list[str] = list(get_args(Weekday))
 _DAY_NAMES = ("mondays", "tuesdays", "wednesdays", "thursdays", "fridays", "saturdays", "sundays")
 _SETS = {
     r"week ?days?|work ?days?": "mon-fri",
@@ -40,7 +38,7 @@ def weekdays(text: str, place: str) -> list[str]:
         if first is None or last is None or len(ends) > 2:
             raise InputError(f"{place}: {shown(text)} names no days; write them like mon-fri or sat sun")
         chosen.update((first + later) % 7 for later in range((last - first) % 7 + 1))
-    return [_WEEK[each] for each in sorted(chosen)]
+    return [WEEKDAYS[each] for each in sorted(chosen)]
 
 
 def _day_number(word: str) -> int | None:

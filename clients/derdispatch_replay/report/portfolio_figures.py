@@ -74,8 +74,7 @@ def contracts_figure(run: Run, summary: Summary) -> Figure | None:
     title = "Energy supplied each day, against the daily limit"
     figure, panels = time_panels(run, summary, title, [1.1] * len(shown))
     used = daily.used_mwh(run.power_mw, scenario.step_hours)
-    firsts = np.flatnonzero(np.diff(daily.day, prepend=-1))
-    midnights = times(run, scenario.steps + 1)[[*firsts, -1]]
+    midnights = times(run, scenario.steps + 1)[[*daily.first_steps, -1]]
     for axes, column in zip(panels, shown, strict=True):
         limit = daily.allowance_mwh[0, column]
         scale, unit = unit_for(limit, "Wh")

@@ -24,10 +24,6 @@ class Violations(BaseModel):
     generation: int  # steps
 
     @property
-    def class_steps(self) -> int:
-        return self.ratings + self.calendars + self.availability
-
-    @property
     def total(self) -> int:
         return sum(self.model_dump().values())
 

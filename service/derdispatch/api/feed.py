@@ -96,16 +96,17 @@ class Feed:
         numbers = await self._numbers(None)
         assert numbers
         number, signals = numbers[:2], numbers[2]
-        if (last := self._epoch) is None or last.number != number:
+        epoch = last = self._epoch
+        if epoch is None or epoch.number != number:
             self._end_epoch()
-            self._epoch = Epoch(number=number, signals=Spell(signals))
+            epoch = self._epoch = Epoch(number=number, signals=Spell(signals))
             # Ending a token moves the first number. A dispatch only raises the second.
             if last and last.number[0] == number[0] and last.number[1] < number[1]:
-                self._epoch.tokens = {key: each for key, each in last.tokens.items() if not each.expires_at}
-        elif self._epoch.signals.number != signals:
-            self._epoch.signals.ended.set_result(None)
-            self._epoch.signals = Spell(signals)
-        return self._epoch
+                epoch.tokens = {key: each for key, each in last.tokens.items() if not each.expires_at}
+        elif epoch.signals.number != signals:
+            epoch.signals.ended.set_result(None)
+            epoch.signals = Spell(signals)
+        return epoch
 
     async def token(self, epoch: Epoch, digest: str) -> Token | None:
         if digest not in epoch.tokens and (found := await self._tokens(digest)):

@@ -59,7 +59,7 @@ def own_readings(
         places = list(zip(found.time.tolist(), (ids[column] for column in found.column), strict=True))
         for index in sorted(range(len(places)), key=places.__getitem__):
             at, name = places[index]
-            shown = {}
+            shown: dict[str, float] = {}
             if not np.isnan(found.soc_mwh[index]) and _covers(spans[name], at, at):
                 shown |= {"soc_mwh": found.soc_mwh[index], "soc_error_mwh": found.soc_error_mwh[index]}
             if not np.isnan(found.power_mw[index]) and _covers(spans[name], at - step, at):

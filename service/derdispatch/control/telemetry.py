@@ -14,6 +14,7 @@ from derdispatch.control.ownership import Rights
 from derdispatch.control.refusals import NotFound, Unavailable
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.times import iso, on_grid
+from derdispatch.model.dynamics import soc_of_fraction
 from derdispatch.model.fleet import Fleet
 from derdispatch.store import backlog, closings, contacts, dispatches, measured_steps, readings
 from derdispatch.store.closings import Corrected
@@ -125,7 +126,7 @@ def _checked(area: AreaView, caller: Token, batch: Sequence[Reading], *, force: 
             _check_size(fleet, column, reading, f"readings[{index}]")
         soc = reading.soc_mwh
         if reading.soc_fraction is not None:
-            soc = (2 * reading.soc_fraction - 1) * float(fleet.capacity_mwh[column])
+            soc = soc_of_fraction(reading.soc_fraction, float(fleet.capacity_mwh[column]))
         error = None if soc is None else reading.soc_error_mwh
         key = area.setup.revision.class_keys[column]
         rows.append(readings.ReadingRow(key, time, soc, error, reading.power_mw))

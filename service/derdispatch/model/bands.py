@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from derdispatch.model.contracts import DailyLimits
+from derdispatch.model.dynamics import Dynamics
 from derdispatch.model.groups import SharedLimits
 from derdispatch.model.limits import Array, Limits
 from derdispatch.model.reach import reachable
@@ -58,10 +59,7 @@ class Reserve:
             if not needed.any():
                 break
             offers = np.where(needed, 0.0, offers)
-        energy = power * hours * limits.dynamics(step_hours).most_drawn_per_mwh
-        for t in range(1, len(energy)):
-            energy[t] = np.maximum(energy[t], limits.retention[t] * energy[t - 1])
-        return cls(hours, power, energy)
+        return cls(hours, power, energy_held_back(power, hours, limits.dynamics(step_hours)))
 
     def held_from_power(self, limits: Limits) -> Limits:
         return _with_less_power(limits, self.power_mw)
@@ -72,8 +70,7 @@ class Reserve:
         return replace(shared, min_flow_mw=low, max_flow_mw=np.maximum(shared.max_flow_mw - band, low))
 
     def held_from_days(self, daily: DailyLimits) -> DailyLimits:
-        largest = np.maximum.reduceat(self.power_mw, daily.first_steps)
-        return replace(daily, allowance_mwh=np.maximum(daily.allowance_mwh - self.hours * largest, 0.0))
+        return daily.less_a_call(self.power_mw, self.hours)
 
     def left_by(
         self,
@@ -101,6 +98,14 @@ class Reserve:
             up = up._replace(power_mw=shared.tree.scaled_into(up.power_mw, to_export))
             down = down._replace(power_mw=shared.tree.scaled_into(down.power_mw, to_import))
         return Bands(up, down)
+
+
+def energy_held_back(band_mw: Array, hours: float, dynamics: Dynamics) -> Array:
+    """For a full call held that long from any step. What it has moved stays moved, less what leaks away."""
+    energy: Array = band_mw * hours * dynamics.most_drawn_per_mwh
+    for t in range(1, len(energy)):
+        energy[t] = np.maximum(energy[t], dynamics.retention[t] * energy[t - 1])
+    return energy
 
 
 def _with_less_power(limits: Limits, band_mw: Array) -> Limits:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,10 +9,9 @@ from numpy.typing import NDArray
 from derdispatch.model.attributes import SERIES
 from derdispatch.model.limits import Array, Declared
 from derdispatch.model.local_time import DAY, Integers, wall_clock
-from derdispatch_client.wire.portfolio import RULE_LIMITS, CalendarRule, Weekday, minutes_of
+from derdispatch_client.wire.portfolio import RULE_LIMITS, WEEKDAYS, CalendarRule, minutes_of
 
-_WEEKDAYS = get_args(Weekday)
-_FIRST_WEEKDAY = _WEEKDAYS.index("thu")  # of 1970
+_FIRST_WEEKDAY = WEEKDAYS.index("thu")  # of 1970
 _TIGHTER = {each.name: np.fmax if each.kind == "floor" else np.fmin for each in SERIES}
 
 
@@ -51,7 +49,7 @@ def _covered(rule: CalendarRule, local: Integers) -> NDArray[np.bool_]:
     day, since_opening = np.divmod(local - opens, DAY)
     covered: NDArray[np.bool_] = since_opening < ((closes - opens) % DAY or DAY)
     if rule.days:
-        covered &= np.isin((day + _FIRST_WEEKDAY) % 7, [_WEEKDAYS.index(each) for each in rule.days])
+        covered &= np.isin((day + _FIRST_WEEKDAY) % 7, [WEEKDAYS.index(each) for each in rule.days])
     return covered
 
 
@@ -73,6 +71,11 @@ class DailyLimits:
     def first_steps(self) -> Integers:
         """Of each day."""
         return np.flatnonzero(np.diff(self.day, prepend=-1))
+
+    def less_a_call(self, band_mw: Array, hours: float) -> "DailyLimits":
+        """With room kept each day for a full call on its largest band, held that long."""
+        kept = hours * np.maximum.reduceat(band_mw, self.first_steps)
+        return DailyLimits(self.day, np.maximum(self.allowance_mwh - kept, 0.0))
 
     def left_mwh(self, power_mw: Array, step_hours: float) -> Array:
         """[day, class]: what this power leaves of each allowance."""

@@ -8,15 +8,14 @@ import math
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import groupby
-from typing import Any, get_args
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.nameplate import VehiclesRequest
-from derdispatch_client.wire.portfolio import CalendarRule, Weekday, minutes_of
+from derdispatch_client.wire.portfolio import WEEKDAYS, CalendarRule, minutes_of
 
-DAY = 1440
-_WEEKDAYS = get_args(Weekday)
+_DAY_MINUTES = 1440
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class Depot:
             arrival=arrival,
             charged=arrival + request.charging_minutes,
             departure=arrival + request.stay_minutes,
-            days=frozenset(request.days or _WEEKDAYS),
+            days=frozenset(request.days or WEEKDAYS),
             step=request.step_seconds // 60,
             utc_offsets=frozenset(int(each.total_seconds()) // 60 if each else 0 for each in offsets),
         )
@@ -49,7 +48,7 @@ class Depot:
                 f"steps of {request.step_seconds} s do not start at the same whole minutes of every day in "
                 f"{request.timezone}, as a depot's calendar needs; use a step_seconds such as 300 or 900"
             )
-        if len(depot.steps) * depot.step >= DAY:
+        if len(depot.steps) * depot.step >= _DAY_MINUTES:
             raise InputError(
                 f"the vehicles are not away for a whole step of {request.step_seconds} s; "
                 "give an earlier departure or a shorter step_seconds"
@@ -70,7 +69,7 @@ class Depot:
     @property
     def charges_through_a_clock_change(self) -> bool:
         """Clocks change between midnight and 04:00."""
-        return len(self.utc_offsets) > 1 and (self.arrival < 240 or self.charged > DAY)
+        return len(self.utc_offsets) > 1 and (self.arrival < 240 or self.charged > _DAY_MINUTES)
 
     def calendar(self) -> list[CalendarRule]:
         steps = self.steps
@@ -84,7 +83,11 @@ class Depot:
         # A limit on SoC holds at a step's end, so the target begins with the last step of the stay.
         rules.append(_rule(last, first, min_soc_mwh=0.0) if last > first else CalendarRule(min_soc_mwh=0.0))
         # The first step may start on the day before arrival, and a rule goes by the day on which it begins.
-        free = [_WEEKDAYS[(n + first // DAY) % 7] for n, day in enumerate(_WEEKDAYS) if day not in self.days]
+        free = [
+            WEEKDAYS[(n + first // _DAY_MINUTES) % 7]
+            for n, day in enumerate(WEEKDAYS)
+            if day not in self.days
+        ]
         if free:
             rules.append(_rule(first, end, days=free, **idle))
         return rules
@@ -107,4 +110,4 @@ def _rule(opens: int, closes: int, **fields: Any) -> CalendarRule:
 
 
 def _clock(minutes: int) -> str:
-    return "{:02}:{:02}".format(*divmod(minutes % DAY, 60))
+    return "{:02}:{:02}".format(*divmod(minutes % _DAY_MINUTES, 60))

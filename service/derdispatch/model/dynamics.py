@@ -81,6 +81,11 @@ class Dynamics:
         return after
 
 
+def soc_of_fraction(soc_fraction: float, capacity_mwh: float) -> float:
+    """0 is empty, which is minus the capacity, and 1 is full, which is plus the capacity."""
+    return round(2 * soc_fraction - 1, 12) * capacity_mwh
+
+
 def after_steps(
     soc: Array, variance: Array, retention: Array, drawn: Array | float, drift: Array, steps: Array | float
 ) -> tuple[Array, Array]:

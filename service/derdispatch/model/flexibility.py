@@ -70,8 +70,8 @@ def flexibility(plan: Planned, steps: int, members: NDArray[np.bool_] | None = N
     if plan.daily:
         supply = np.minimum(supply, _within_days(plan.daily, power, hours, steps))
     if plan.shared:
-        supply = tree.scaled_into(supply, _least_ahead(to_export, steps))
-        absorb = tree.scaled_into(absorb, _least_ahead(to_import, steps))
+        supply = tree.scaled_into(supply, least_ahead(to_export, steps))
+        absorb = tree.scaled_into(absorb, least_ahead(to_import, steps))
     return supply.sum(axis=1), absorb.sum(axis=1)
 
 
@@ -80,7 +80,7 @@ def _later(values: Array, steps: int) -> Array:
     return values[np.minimum(np.arange(len(values)) + steps, len(values) - 1)]
 
 
-def _least_ahead(values: Array, steps: int) -> Array:
+def least_ahead(values: Array, steps: int) -> Array:
     """For each step, the least over so many steps from it."""
     least, span = values, 1
     while span < steps:
@@ -92,7 +92,7 @@ def _held(
     room_mw: Array, room_mwh: Array, last_room_mwh: Array, per_mw: Array, retention: Array, steps: int
 ) -> Array:
     """What each class can hold from each step. A step of 1 MW moves SoC by `per_mw` at most."""
-    most, moved = _least_ahead(room_mw, steps), np.zeros(room_mw.shape)
+    most, moved = least_ahead(room_mw, steps), np.zeros(room_mw.shape)
     for k in range(steps):
         moved = _later(retention, k) * moved + _later(per_mw, k)
         most = np.minimum(most, _later(last_room_mwh if k == steps - 1 else room_mwh, k) / moved)

@@ -7,10 +7,10 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from derdispatch.model.flexibility import Planned, flexibility
+from derdispatch.model.bands import energy_held_back
+from derdispatch.model.flexibility import Planned, flexibility, least_ahead
 from derdispatch.model.groups import Tree
 from derdispatch.model.limits import Array, Limits
 from derdispatch_client.wire.area import Area
@@ -54,7 +54,7 @@ def flexibility_left(
     """
     held = flexibility(_with_bands_kept(promised, expected), steps, members)
     supply, absorb = (
-        np.maximum(each - _most_ahead(missing[:, members].sum(axis=1), steps), 0.0)
+        np.maximum(each + least_ahead(-missing[:, members].sum(axis=1), steps), 0.0)
         for each, missing in zip(held, _missing_mw(promised, expected), strict=True)
     )
     return supply, absorb
@@ -62,20 +62,16 @@ def flexibility_left(
 
 def _with_bands_kept(promised: Promised, expected: Planned) -> Planned:
     limits, solved, up, down = expected.limits, promised.solved, promised.up_mw, promised.down_mw
-    energy = np.array([up, down]) * promised.hours * limits.dynamics(expected.step_hours).most_drawn_per_mwh
-    for t in range(1, len(up)):  # What a call has moved stays moved, less what leaks away.
-        energy[:, t] = np.maximum(energy[:, t], limits.retention[t] * energy[:, t - 1])
+    dynamics = limits.dynamics(expected.step_hours)
+    up_mwh, down_mwh = (energy_held_back(band, promised.hours, dynamics) for band in (up, down))
     limits = replace(
         limits,
-        min_soc_mwh=np.maximum(solved.min_soc_mwh, limits.min_soc_mwh + energy[0]),
-        max_soc_mwh=np.minimum(solved.max_soc_mwh, limits.max_soc_mwh - energy[1]),
+        min_soc_mwh=np.maximum(solved.min_soc_mwh, limits.min_soc_mwh + up_mwh),
+        max_soc_mwh=np.minimum(solved.max_soc_mwh, limits.max_soc_mwh - down_mwh),
         max_supply_mw=np.minimum(solved.max_supply_mw, limits.max_supply_mw - up),
         max_absorb_mw=np.minimum(solved.max_absorb_mw, limits.max_absorb_mw - down),
     )
-    daily, shared = expected.daily, expected.shared
-    if daily:
-        for_calls = promised.hours * np.maximum.reduceat(up, daily.first_steps)
-        daily = replace(daily, allowance_mwh=np.maximum(daily.allowance_mwh - for_calls, 0.0))
+    daily, shared = expected.daily and expected.daily.less_a_call(up, promised.hours), expected.shared
     if shared:
         low, high = shared.min_flow_mw + shared.tree.totals(up), shared.max_flow_mw - shared.tree.totals(down)
         shared = replace(shared, min_flow_mw=low, max_flow_mw=high)
@@ -96,9 +92,3 @@ def _missing_mw(promised: Promised, expected: Planned) -> tuple[Array, Array]:
         return lost
 
     return missing(clipped, limits.min_soc_mwh - soc), missing(-clipped, soc - limits.max_soc_mwh)
-
-
-def _most_ahead(values: Array, steps: int) -> Array:
-    """For each step, the most over so many steps from it."""
-    most: Array = sliding_window_view(np.pad(values, (0, steps - 1), "edge"), steps).max(axis=1)
-    return most

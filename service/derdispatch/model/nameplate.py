@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from derdispatch.model.depot import Depot
+from derdispatch.model.dynamics import soc_of_fraction
 from derdispatch.model.sizing import Cycling, Thermostats
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.area import DeviceClass
@@ -34,18 +35,15 @@ def size_any(request: AnyRequest) -> AnySizing:
     return size_vehicles(request) if isinstance(request, VehiclesRequest) else size_thermostats(request)
 
 
-def soc_mwh(soc_fraction: float, capacity_mwh: float) -> float:
-    """Empty is minus the capacity, and full is plus the capacity."""
-    return round(2 * soc_fraction - 1, 12) * capacity_mwh
-
-
 def size_battery(request: BatteryRequest) -> BatterySizing:
     """The range in use is a calendar's rule, so that a reading's `soc_fraction` stays the battery's own."""
     capacity_mwh = request.count * request.energy_mwh / 2
     supply_mw = request.count * request.power_mw
     absorb_mw = request.count * (request.charge_power_mw or request.power_mw)
     each_way = request.round_trip_efficiency**0.5
-    low, high = (soc_mwh(each, capacity_mwh) for each in (request.min_soc_fraction, request.max_soc_fraction))
+    low, high = (
+        soc_of_fraction(each, capacity_mwh) for each in (request.min_soc_fraction, request.max_soc_fraction)
+    )
     usable_mwh = (high - low) * each_way
     daily_supply_mwh = request.cycles_per_day * usable_mwh if request.cycles_per_day else None
     soc_weight = _soc_weight(request, capacity_mwh)
@@ -58,7 +56,7 @@ def size_battery(request: BatteryRequest) -> BatterySizing:
         max_supply_mw=supply_mw,
         max_absorb_mw=absorb_mw,
         soc_weight=soc_weight,
-        initial_soc_mwh=soc_mwh(request.soc_fraction, capacity_mwh),
+        initial_soc_mwh=soc_of_fraction(request.soc_fraction, capacity_mwh),
         charge_efficiency=each_way,
         discharge_efficiency=each_way,
         daily_supply_mwh=daily_supply_mwh,

@@ -18,6 +18,7 @@ from derdispatch.control.refusals import Forbidden
 from derdispatch.control.setup import setup_of
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.times import iso
+from derdispatch.model.dynamics import soc_of_fraction
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.base import MAX_READINGS
 from derdispatch_client.wire.telemetry import Reading
@@ -175,9 +176,8 @@ def _reading(value: _Value, class_id: str, capacity_mwh: float, area: AreaView) 
         if not -0.25 <= value.number <= 1.25:
             detail = f"{value.number:g} is far outside 0 to 1; PERCENT is a fraction, so 33% is 0.33"
             raise Invalid("implausible_reading", detail, field=value.place)
-        # Empty is −capacity and full is +capacity.
         measured = {
-            "soc_mwh": (2 * value.number - 1) * capacity_mwh,
+            "soc_mwh": soc_of_fraction(value.number, capacity_mwh),
             "soc_error_mwh": 2 * (value.descriptor.accuracy or 0) * capacity_mwh,
         }
     try:

@@ -44,7 +44,7 @@ async def get_watch(
             return watch(view)
 
     with Poll(request, wait) as poll:
-        while after and await service.polling(caller_of(request), is_unchanged):
+        while after is not None and await service.polling(caller_of(request), is_unchanged):
             if not await poll.wait(poll.epoch.ended, _LOOK_SECONDS):
                 break
     return await service.polling(caller_of(request), answer)

@@ -13,6 +13,7 @@ from derdispatch.api.service import context_of, service_of
 from derdispatch.control.preview import preview
 from derdispatch.control.refusals import NotFound
 from derdispatch.engine.refusals import Invalid
+from derdispatch.engine.times import ceil_to
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.files import FleetUpload, ForecastUpload, UploadedFleet, UploadedForecast
@@ -34,7 +35,7 @@ async def read_forecast_file(request: Request, area: AreaId, body: ForecastUploa
     def step_and_next() -> tuple[int, int]:
         with context_of(request).reading(area) as view:
             present = view.now if view.present is None else view.present
-            return view.step_seconds, int(present + -present % view.step_seconds)
+            return view.step_seconds, ceil_to(present, view.step_seconds)
 
     step_seconds, next_step = await run_in_threadpool(step_and_next)
     return await _read(request, lambda readers: readers.read_forecast(body, step_seconds, next_step))
