@@ -1,5 +1,8 @@
 """Errors that a user can act on. The command line prints their message and no traceback."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from derdispatch_client.wire.base import ProblemDocument
 
 
@@ -26,3 +29,9 @@ class ApiError(DerdispatchError):
 
     def __str__(self) -> str:
         return f"{self.problem.detail} ({self.status} {self.code})"
+
+
+def field_and_cause(fault: Mapping[str, Any]) -> tuple[str, str]:
+    """One of pydantic's errors as a field's path and a cause."""
+    path = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:80]}" for part in fault["loc"])
+    return path.lstrip("."), fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")

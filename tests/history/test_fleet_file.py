@@ -90,7 +90,7 @@ def test_an_ambiguous_number_needs_the_decimal_mark(save):
     [
         (
             f"{HEADER}\na,1,2,3,4\nb,98,2,3,4",
-            "line 3: retention is '98.0'; it should be less than or equal to 1",
+            "line 3: retention is '98.0'; it must be less than or equal to 1",
         ),
         (f"{HEADER}\na,1,,3,4", "line 2: the class has no capacity_mwh"),
         (f"{HEADER}\na,1,2,3,4\na,1,2,3,4", "line 3: the id 'a' is taken .*line 2"),

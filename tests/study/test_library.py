@@ -110,7 +110,7 @@ def test_the_summary_the_frame_and_the_report_agree(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [
-        ({"days": 0}, "`days` is 0; it should be greater than 0"),
+        ({"days": 0}, "`days` is 0; it must be greater than 0"),
         ({"days": 1.5}, "`days` is 1.5"),
         ({"start": 20230901}, "`start` is 20230901"),
         ({"delivery": 90}, "`delivery` is 90"),

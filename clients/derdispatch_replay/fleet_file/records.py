@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from derdispatch_client.errors import InputError
+from derdispatch_client.errors import InputError, field_and_cause
 from derdispatch_client.wire.area import Area, DeviceClass
 from derdispatch_client.wire.nameplate import BatteryRequest, VehiclesRequest
 from derdispatch_client.wire.portfolio import CalendarRule, Group
@@ -64,7 +64,7 @@ class Record:
         except ValidationError as failure:
             error = failure.errors()[0]
         name = str(error["loc"][0]) if error["loc"] else ""
-        cause = error["msg"].removeprefix("Value error, ").replace("Input", "it")
+        _, cause = field_and_cause(error)
         if error["type"] == "missing":
             other = ", or give a battery's energy, power and round trip" if model is DeviceClass else ""
             raise InputError(

@@ -15,6 +15,7 @@ from derdispatch.api.service import service_of
 from derdispatch.control import refusals
 from derdispatch.engine.refusals import Invalid, Refusal
 from derdispatch.store.database import StoreUnavailable
+from derdispatch_client.errors import field_and_cause
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -107,6 +108,5 @@ def explained(error: Mapping[str, Any]) -> dict[str, str]:
     source, *path = error["loc"]
     if source != "body":
         del path[1:]  # After a parameter's name come only the branches of its type.
-    field = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:80]}" for part in path).lstrip(".")
-    message = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
-    return {"field": field or source, "detail": _REMEDIES.get(error["type"], message)}
+    field, cause = field_and_cause({**error, "loc": path})
+    return {"field": field or source, "detail": _REMEDIES.get(error["type"], cause)}

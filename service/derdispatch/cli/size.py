@@ -12,7 +12,7 @@ from derdispatch.cli.groups import option_group
 from derdispatch.cli.inputs import TableFlags
 from derdispatch.cli.terminal import tell
 from derdispatch.model.nameplate import KINDS, AnyRequest
-from derdispatch_client.errors import InputError
+from derdispatch_client.errors import InputError, field_and_cause
 from derdispatch_client.wire.base import MAX_SERIES
 from derdispatch_replay.fleet_file.times import time_of_day, weekdays
 
@@ -126,7 +126,7 @@ def _request(kind: str, figures: dict[str, Any]) -> AnyRequest:
     except ValidationError as error:
         first = error.errors()[0]
         place = "".join(f"{_as_flag(name)}: " for name in first["loc"][:1])
-        raise InputError(place + first["msg"].removeprefix("Value error, ")) from error
+        raise InputError(place + field_and_cause(first)[1]) from error
 
 
 def _on_steps(path: Path, step_seconds: int, flags: TableFlags) -> dict[str, object]:

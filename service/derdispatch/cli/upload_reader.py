@@ -9,7 +9,7 @@ from datetime import timedelta
 from pydantic import ValidationError
 
 from derdispatch.cli.uploads import REFUSED
-from derdispatch_client.errors import InputError
+from derdispatch_client.errors import InputError, field_and_cause
 from derdispatch_client.wire.base import MAX_SERIES
 from derdispatch_client.wire.dispatch import Forecast
 from derdispatch_client.wire.files import File, FleetUpload, ForecastUpload, UploadedFleet, UploadedForecast
@@ -50,8 +50,8 @@ def forecast_of(upload: ForecastUpload, step_seconds: int, next_step: int) -> Up
             {"start": history.start + timedelta(seconds=first * step_seconds), **series}
         )
     except ValidationError as error:
-        fault = error.errors()[0]
-        raise InputError(f"{fault['loc'][0]}: {fault['msg']}; check the file's units and dates") from None
+        field, cause = field_and_cause(error.errors()[0])
+        raise InputError(f"{field}: {cause}; check the file's units and dates") from None
     return UploadedForecast(
         forecast=forecast, step_seconds=step_seconds, found=_few(parsed.found), notices=_few(notices)
     )

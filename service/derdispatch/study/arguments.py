@@ -13,7 +13,7 @@ from pydantic import ConfigDict, Field, PositiveInt, TypeAdapter, ValidationErro
 from derdispatch.study.data import Data, Source
 from derdispatch.study.requests import FleetLike
 from derdispatch.study.rule import Rule
-from derdispatch_client.errors import InputError
+from derdispatch_client.errors import InputError, field_and_cause
 from derdispatch_client.wire.area import SolverName
 from derdispatch_client.wire.regulation import MAX_FLEXIBILITY_MINUTES
 from derdispatch_client.wire.telemetry import Availability
@@ -116,5 +116,5 @@ def _checked(name: str, value: object, hint: Any) -> Any:
     try:
         return TypeAdapter(hint, config=ConfigDict(arbitrary_types_allowed=True)).validate_python(value)
     except ValidationError as error:
-        cause = error.errors()[0]["msg"].replace("Input", "it")
+        _, cause = field_and_cause(error.errors()[0])
         raise InputError(f"`{name}` is {value!r:.60}; {cause}") from None

@@ -12,7 +12,7 @@ from derdispatch.engine.availability import read_declaration, refuse_crossed
 from derdispatch.engine.presets import PRESETS
 from derdispatch.engine.refusals import Invalid
 from derdispatch.model.nameplate import KINDS, AnyRequest
-from derdispatch_client.errors import InputError
+from derdispatch_client.errors import InputError, field_and_cause
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.dispatch import Forecast
 from derdispatch_client.wire.telemetry import Availability
@@ -107,7 +107,4 @@ def _validated(model: type[M], fields: Mapping[str, Any], name: str) -> M:
     try:
         return model.model_validate(dict(fields))
     except ValidationError as error:
-        first = error.errors()[0]
-        path = "".join(f"[{each}]" if isinstance(each, int) else f".{each}" for each in first["loc"])
-        cause = first["msg"].removeprefix("Value error, ").replace("Input", "it")
-        raise InputError(": ".join(filter(None, [name, path.lstrip("."), cause]))) from None
+        raise InputError(": ".join(filter(None, [name, *field_and_cause(error.errors()[0])]))) from None

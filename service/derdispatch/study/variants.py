@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 
 from derdispatch.model.attributes import ATTRIBUTE, SERIES, resized, restepped
-from derdispatch_client.errors import InputError
+from derdispatch_client.errors import InputError, field_and_cause
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.base import MAX_HORIZON_STEPS
 from derdispatch_client.wire.telemetry import Availability
@@ -176,9 +176,10 @@ def _variant(area: Area, weights: Area, values: dict[str, Any]) -> Variant:
     try:
         return Variant(values, *map(Area.model_validate, (settings, costing)))
     except ValidationError as error:
-        first = error.errors()[0]
-        place = "".join(f"{each}: " for each in first["loc"][-1:])
-        raise InputError(f"--sweep {named}: {place}{first['msg'].removeprefix('Value error, ')}") from None
+        field, cause = field_and_cause(error.errors()[0])
+        raise InputError(
+            ": ".join(filter(None, [f"--sweep {named}", field.rpartition(".")[2], cause]))
+        ) from None
 
 
 def _fields(area: Area) -> Settings:
