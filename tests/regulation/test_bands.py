@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from derdispatch.model.signals import Used, mean_signals
+from derdispatch.model.signals import BandUse, mean_signals
 from derdispatch_client import Area
 from tests.regulation.portfolios import STEP_SECONDS, STEPS, Dispatched, random_area
 
@@ -32,7 +32,7 @@ def plain(*classes, **settings):
 
 def followed(made, requests):
     """The classes' mean power after these requests: (seconds from the start, MW wanted, seconds valid)."""
-    used, standing, power, calls = Used(made.start), None, made.power.copy(), []
+    used, standing, power, calls = BandUse(made.start), None, made.power.copy(), []
     for at, wanted, seconds in [*requests, (STEPS * STEP_SECONDS, 0, 1)]:
         time = made.start + at
         if standing:

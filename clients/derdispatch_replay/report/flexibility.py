@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derdispatch.model.flexibility import Planned
-from derdispatch.model.headroom import Promised, flexibility_left, members_of, steps_held
+from derdispatch.model.headroom import PublishedPlan, flexibility_left, members_of, steps_held
 from derdispatch.model.limits import Array
 from derdispatch_replay.fleet import usual_delivery
 from derdispatch_replay.report.tables import Table, most_loaded_groups, number
@@ -32,7 +32,7 @@ def flexibility_in(run: Run, held_steps: int, members: NDArray[np.bool_]) -> tup
     up = down = nothing
     if run.regulated:
         up, down = run.regulated.up_mw * delivery, run.regulated.down_mw * delivery
-    promised = Promised(run.power_mw, limits, nothing, up, down, scenario.area.regulation_minutes / 60)
+    promised = PublishedPlan(run.power_mw, limits, nothing, up, down, scenario.area.regulation_minutes / 60)
     happened = Planned(
         scenario.step_hours,
         limits,

@@ -24,7 +24,7 @@ from derdispatch.control.refusals import NotFound
 from derdispatch.control.setup import Setup
 from derdispatch.engine.documents import dumps
 from derdispatch.model.dispatch import Header
-from derdispatch.model.standing import Issued
+from derdispatch.model.standing import IssuedSignal
 from derdispatch.store import tokens
 from derdispatch.store.database import StoreUnavailable
 from derdispatch.store.tokens import Token
@@ -57,7 +57,7 @@ class _Wanted(NamedTuple):
 
 
 @dataclass
-class Spell:
+class CachePeriod:
     """A time in which something has not changed, and what has been read of it meanwhile."""
 
     number: Hashable
@@ -66,10 +66,10 @@ class Spell:
 
 
 @dataclass(kw_only=True)
-class Epoch(Spell):
+class Epoch(CachePeriod):
     number: tuple[int, int]
     tokens: dict[str, Token] = field(default_factory=dict)  # by digest
-    signals: Spell  # It ends with each signal, and with the epoch.
+    signals: CachePeriod  # It ends with each signal, and with the epoch.
     bands: dict[_Wanted, OwnBands] = field(default_factory=dict)
     cached_bytes: int = 0
 
@@ -99,13 +99,13 @@ class Feed:
         epoch = last = self._epoch
         if epoch is None or epoch.number != number:
             self._end_epoch()
-            epoch = self._epoch = Epoch(number=number, signals=Spell(signals))
+            epoch = self._epoch = Epoch(number=number, signals=CachePeriod(signals))
             # Ending a token moves the first number. A dispatch only raises the second.
             if last and last.number[0] == number[0] and last.number[1] < number[1]:
                 epoch.tokens = {key: each for key, each in last.tokens.items() if not each.expires_at}
         elif epoch.signals.number != signals:
             epoch.signals.ended.set_result(None)
-            epoch.signals = Spell(signals)
+            epoch.signals = CachePeriod(signals)
         return epoch
 
     async def token(self, epoch: Epoch, digest: str) -> Token | None:
@@ -131,7 +131,7 @@ class Feed:
     async def dispatch_id(self, epoch: Epoch, head: Head, sequence: int) -> str | None:
         return await _cached(epoch, self._dispatch_ids, (head.area_id, sequence))
 
-    async def upcoming(self, signals: Spell, head: Head) -> list[Issued]:
+    async def upcoming(self, signals: CachePeriod, head: Head) -> list[IssuedSignal]:
         """As in `control/calls.py`."""
         return await _cached(signals, self._upcoming, (head.area_id, head.area_key)) or []
 
@@ -143,7 +143,7 @@ class Feed:
         return epoch.bands.get(wanted)
 
     async def wait(self, news: asyncio.Future[None], seconds: float, abandoned: asyncio.Future[Any]) -> None:
-        """Until a spell ends, the time passes or the client leaves."""
+        """Until a cache period ends, the time passes or the client leaves."""
         self.waiting += 1
         if self._watcher is None or self._watcher.done():
             self._watcher = asyncio.create_task(self._watch())
@@ -206,7 +206,7 @@ class Feed:
     def _load_bands(self, wanted: set[_Wanted]) -> dict[_Wanted, OwnBands]:
         return {each: OwnBands.of(record) for each, record in self._records(wanted).items()}
 
-    def _load_upcoming(self, wanted: set[tuple[str, int]]) -> dict[tuple[str, int], list[Issued]]:
+    def _load_upcoming(self, wanted: set[tuple[str, int]]) -> dict[tuple[str, int], list[IssuedSignal]]:
         found = {}
         for area_id, area_key in wanted:
             with suppress(NotFound), self._context.reading(area_id) as area:
@@ -238,8 +238,8 @@ def _dispatch_id(area_key: int, header: Header) -> str:
     return etag_of(f"{area_key} {header.sequence} {header.issued_at!r}".encode()).strip('"')
 
 
-async def _cached(spell: Spell, load: Batched[K, V], key: K) -> V | None:
-    value: V | None = spell.cache.get((load, key))
+async def _cached(period: CachePeriod, load: Batched[K, V], key: K) -> V | None:
+    value: V | None = period.cache.get((load, key))
     if value is None and (value := await load(key)) is not None:
-        spell.cache[load, key] = value
+        period.cache[load, key] = value
     return value

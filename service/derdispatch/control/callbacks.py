@@ -22,7 +22,7 @@ _HOST_AND_PORT = re.compile(r"([\w.-]+|\[[0-9a-fA-F:.]+\])(?::(\d{1,5}))?")
 _MOST_ANSWER_BYTES = 2**16
 
 
-class Call(NamedTuple):
+class WebhookCall(NamedTuple):
     url: str
     body: bytes
     bearer_token: str | None
@@ -85,7 +85,9 @@ class Callbacks:
         """The system's authorities, or those in SSL_CERT_FILE."""
         return ssl.create_default_context()
 
-    async def post(self, client: httpx.AsyncClient, call: Call, signing_key: bytes, now: float) -> None:
+    async def post(
+        self, client: httpx.AsyncClient, call: WebhookCall, signing_key: bytes, now: float
+    ) -> None:
         """Signed as Standard Webhooks describes. A repeat has the same id."""
         message_id = (
             f"msg_{hmac.digest(signing_key, call.url.encode() + call.body, hashlib.sha256).hex()[:32]}"
@@ -102,7 +104,9 @@ class Callbacks:
     async def verify(self, url: str, bearer_token: str | None, field: str) -> None:
         """OpenADR's check that a callback is alive and wants to be called."""
         challenge = secrets.token_hex(16)
-        asked = Call(str(self.allowed(url, field).copy_set_param("echo", challenge)), b"", bearer_token)
+        asked = WebhookCall(
+            str(self.allowed(url, field).copy_set_param("echo", challenge)), b"", bearer_token
+        )
         try:
             async with self.client() as client:
                 if challenge.encode() in await self._send(client, "GET", asked):
@@ -113,7 +117,7 @@ class Callbacks:
         detail = f"it must answer GET ?echo=VALUE with 200 and that value, but {cause}"
         raise Invalid("callback_not_verified", detail, field=field)
 
-    async def _send(self, client: httpx.AsyncClient, method: str, call: Call) -> bytes:
+    async def _send(self, client: httpx.AsyncClient, method: str, call: WebhookCall) -> bytes:
         """Returns the start of a GET's answer. The rule is applied again, since the hosts can change."""
         try:
             url = self.allowed(call.url)

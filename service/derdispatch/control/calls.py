@@ -10,7 +10,7 @@ from math import inf
 
 from derdispatch.control.context import AreaView
 from derdispatch.model.dispatch import FOREVER, Header
-from derdispatch.model.standing import Called, Issued, Standing, StepCall, Terms, with_calls
+from derdispatch.model.standing import BandTerms, Called, IssuedSignal, StandingCall, StepCall, with_calls
 from derdispatch.store import dispatches, regulation
 from derdispatch.store.regulation import Digests
 
@@ -23,11 +23,11 @@ class CallWalk:
     """The standing call, with what it has done since it was read from the store."""
 
     area: AreaView
-    standing: Standing
-    issued: list[Issued] = field(default_factory=list)
+    standing: StandingCall
+    issued: list[IssuedSignal] = field(default_factory=list)
     calls: list[StepCall] = field(default_factory=list)
     last_in_force: Header | None = None  # Set it to None once another dispatch has been stored.
-    _terms: dict[int, Terms | None] = field(default_factory=dict)
+    _terms: dict[int, BandTerms | None] = field(default_factory=dict)
 
     @classmethod
     def of(cls, area: AreaView) -> "CallWalk | None":
@@ -60,11 +60,11 @@ class CallWalk:
             self.last_in_force = self.area.in_force(time)
         return self.last_in_force
 
-    def issue(self, standing: Standing) -> None:
+    def issue(self, standing: StandingCall) -> None:
         self.standing = standing
         self.issued.append(standing.issued)
 
-    def terms(self, header: Header) -> Terms | None:
+    def terms(self, header: Header) -> BandTerms | None:
         area = self.area
         if header.sequence not in self._terms:
             self._terms[header.sequence] = regulation.terms(area.db, area.row.key, header, area.step_seconds)
@@ -135,7 +135,7 @@ def changed_from(area: AreaView, seen_number: int) -> float | None:
     return following.counts_from if following else 0.0
 
 
-def upcoming(area: AreaView) -> list[Issued]:
+def upcoming(area: AreaView) -> list[IssuedSignal]:
     """The newest signal, and in a live area those that will follow from it as other dispatches take over."""
     walk = CallWalk.of(area)
     if walk is None:

@@ -17,7 +17,7 @@ from sqlalchemy import Connection
 
 from derdispatch.control import aggregators
 from derdispatch.control.background import Job
-from derdispatch.control.callbacks import Call, CallFailed
+from derdispatch.control.callbacks import CallFailed, WebhookCall
 from derdispatch.control.context import SERVICE, AreaView, Context
 from derdispatch.store import outbox, subscriptions
 from derdispatch.store.areas import RETIRED
@@ -33,7 +33,7 @@ _AT_THE_DATABASE = 2
 
 # The calls that tell a subscriber of a dispatch, each written out only when asked for. The same entry must
 # always give the same calls. None stands for one that no longer has anything to say.
-DispatchCalls = Callable[[AreaView, Subscription, Entry], Iterable[Callable[[], Call | None]]]
+DispatchCalls = Callable[[AreaView, Subscription, Entry], Iterable[Callable[[], WebhookCall | None]]]
 
 log = logging.getLogger("derdispatch")
 
@@ -116,11 +116,11 @@ class Courier:
             outbox.change(db, entry, may_have_arrived=True)  # That stands if this replica dies.
             return _Turn(claimed, owner, entry, began)
 
-    def _calls(self, turn: _Turn) -> list[Call | None]:
+    def _calls(self, turn: _Turn) -> list[WebhookCall | None]:
         """Those for this turn, and one more if there are more."""
         entry, document = turn.entry, turn.subscription.document
         if entry.body is not None:
-            return [Call(document["url"], entry.body.encode(), document["bearer_token"])]
+            return [WebhookCall(document["url"], entry.body.encode(), document["bearer_token"])]
         with self._context.database.read() as db:
             row = outbox.area_of(db, entry)
             if row is None or row.id.startswith(RETIRED):
@@ -130,7 +130,7 @@ class Courier:
                 each() for each in islice(calls, entry.calls_made, entry.calls_made + _CALLS_IN_A_TURN + 1)
             ]
 
-    async def _call(self, turn: _Turn, calls: Sequence[Call | None]) -> _Outcome:
+    async def _call(self, turn: _Turn, calls: Sequence[WebhookCall | None]) -> _Outcome:
         callbacks = self._context.callbacks
         # A call must end while the claim lasts, or it could arrive after another replica's later one.
         last_moment = turn.began + self._claim_seconds - 1.2 * callbacks.seconds

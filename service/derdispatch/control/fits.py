@@ -10,7 +10,7 @@ from derdispatch.control.context import AreaView, Context
 from derdispatch.control.history import AreaHistory, Segment
 from derdispatch.control.ownership import Rights
 from derdispatch.control.setup import Setup
-from derdispatch.control.state import span
+from derdispatch.control.spans import span
 from derdispatch.engine.times import iso_or_none
 from derdispatch.model.fitting import fit_class
 from derdispatch.model.learning import MOST_FIT_STEPS, window_steps

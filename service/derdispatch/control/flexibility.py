@@ -8,7 +8,7 @@ from derdispatch.engine.flexibility import as_answer, asked_members
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.times import iso
 from derdispatch.model.flexibility import Planned
-from derdispatch.model.headroom import Promised, flexibility_left, steps_held
+from derdispatch.model.headroom import PublishedPlan, flexibility_left, steps_held
 from derdispatch.model.limits import Limits
 from derdispatch_client.wire.base import MAX_HORIZON_STEPS
 from derdispatch_client.wire.regulation import Flexibility
@@ -27,7 +27,7 @@ def flexibility(area: AreaView, minutes: float, group: str | None, aggregator: s
 
     delivery, (up, down) = area.setup.fleet.expected_delivery, rest.bands_mw
     solved = {name: rest.of(rows, rest.limits.series[name]) for name, rows in rest.plan.limits.series.items()}
-    promised = Promised(
+    promised = PublishedPlan(
         power_mw=rest.sent_mw * delivery,
         solved=Limits(**solved, losses=rest.limits.losses).scaled(delivery),
         shortfall_mwh=rest.of(rest.plan.shortfall_mwh),

@@ -10,8 +10,7 @@ from derdispatch.control.context import AreaView
 from derdispatch.control.history import AreaHistory, Segment
 from derdispatch.control.savings import SavingsTally
 from derdispatch.control.setup import Setup, setup_of
-from derdispatch.control.state import span
-from derdispatch.control.statements import MOST_STEPS
+from derdispatch.control.spans import MOST_SUMMED_STEPS, span
 from derdispatch.engine.times import iso_or_none
 from derdispatch.model.fleet import Indices
 from derdispatch.model.limits import Array
@@ -42,7 +41,7 @@ class _Totals(NamedTuple):
 
 def performance(area: AreaView, since: float | None, until: float | None) -> Performance:
     """Each step counts for whoever owned a class under the dispatch then in force."""
-    bounds = span(area, since, until, MAX_SERIES, MOST_STEPS)
+    bounds = span(area, since, until, MAX_SERIES, MOST_SUMMED_STEPS)
     start, end = bounds or (0, 0)
     names = area.setup.revision.aggregators
     place = {name: index for index, name in enumerate(names)}

@@ -12,19 +12,21 @@ from derdispatch.control.refusals import Conflict
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.times import iso
 from derdispatch.model.dispatch import Header
-from derdispatch.model.standing import Asked, Issued, Standing, Terms
+from derdispatch.model.standing import BandTerms, IssuedSignal, PostedSignal, StandingCall
 from derdispatch.store import checkpoints, regulation
 from derdispatch.store.regulation import Digests
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.regulation import Signal
 
 
-def post_signal(context: Context, caller: Token, area_id: str, signal: Signal, *, key: str | None) -> Issued:
+def post_signal(
+    context: Context, caller: Token, area_id: str, signal: Signal, *, key: str | None
+) -> IssuedSignal:
     """One without a time is dated by its arrival, so that a wait for the lock cannot make it newer."""
     time = signal.time.timestamp() if signal.time else round(context.clock(), 6)
     digests = Digests(None if key is None else _digest(key), _digest(signal.model_dump_json()))
     with context.writing(area_id, caller) as area:
-        walk = CallWalk.of(area) or CallWalk(area, Standing.before_any(-float("inf")))
+        walk = CallWalk.of(area) or CallWalk(area, StandingCall.before_any(-float("inf")))
         if again := _repeated(area, walk.standing, signal, time, digests):
             return again
         if area.row.stopped:
@@ -32,7 +34,7 @@ def post_signal(context: Context, caller: Token, area_id: str, signal: Signal, *
         at = _counts_from(area, walk.standing, signal, time)
         terms = _terms(walk.go(at), at)
         excess = None if signal.net_demand_mw is None else signal.net_demand_mw - terms.planned_mw(at)[0]
-        asked = Asked(time, time + signal.valid_seconds, excess)
+        asked = PostedSignal(time, time + signal.valid_seconds, excess)
         walk.issue(walk.standing.replaced(terms, at, signal.power_mw or excess or 0.0, asked, time))
         walk.save(digests)
         discard_derived(area, at)
@@ -67,7 +69,9 @@ def delete_old_signals(context: Context, area_id: str) -> bool:
         return regulation.delete_signals(area.db, area.row.key, area.now - 3600 * context.keep_signal_hours)
 
 
-def _repeated(area: AreaView, standing: Standing, signal: Signal, time: float, own: Digests) -> Issued | None:
+def _repeated(
+    area: AreaView, standing: StandingCall, signal: Signal, time: float, own: Digests
+) -> IssuedSignal | None:
     """The first answer, if this key has been seen, or this very signal with its time."""
     db, key = area.db, area.row.key
     if own.key_digest is not None and (earlier := regulation.signal_with_key(db, key, own.key_digest)):
@@ -80,7 +84,7 @@ def _repeated(area: AreaView, standing: Standing, signal: Signal, time: float, o
     return None
 
 
-def _counts_from(area: AreaView, standing: Standing, signal: Signal, time: float) -> float:
+def _counts_from(area: AreaView, standing: StandingCall, signal: Signal, time: float) -> float:
     """In a live area that is now, since no aggregator can have followed it earlier."""
     if area.is_replay and signal.time is None:
         raise Invalid("time_required", "a replay area has no clock; give each signal its time", field="time")
@@ -100,7 +104,7 @@ def _counts_from(area: AreaView, standing: Standing, signal: Signal, time: float
     return at
 
 
-def _terms(walk: CallWalk, at: float) -> Terms:
+def _terms(walk: CallWalk, at: float) -> BandTerms:
     header = walk.in_force(at)
     terms = walk.terms(header) if header else None
     if terms is None or not terms.regulator.has_band(at):

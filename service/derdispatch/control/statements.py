@@ -11,10 +11,10 @@ import numpy as np
 from derdispatch.control.context import AreaView
 from derdispatch.control.history import AreaHistory, Segment
 from derdispatch.control.setup import setup_of
-from derdispatch.control.state import refuse_backwards, span
+from derdispatch.control.spans import MOST_SUMMED_STEPS, refuse_backwards, span
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.times import DAY, ceil_to, floor_to, iso, iso_or_none
-from derdispatch.model.accounts import Energies, energies
+from derdispatch.model.accounts import StepEnergies, energies
 from derdispatch.model.dispatch import FOREVER
 from derdispatch.model.limits import Array
 from derdispatch.model.local_time import wall_clock
@@ -24,12 +24,11 @@ from derdispatch_client.wire.base import MAX_SERIES
 from derdispatch_client.wire.records import Statement
 
 FIGURES = (
-    *Energies._fields,
-    *(f"absorbed_{name}" for name in Energies._fields),
+    *StepEnergies._fields,
+    *(f"absorbed_{name}" for name in StepEnergies._fields),
     "regulation_up_mw_hours",
     "regulation_down_mw_hours",
 )
-MOST_STEPS = 110_000  # a year at five minutes
 _MOST_ROWS = 200_000
 
 
@@ -48,7 +47,9 @@ def ledger(area: AreaView, aggregator: str, since: float | None, until: float | 
         start = None if since is None else ceil_to(since, step)
         end = min(floor_to(area.present, step), FOREVER if until is None else ceil_to(until, step))
         bounds = (
-            None if start is not None and start >= end else span(area, start, end, MAX_SERIES, MOST_STEPS)
+            None
+            if start is not None and start >= end
+            else span(area, start, end, MAX_SERIES, MOST_SUMMED_STEPS)
         )
     rows: defaultdict[tuple[date, str], Array] = defaultdict(lambda: np.zeros(len(FIGURES)))
     currencies = set()
@@ -110,7 +111,7 @@ def _by_day(segment: Segment, columns: list[int]) -> Iterator[tuple[date, Array]
 
 def _account(rows: Iterable[Array]) -> dict[str, Any]:
     named = dict(zip(FIGURES, sum(rows, np.zeros(len(FIGURES))).tolist(), strict=True))
-    absorbed = {name: named.pop(f"absorbed_{name}") for name in Energies._fields}
+    absorbed = {name: named.pop(f"absorbed_{name}") for name in StepEnergies._fields}
     return named | {"absorbed": absorbed}
 
 

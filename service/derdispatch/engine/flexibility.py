@@ -12,7 +12,7 @@ from derdispatch.engine.situation import Situation
 from derdispatch.engine.times import iso
 from derdispatch.model.flexibility import Planned
 from derdispatch.model.groups import Tree
-from derdispatch.model.headroom import Promised, flexibility_left, members_of, steps_held
+from derdispatch.model.headroom import PublishedPlan, flexibility_left, members_of, steps_held
 from derdispatch.model.limits import Array
 from derdispatch.model.plan import BAND_DOWN, BAND_UP
 from derdispatch_client.wire.area import Area
@@ -35,7 +35,7 @@ def flexibility_of(
     limits = asked_limits(situation, steps)
     up, down = (plan.steps.more.get(name, 0 * power) * delivery for name in (BAND_UP, BAND_DOWN))
     solved = replace(plan.limits.scaled(delivery), losses=limits.losses)
-    promised = Promised(power, solved, plan.shortfall_mwh, up, down, area.regulation_minutes / 60)
+    promised = PublishedPlan(power, solved, plan.shortfall_mwh, up, down, area.regulation_minutes / 60)
     expected = Planned(
         step_hours=situation.step_hours,
         limits=limits,

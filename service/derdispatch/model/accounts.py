@@ -7,7 +7,7 @@ import numpy as np
 from derdispatch.model.limits import Array
 
 
-class Energies(NamedTuple):
+class StepEnergies(NamedTuple):
     """In one direction, and never below zero."""
 
     dispatched_mwh: Array
@@ -17,9 +17,9 @@ class Energies(NamedTuple):
     payment: Array
 
 
-def energies(sent_mw: Array, measured_mw: Array, cost_per_mwh: Array, step_hours: float) -> Energies:
+def energies(sent_mw: Array, measured_mw: Array, cost_per_mwh: Array, step_hours: float) -> StepEnergies:
     """Of supply, or with both signs turned, of absorption. Where there is no reading, it is NaN."""
     dispatched, measured = step_hours * np.maximum(sent_mw, 0.0), step_hours * np.fmax(measured_mw, 0.0)
     credited = np.minimum(measured, dispatched)
     unmeasured = np.where(np.isnan(measured_mw), dispatched, 0.0)
-    return Energies(dispatched, measured, unmeasured, credited, credited * cost_per_mwh)
+    return StepEnergies(dispatched, measured, unmeasured, credited, credited * cost_per_mwh)

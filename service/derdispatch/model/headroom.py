@@ -17,7 +17,7 @@ from derdispatch_client.wire.area import Area
 
 
 @dataclass(frozen=True)
-class Promised:
+class PublishedPlan:
     """A plan as it was published."""
 
     power_mw: Array
@@ -46,7 +46,7 @@ def members_of(area: Area, group: str | None, aggregator: str | None) -> NDArray
 
 
 def flexibility_left(
-    promised: Promised, expected: Planned, steps: int, members: NDArray[np.bool_]
+    promised: PublishedPlan, expected: Planned, steps: int, members: NDArray[np.bool_]
 ) -> tuple[Array, Array]:
     """`expected` is the plan as it will now turn out, with the limits that now hold and nothing held back.
 
@@ -60,7 +60,7 @@ def flexibility_left(
     return supply, absorb
 
 
-def _with_bands_kept(promised: Promised, expected: Planned) -> Planned:
+def _with_bands_kept(promised: PublishedPlan, expected: Planned) -> Planned:
     limits, solved, up, down = expected.limits, promised.solved, promised.up_mw, promised.down_mw
     dynamics = limits.dynamics(expected.step_hours)
     up_mwh, down_mwh = (energy_held_back(band, promised.hours, dynamics) for band in (up, down))
@@ -78,7 +78,7 @@ def _with_bands_kept(promised: Promised, expected: Planned) -> Planned:
     return replace(expected, limits=limits, daily=daily, shared=shared)
 
 
-def _missing_mw(promised: Promised, expected: Planned) -> tuple[Array, Array]:
+def _missing_mw(promised: PublishedPlan, expected: Planned) -> tuple[Array, Array]:
     """The planned supply, and absorption, that a class has lost the power or the energy for."""
     limits, soc, clipped = expected.limits, expected.soc_mwh, promised.power_mw - expected.power_mw
     per_mw = expected.step_hours * limits.dynamics(expected.step_hours).least_drawn_per_mwh

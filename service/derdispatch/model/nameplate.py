@@ -8,7 +8,7 @@ import numpy as np
 
 from derdispatch.model.depot import Depot
 from derdispatch.model.dynamics import soc_of_fraction
-from derdispatch.model.sizing import Cycling, Thermostats
+from derdispatch.model.thermostats import Cycling, Thermostats
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.area import DeviceClass
 from derdispatch_client.wire.base import MAX_MW, MAX_MWH, MAX_WEIGHT

@@ -24,7 +24,7 @@ from derdispatch.model.limits import Array
 _SHORTEST_SECONDS = 1e-3
 
 
-class Used(NamedTuple):
+class BandUse(NamedTuple):
     """What calls have used of one dispatch's bands, up to a time."""
 
     time: float
@@ -35,7 +35,7 @@ class Used(NamedTuple):
     )
 
 
-class Call(NamedTuple):
+class FleetCall(NamedTuple):
     signal: float
     power_mw: float  # the whole fleet's, in the step in which it is made
     unmet_mw: float
@@ -112,7 +112,7 @@ class Regulator:
     def power_mw(self, signal: float, time: float) -> float:
         return signal * self._band_mw(signal, time) + 0.0
 
-    def call(self, used: Used, wanted_mw: float, valid_until: float) -> Call:
+    def call(self, used: BandUse, wanted_mw: float, valid_until: float) -> FleetCall:
         """The signal that comes nearest to a wanted extra supply, from `used.time` on."""
         band = self._band_mw(wanted_mw, used.time)
         signal = max(min(wanted_mw / band, 1.0), -1.0) if band else 0.0
@@ -120,9 +120,9 @@ class Regulator:
         if lasts_until < min(valid_until, used.time + _SHORTEST_SECONDS):
             signal, lasts_until = 0.0, valid_until
         power = wanted_mw if 0 < abs(signal) < 1 else signal * band + 0.0
-        return Call(signal, power, wanted_mw - power, lasts_until)
+        return FleetCall(signal, power, wanted_mw - power, lasts_until)
 
-    def after(self, used: Used, standing: Call | None, time: float) -> Used:
+    def after(self, used: BandUse, standing: FleetCall | None, time: float) -> BandUse:
         """Count on up to a time, under the call that stood, and after its expiry under none."""
         if standing:
             used = self._walk(used, standing.signal, min(standing.valid_until, time))
@@ -132,7 +132,7 @@ class Regulator:
         bands = self.budget.up_mw if direction > 0 else self.budget.down_mw
         return float(bands[self.step_at(time)]) if time < self.end else 0.0
 
-    def _walk(self, used: Used, signal: float, until: float) -> Used:
+    def _walk(self, used: BandUse, signal: float, until: float) -> BandUse:
         """Hold a signal until a time, unless its side is used up or the horizon ends first."""
         budget, (time, up, down, daily) = self.budget, used
         while time < min(until, self.end):
@@ -158,7 +158,7 @@ class Regulator:
                 daily = daily if budget.day[t + 1] == budget.day[t] else 0.0
             if is_cut:
                 break
-        return Used(float(time), float(up), float(down), float(daily))
+        return BandUse(float(time), float(up), float(down), float(daily))
 
 
 def mean_signals(

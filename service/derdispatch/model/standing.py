@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from derdispatch.model.limits import Array
-from derdispatch.model.signals import Call, Regulator, Used, mean_signals
+from derdispatch.model.signals import BandUse, FleetCall, Regulator, mean_signals
 
 
 class Called(NamedTuple):
@@ -30,7 +30,7 @@ class StepCall(NamedTuple):
     measured_mw: float  # that demand, times that share
 
 
-class Issued(NamedTuple):
+class IssuedSignal(NamedTuple):
     """A signal as aggregators get it."""
 
     number: int
@@ -43,7 +43,7 @@ class Issued(NamedTuple):
     unmet_mw: float
 
 
-class Asked(NamedTuple):
+class PostedSignal(NamedTuple):
     """What the operator's latest signal said."""
 
     time: float
@@ -52,7 +52,7 @@ class Asked(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Terms:
+class BandTerms:
     """All that a signal needs to know of a dispatch with bands."""
 
     sequence: int
@@ -68,7 +68,7 @@ class Terms:
         t = self.regulator.step_at(time)
         return float(self.demand_mw[t]), float(self.fleet_mw[t])
 
-    def used_before(self, called: Called, time: float) -> Used:
+    def used_before(self, called: Called, time: float) -> BandUse:
         """Calls that its solve did not know of have moved SoC off its plan, so they count against its bands.
 
         They are those made while it was solved or waited for its start, and earlier in its first step.
@@ -77,7 +77,7 @@ class Terms:
         more_up, more_down = (now - then for now, then in zip(called, self.foreseen, strict=True))
         up = _hours(max(more_up, 0.0) + max(-more_down, 0.0), budget.up_mw, t)
         down = _hours(max(more_down, 0.0) + max(-more_up, 0.0), budget.down_mw, t)
-        return Used(
+        return BandUse(
             time,
             up_hours=max(up - down * float(budget.up_relief[t]), 0.0),
             down_hours=max(down - up * float(budget.down_relief[t]), 0.0),
@@ -90,23 +90,26 @@ def _hours(energy_mwh: float, band_mw: Array, t: int) -> float:
     return energy_mwh / band if band else 0.0
 
 
-class Standing(NamedTuple):
-    issued: Issued
-    asked: Asked
-    used: Used  # Its time is that up to which calls have been counted, here and by step.
+class StandingCall(NamedTuple):
+    issued: IssuedSignal
+    asked: PostedSignal
+    used: BandUse  # Its time is that up to which calls have been counted, here and by step.
     called: Called
 
     @classmethod
-    def before_any(cls, time: float) -> "Standing":
+    def before_any(cls, time: float) -> "StandingCall":
         return cls(
-            Issued(0, 0, time, time, time, 0.0, 0.0, 0.0), Asked(time, time, None), Used(time), Called()
+            IssuedSignal(0, 0, time, time, time, 0.0, 0.0, 0.0),
+            PostedSignal(time, time, None),
+            BandUse(time),
+            Called(),
         )
 
     @property
     def is_valid(self) -> bool:
         return self.used.time < self.issued.valid_until
 
-    def counted(self, terms: Terms, until: float) -> tuple["Standing", list[StepCall]]:
+    def counted(self, terms: BandTerms, until: float) -> tuple["StandingCall", list[StepCall]]:
         """Held up to a time, under its own dispatch."""
         regulator, issued, since = terms.regulator, self.issued, self.used.time
         step, excess = regulator.step_seconds, self.asked.excess_demand_mw
@@ -119,21 +122,25 @@ class Standing(NamedTuple):
             up_mw, down_mw = regulator.power_mw(up, start), abs(regulator.power_mw(-down, start))
             demand = terms.planned_mw(start)[0] + (excess or 0.0)
             calls.append(StepCall(start, issued.sequence, up, down, up_mw, down_mw, share, share * demand))
-        call = Call(issued.signal, issued.power_mw, issued.unmet_mw, issued.valid_until)
+        call = FleetCall(issued.signal, issued.power_mw, issued.unmet_mw, issued.valid_until)
         used = regulator.after(self.used, call, until)
         return self._replace(used=used, called=with_calls(self.called, calls, step)), calls
 
-    def replaced(self, terms: Terms, at: float, wanted_mw: float, asked: Asked, time: float) -> "Standing":
+    def replaced(
+        self, terms: BandTerms, at: float, wanted_mw: float, asked: PostedSignal, time: float
+    ) -> "StandingCall":
         """By the next signal, which is dated `time` and counts from `at`. This one is counted up to then."""
         if terms.sequence == self.issued.sequence:
             used = terms.regulator.after(self.used, None, at)
         else:
             used = terms.used_before(self.called, at)
         signal, power, unmet, valid_until = terms.regulator.call(used, wanted_mw, asked.until)
-        issued = Issued(self.issued.number + 1, terms.sequence, time, at, valid_until, signal, power, unmet)
-        return Standing(issued, asked, used, self.called)
+        issued = IssuedSignal(
+            self.issued.number + 1, terms.sequence, time, at, valid_until, signal, power, unmet
+        )
+        return StandingCall(issued, asked, used, self.called)
 
-    def taken_over(self, old: Terms, new: Terms) -> "Standing":
+    def taken_over(self, old: BandTerms, new: BandTerms) -> "StandingCall":
         """Issued again for another dispatch, so that setpoint plus call is what it would have been.
 
         Whatever the new setpoints have taken in of the call is thereby taken out of it.
@@ -145,12 +152,12 @@ class Standing(NamedTuple):
         total = old_power + old.regulator.power_mw(self.issued.signal, at)
         return self.replaced(new, at, total - new_power, asked, at)
 
-    def ended(self, sequence: int, at: float) -> "Standing":
+    def ended(self, sequence: int, at: float) -> "StandingCall":
         """By a signal of zero, for a dispatch that has no bands."""
-        issued = Issued(self.issued.number + 1, sequence, at, at, at, 0.0, 0.0, 0.0)
-        return Standing(issued, self.asked._replace(until=at), Used(at), self.called)
+        issued = IssuedSignal(self.issued.number + 1, sequence, at, at, at, 0.0, 0.0, 0.0)
+        return StandingCall(issued, self.asked._replace(until=at), BandUse(at), self.called)
 
-    def expired(self) -> "Standing":
+    def expired(self) -> "StandingCall":
         """With nothing more to count."""
         at = self.used.time
         issued = self.issued._replace(valid_until=min(self.issued.valid_until, at))

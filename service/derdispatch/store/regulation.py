@@ -11,8 +11,8 @@ from sqlalchemy import Connection, bindparam, delete, func, insert, select, upda
 
 from derdispatch.model.dispatch import Header
 from derdispatch.model.plan import Steps
-from derdispatch.model.signals import Budget, Regulator, Used
-from derdispatch.model.standing import Asked, Called, Issued, Standing, StepCall, Terms
+from derdispatch.model.signals import BandUse, Budget, Regulator
+from derdispatch.model.standing import BandTerms, Called, IssuedSignal, PostedSignal, StandingCall, StepCall
 from derdispatch.store.arrays import pack_named, unpack_named
 from derdispatch.store.tables import areas, budgets, signals, standing_calls, step_calls
 
@@ -27,7 +27,9 @@ class Digests(NamedTuple):
     body_digest: int | None = None
 
 
-_ISSUED = select(*(signals.c[name] for name in Issued._fields)).where(signals.c.area_key == bindparam("area"))
+_ISSUED = select(*(signals.c[name] for name in IssuedSignal._fields)).where(
+    signals.c.area_key == bindparam("area")
+)
 _WITH_KEY = _ISSUED.add_columns(signals.c.body_digest).where(signals.c.key_digest == bindparam("digest"))
 _WITH_BODY = _ISSUED.where(
     signals.c.number > bindparam("after"), signals.c.body_digest == bindparam("digest")
@@ -63,29 +65,29 @@ def add_terms(db: Connection, area_key: int, sequence: int, steps: Steps, forese
     db.execute(insert(budgets), {"area_key": area_key, "sequence": sequence, "arrays": pack_named(arrays)})
 
 
-def terms(db: Connection, area_key: int, header: Header, step_seconds: int) -> Terms | None:
+def terms(db: Connection, area_key: int, header: Header, step_seconds: int) -> BandTerms | None:
     """None if the dispatch has no bands, or its plan was pruned."""
     arrays = unpack_named(db.execute(_BUDGET, {"area": area_key, "sequence": header.sequence}).scalar())
     if not arrays:
         return None
     demand, fleet, foreseen = (arrays.pop(name) for name in ("demand_mw", "fleet_mw", "foreseen_mwh"))
     regulator = Regulator(header.start, step_seconds, Budget(**arrays))
-    return Terms(header.sequence, regulator, demand, fleet, Called(*foreseen.tolist()))
+    return BandTerms(header.sequence, regulator, demand, fleet, Called(*foreseen.tolist()))
 
 
-def standing(db: Connection, area_key: int) -> Standing | None:
+def standing(db: Connection, area_key: int) -> StandingCall | None:
     row = db.execute(_STANDING, {"area": area_key}).first()
     if row is None:
         return None
-    return Standing(
-        Issued(*(getattr(row, name) for name in Issued._fields)),
-        Asked(row.asked_at, row.asked_until, row.excess_demand_mw),
-        Used(row.counted_until, row.up_hours, row.down_hours, row.daily_share),
+    return StandingCall(
+        IssuedSignal(*(getattr(row, name) for name in IssuedSignal._fields)),
+        PostedSignal(row.asked_at, row.asked_until, row.excess_demand_mw),
+        BandUse(row.counted_until, row.up_hours, row.down_hours, row.daily_share),
         Called(row.up_mwh, row.down_mwh),
     )
 
 
-def set_standing(db: Connection, area_key: int, new: Standing) -> None:
+def set_standing(db: Connection, area_key: int, new: StandingCall) -> None:
     """A new number tells every replica to look."""
     values = new.issued._asdict() | new.called._asdict()
     values |= zip(("asked_at", "asked_until", "excess_demand_mw"), new.asked, strict=True)
@@ -116,33 +118,35 @@ def drop_terms(db: Connection, area_key: int, header: Header, step_seconds: int)
     return 0 if last is None else (last - header.start) // step_seconds + 1
 
 
-def add_signal(db: Connection, area_key: int, new: Issued, now: float, digests: Digests) -> None:
+def add_signal(db: Connection, area_key: int, new: IssuedSignal, now: float, digests: Digests) -> None:
     db.execute(_ADD_SIGNAL, {"area_key": area_key, "stored_at": now} | new._asdict() | digests._asdict())
 
 
-def signal(db: Connection, area_key: int, number: int) -> Issued | None:
+def signal(db: Connection, area_key: int, number: int) -> IssuedSignal | None:
     row = db.execute(_NUMBERED, {"area": area_key, "number": number}).first()
-    return Issued(*row) if row else None
+    return IssuedSignal(*row) if row else None
 
 
-def signal_with_key(db: Connection, area_key: int, key_digest: int) -> tuple[Issued, int] | None:
+def signal_with_key(db: Connection, area_key: int, key_digest: int) -> tuple[IssuedSignal, int] | None:
     """And the digest of its body."""
     row = db.execute(_WITH_KEY, {"area": area_key, "digest": key_digest}).first()
-    return (Issued(*row[:-1]), row.body_digest) if row else None
+    return (IssuedSignal(*row[:-1]), row.body_digest) if row else None
 
 
-def signal_with_body(db: Connection, area_key: int, body_digest: int | None, newest: int) -> Issued | None:
+def signal_with_body(
+    db: Connection, area_key: int, body_digest: int | None, newest: int
+) -> IssuedSignal | None:
     """Among the latest."""
     which = {"area": area_key, "digest": body_digest, "after": newest - _REPEATS_WITHIN}
     row = db.execute(_WITH_BODY, which).first()
-    return Issued(*row) if row else None
+    return IssuedSignal(*row) if row else None
 
 
-def signals_before(db: Connection, area_key: int, number: int | None, limit: int) -> list[Issued]:
+def signals_before(db: Connection, area_key: int, number: int | None, limit: int) -> list[IssuedSignal]:
     """Newest first."""
     query = _ISSUED if number is None else _ISSUED.where(signals.c.number < number)
     rows = db.execute(query.order_by(signals.c.number.desc()).limit(limit), {"area": area_key})
-    return [Issued(*row) for row in rows]
+    return [IssuedSignal(*row) for row in rows]
 
 
 def delete_signals(db: Connection, area_key: int, stored_before: float) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 
 from derdispatch.model.limits import Array
 from derdispatch.model.plan import BAND_DOWN, BAND_UP, Steps
-from derdispatch.model.signals import Call, Regulator, Used, mean_signals
+from derdispatch.model.signals import BandUse, FleetCall, Regulator, mean_signals
 from derdispatch_replay.regulation import Answer, Offer, Request
 
 
@@ -14,8 +14,8 @@ class Calls:
     def __init__(self, start: int, step_seconds: int, steps: Steps) -> None:
         assert steps.budget is not None
         self._steps, self._regulator = steps, Regulator(start, step_seconds, steps.budget)
-        self._used = Used(start)
-        self._standing: Call | None = None
+        self._used = BandUse(start)
+        self._standing: FleetCall | None = None
         self._means = np.zeros((len(steps), 2))  # each step's mean signal up and down, before `_used.time`
 
     def offer(self, binding_steps: int) -> Offer:

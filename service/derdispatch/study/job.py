@@ -22,7 +22,7 @@ _preparing = threading.Lock()
 _prepare_once = functools.cache(lambda: prepare(wait=True))
 
 
-class Outcome(NamedTuple):
+class JobResult(NamedTuple):
     run: Run
     summary: Summary
     troubles: list[str]  # those of the summary's notes that the user could not have expected
@@ -42,7 +42,7 @@ class Job:
         bound = wants_bound(setup, [scenario])
         return cls(scenario, arguments.imperfections, setup.weights, bound, arguments.controller)
 
-    def run(self, dispatched: Callable[[], object] = lambda: None) -> Outcome:
+    def run(self, dispatched: Callable[[], object] = lambda: None) -> JobResult:
         scenario, bound, savings_bound, troubles = self.scenario, None, None, []
         if scenario.area.solver in ("auto", "structured") and (self.bound or self.rule is None):
             with _preparing:
@@ -62,7 +62,7 @@ class Job:
                 "cut back, so its results cannot be compared with those of one that keeps the limits."
             )
         summary.notes += troubles
-        return Outcome(result, summary, troubles)
+        return JobResult(result, summary, troubles)
 
 
 def wants_bound(setup: Setup, scenarios: Iterable[Scenario]) -> bool:

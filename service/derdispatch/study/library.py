@@ -17,7 +17,7 @@ from derdispatch.study.arguments import (
 )
 from derdispatch.study.data import Data, Input, check_step
 from derdispatch.study.fit_table import FitArguments, fit_table
-from derdispatch.study.job import Job, Outcome
+from derdispatch.study.job import Job, JobResult
 from derdispatch.study.requests import FleetLike, area_from, availability_from, nameplate_from, timed_from
 from derdispatch.study.results import Backtest, Sweep
 from derdispatch.study.setup import Setup
@@ -205,7 +205,7 @@ def _setup(arguments: BacktestArguments) -> Setup:
     return Setup.of(arguments, notifier(list(told)), lambda line: log.info(reworded(line)))
 
 
-def _concluded(setup: Setup, outcome: Outcome) -> Backtest:
+def _concluded(setup: Setup, outcome: JobResult) -> Backtest:
     for trouble in outcome.troubles:
         setup.tell(trouble)
     return Backtest._of(outcome.run, outcome.summary)

@@ -11,7 +11,7 @@ import orjson
 
 from derdispatch.api.openadr.events import Event, Span
 from derdispatch.api.openadr.subscriptions import Callback, SubscriptionRequest
-from derdispatch.control.callbacks import Call
+from derdispatch.control.callbacks import WebhookCall
 from derdispatch.control.context import AreaView
 from derdispatch.control.setup import setup_of
 from derdispatch.model.dispatch import FOREVER, Header
@@ -22,7 +22,7 @@ from derdispatch.store.subscriptions import Subscription
 
 def dispatch_calls(
     area: AreaView, subscription: Subscription, entry: Entry
-) -> Iterator[Callable[[], Call | None]]:
+) -> Iterator[Callable[[], WebhookCall | None]]:
     assert entry.sequence
     asked, new = SubscriptionRequest.model_validate(subscription.document), area.header(entry.sequence)
     everyone = setup_of(area.db, new.revision_key).revision.aggregators
@@ -69,7 +69,7 @@ def _held(area: AreaView, entry: Entry, new: Header) -> Iterator[tuple[Header, i
         until = min(until, header.start)
 
 
-def _call(callback: Callback, operation: str, event: Event, sequence: int) -> Call | None:
+def _call(callback: Callback, operation: str, event: Event, sequence: int) -> WebhookCall | None:
     """Advisory steps that have been pruned are over. They are not announced, but may have to be withdrawn."""
     if (shown := event.shown(or_empty=operation != "CREATE")) is None:
         return None
@@ -78,4 +78,4 @@ def _call(callback: Callback, operation: str, event: Event, sequence: int) -> Ca
     told = {"objectType": "EVENT", "operation": operation, "object": shown, "targets": [event.aggregator]}
     has_setpoints = operation == "CREATE" and event.span.binding
     headers = {"Dispatch-Sequence": str(sequence)}
-    return Call(callback.url, orjson.dumps(told), callback.bearer_token, headers, has_setpoints)
+    return WebhookCall(callback.url, orjson.dumps(told), callback.bearer_token, headers, has_setpoints)

@@ -16,7 +16,7 @@ from derdispatch.control.records import OwnBands
 from derdispatch.control.refusals import Conflict
 from derdispatch.engine.documents import Json
 from derdispatch.engine.times import iso
-from derdispatch.model.standing import Issued
+from derdispatch.model.standing import IssuedSignal
 from derdispatch.store.regulation import signals_before
 from derdispatch_client.wire.base import MAX_SEQUENCE, Id, Page
 from derdispatch_client.wire.regulation import (
@@ -105,7 +105,7 @@ def get_flexibility(
         return flexibility(view, minutes, group, aggregator)
 
 
-def _shared(issued: Issued) -> Json:
+def _shared(issued: IssuedSignal) -> Json:
     return {
         "number": issued.number,
         "sequence": issued.sequence,
@@ -115,7 +115,7 @@ def _shared(issued: Issued) -> Json:
     }
 
 
-def _receipt(issued: Issued) -> Json:
+def _receipt(issued: IssuedSignal) -> Json:
     return _shared(issued) | {
         "counts_from": iso(issued.counts_from),
         "power_mw": issued.power_mw,
@@ -123,7 +123,7 @@ def _receipt(issued: Issued) -> Json:
     }
 
 
-def _call(issued: Issued, bands: OwnBands) -> Json:
+def _call(issued: IssuedSignal, bands: OwnBands) -> Json:
     power = bands.called_mw(issued.signal, issued.counts_from)
     classes = [{"id": name, "power_mw": each} for name, each in zip(bands.class_ids, power, strict=True)]
     return _shared(issued) | {"power_mw": sum(power, 0.0), "classes": classes}

@@ -9,7 +9,7 @@ from derdispatch.control.context import AreaView
 from derdispatch.control.estimates import estimate_at
 from derdispatch.control.history import AreaHistory, Segment
 from derdispatch.control.setup import Setup
-from derdispatch.control.state import span
+from derdispatch.control.spans import span
 from derdispatch.engine.documents import Json, grid_series, trajectories_of
 from derdispatch.engine.times import floor_to, iso, iso_or_none
 from derdispatch.model.estimate import Estimate

@@ -11,7 +11,7 @@ from derdispatch.engine.documents import Json
 from derdispatch.engine.times import iso
 from derdispatch.model.dispatch import Header
 from derdispatch.model.plan import BAND_DOWN, BAND_UP
-from derdispatch.model.standing import Issued
+from derdispatch.model.standing import IssuedSignal
 from derdispatch.store import alarms, contacts, dispatches, tokens
 from derdispatch_client.wire.base import MAX_SEQUENCE
 from derdispatch_client.wire.overview import Watch
@@ -54,7 +54,7 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
-def _call(area: AreaView) -> Issued | None:
+def _call(area: AreaView) -> IssuedSignal | None:
     """In a replay, whose signals run up to its present, the newest holds if its dispatch is the latest."""
     signals = calls.upcoming(area)
     if area.is_replay:
@@ -63,7 +63,7 @@ def _call(area: AreaView) -> Issued | None:
     return begun[-1] if begun and area.now < begun[-1].valid_until else None
 
 
-def _receipt(call: Issued) -> Json:
+def _receipt(call: IssuedSignal) -> Json:
     return call._asdict() | {
         name: iso(getattr(call, name)) for name in ("time", "counts_from", "valid_until")
     }
