@@ -47,7 +47,7 @@ class OutsideSignal:
         return cls(starts, ends, np.clip(shares, -1, 1))
 
     def laid_on(self, start: int, end: int, tell: Callable[[str], None]) -> "OutsideSignal":
-        """At its own times if it has any in that run, and else from the run's start."""
+        """The signal at its own times if it has any in that run, and else moved to the run's start."""
         signal = self
         if self.starts[0] >= end or self.ends[-1] <= start:
             tell(

@@ -31,19 +31,19 @@ class Offer(NamedTuple):
         return bool(self.up_mw.any() or self.down_mw.any())
 
 
-class Request(NamedTuple):
+class CallRequest(NamedTuple):
     time: float
     until: float
     power_mw: float
     demand_mw: float | None = None  # the actual one, where its excess over the plan's is all that is wanted
 
 
-class Answer(NamedTuple):
+class CallAnswer(NamedTuple):
     signal: float
     valid_until: float
 
 
-Send = Callable[[Request], Answer]
+Send = Callable[[CallRequest], CallAnswer]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Regulated:
 
 @dataclass(frozen=True, eq=False)
 class ControlSystem:
-    """For the steps [first, end) of one dispatch."""
+    """Sends the signals for the steps [first, end) of one dispatch."""
 
     scenario: Scenario
     send: Send
@@ -94,7 +94,7 @@ class ControlSystem:
         calls: Array = means[0] * up - means[1] * down
         return calls
 
-    def _requests(self, t: int, delivered_mw: float) -> list[Request]:
+    def _requests(self, t: int, delivered_mw: float) -> list[CallRequest]:
         """An outside signal's, or else one for what generation would have to give beyond its plan."""
         scenario, step = self.scenario, self.scenario.area.step_seconds
         start = (self.first + t) * step
@@ -103,13 +103,13 @@ class ControlSystem:
         if scenario.outside_signal:
             starts, ends, shares = scenario.outside_signal.pieces(np.array(times))
             wanted = shares * scenario.area.regulation_mw
-            return list(map(Request, starts.tolist(), ends.tolist(), wanted.tolist()))
+            return list(map(CallRequest, starts.tolist(), ends.tolist(), wanted.tolist()))
         demand, planned = float(scenario.demand_mw[self.first + t]), float(self.offer.generation_mw[t])
         undelivered = round(float(self.offer.demand_mw[t]) - planned - delivered_mw, _DECIMALS)
         missed = round(demand - delivered_mw - planned, _DECIMALS)
-        return [Request(*span, missed, None if undelivered else demand) for span in pairwise(times)]
+        return [CallRequest(*span, missed, None if undelivered else demand) for span in pairwise(times)]
 
-    def _settled(self, request: Request, bands: tuple[float, float]) -> Answer:
+    def _settled(self, request: CallRequest, bands: tuple[float, float]) -> CallAnswer:
         """A control system sees at once if the fleet gives less of a call than expected, and asks for more.
 
         An outside signal is passed on as it is.
@@ -121,10 +121,10 @@ class ControlSystem:
         if not given or abs(wanted - given) < 10 ** (1 - _DECIMALS):
             return answer
         return self.send(
-            Request(request.time, request.until, float(np.clip(wanted**2 / given, -MAX_MW, MAX_MW)))
+            CallRequest(request.time, request.until, float(np.clip(wanted**2 / given, -MAX_MW, MAX_MW)))
         )
 
-    def _note(self, step: int, request: Request, given_mw: float, given_seconds: float) -> None:
+    def _note(self, step: int, request: CallRequest, given_mw: float, given_seconds: float) -> None:
         record, step_seconds = self.record, self.scenario.area.step_seconds
         wanted, seconds = request.power_mw, request.until - request.time
         record.wanted_mw[step] += wanted * seconds / step_seconds

@@ -20,7 +20,7 @@ from derdispatch_client.wire.learning import LearnedChange
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.aggregators import SimulatedAggregators
 from derdispatch_replay.fleet import Imperfections, Metered
-from derdispatch_replay.regulation import Answer, Offer, Request
+from derdispatch_replay.regulation import CallAnswer, CallRequest, Offer
 from derdispatch_replay.remote_signals import RemoteSignals
 from derdispatch_replay.run import Order
 from derdispatch_replay.scenario import Scenario
@@ -129,7 +129,7 @@ class RemoteArea:
             order.power_mw[:, self._column[each.id]] = each.power_mw
         return order
 
-    def signal(self, request: Request) -> Answer:
+    def signal(self, request: CallRequest) -> CallAnswer:
         if self._earlier or self._signals.is_past(request):
             return self._signals.earlier(request)
         self._pace(datetime.fromtimestamp(request.time, UTC))

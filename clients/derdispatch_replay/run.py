@@ -13,7 +13,7 @@ from derdispatch_client.wire.dispatch import DispatchWarning, Forecast
 from derdispatch_client.wire.learning import LearnedChange
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.fleet import Imperfections, Metered, SimulatedFleet
-from derdispatch_replay.regulation import Answer, ControlSystem, Offer, Regulated, Request
+from derdispatch_replay.regulation import CallAnswer, CallRequest, ControlSystem, Offer, Regulated
 from derdispatch_replay.scenario import Scenario
 
 CUSTOM = "custom"  # In place of a solver's name, for a user's own controller.
@@ -34,7 +34,7 @@ class Controller(Protocol):
 
     def dispatch(self, forecast: Forecast) -> Order: ...
 
-    def signal(self, request: Request) -> Answer:
+    def signal(self, request: CallRequest) -> CallAnswer:
         """Take one for a step in which the latest dispatch has a band. They come in order of time."""
 
     def report(self, metered: Metered | None) -> None:

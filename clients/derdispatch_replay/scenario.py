@@ -90,7 +90,7 @@ class Scenario:
 
     @cached_property
     def fleet(self) -> Fleet:
-        """As it really is, and so are the limits. The controller knows only `area`."""
+        """The fleet as it really is. The controller knows only `area`."""
         return fleet_of(self.devices)
 
     @property

@@ -113,7 +113,9 @@ class Forecast(Request):
         "Demand is interpolated, and prices and limits are held.",
     )
     peak_so_far_mw: Power | None = added(
-        None, description="This month's, or the peak that it will reach anyway. By default, from the history."
+        None,
+        description="This month's, or the peak that it will reach anyway. It counts for this forecast "
+        "alone. By default, from the history.",
     )
     regulation_mw: Series[PowerLimit] | None = added(
         None, description="The band by step, in place of the area's."

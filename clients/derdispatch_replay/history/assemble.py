@@ -159,7 +159,7 @@ class _Assembly:
         return series
 
     def _pieces(self) -> dict[Role, list[Piece]]:
-        """By role, where INPUT's own columns of disturbance and prices have theirs."""
+        """The pieces by role. INPUT's own columns of disturbance and prices move to those roles."""
         pieces = dict(self.parsed.pieces)
         parts: dict[Role, str] = {"disturbance": "disturbance", "prices": "price"}
         for role, word in parts.items():
@@ -227,5 +227,5 @@ class _Assembly:
 
 
 def _rounded_to_watts(values: Floats) -> Floats:
-    """So that the same data gives the same numbers, whatever its unit. Adding zero turns -0 into 0."""
+    """Rounding makes the same data give the same numbers in any unit. Adding zero turns -0 into 0."""
     return np.round(values, 6) + 0.0

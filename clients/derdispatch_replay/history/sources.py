@@ -186,7 +186,7 @@ class _Sheet:
 def _sheets_pieces(
     tables: Iterable[Table], context: ReadContext, unsuitable: list[UnsuitableError]
 ) -> Iterator[Piece]:
-    """Of the sheets that --sheet names; or else of those that have what --column names; or else of all."""
+    """Reads the sheets that --sheet names; or else those that have what --column names; or else all."""
     every = [_Sheet.read(table, context) for table in tables]
     sheets = [each for each in every if each.is_named_by("sheet")] or every
     if with_column := [each for each in sheets if each.is_named_by("column")]:

@@ -49,7 +49,7 @@ def distinct(times: Integers) -> Integers:
 
 
 def offset_seconds(text: str) -> int:
-    """Of -8, -08, -0800 or -08:00."""
+    """Reads an offset written as -8, -08, -0800 or -08:00."""
     digits = text[1:].replace(":", "")
     hours, minutes = (digits, "0") if len(digits) < 3 else (digits[:-2], digits[-2:])
     return (int(hours) * 3600 + int(minutes) * 60) * (-1 if text[0] == "-" else 1)

@@ -39,7 +39,7 @@ async def read_body(request: Request, make_room: Callable[[int], Awaitable[None]
 
 
 async def _fill(body: bytearray, chunks: AsyncIterator[bytes], size: int) -> None:
-    """Until the body ends or passes that size."""
+    """Reads until the body ends or passes that size."""
     loop = asyncio.get_running_loop()
     deadline = loop.time() + _READ_SECONDS
     try:

@@ -132,7 +132,7 @@ class Feed:
         return await _cached(epoch, self._dispatch_ids, (head.area_id, sequence))
 
     async def upcoming(self, signals: CachePeriod, head: Head) -> list[IssuedSignal]:
-        """As in `control/calls.py`."""
+        """The newest signal, and those that will follow from it as other dispatches take over."""
         return await _cached(signals, self._upcoming, (head.area_id, head.area_key)) or []
 
     async def bands(self, epoch: Epoch, head: Head, sequence: int, aggregator: str) -> OwnBands | None:
@@ -143,7 +143,7 @@ class Feed:
         return epoch.bands.get(wanted)
 
     async def wait(self, news: asyncio.Future[None], seconds: float, abandoned: asyncio.Future[Any]) -> None:
-        """Until a cache period ends, the time passes or the client leaves."""
+        """Waits until a cache period ends, the time passes or the client leaves."""
         self.waiting += 1
         if self._watcher is None or self._watcher.done():
             self._watcher = asyncio.create_task(self._watch())

@@ -51,7 +51,7 @@ def columns_named(classes: str | None, fleet: Fleet) -> list[int]:
 
 
 def refuse_too_large(classes: int, steps: int) -> None:
-    """Of an answer that gives several series for each of these classes."""
+    """Refuses an answer that would give several series for each of so many classes and steps."""
     if classes * steps > _MOST_SHOWN:
         detail = (
             f"{classes:,} classes over {steps:,} steps are too many for one answer; name at most "

@@ -52,7 +52,7 @@ def note_received(context: Context, caller: Token, sequences: Collection[int]) -
 
 
 def statuses(area: AreaView) -> list[AggregatorStatus]:
-    """Of those that own a class now, by id."""
+    """The status of each aggregator that owns a class now, in order of id."""
     fleet, heard = area.setup.fleet, _contacts(area)
     return [
         AggregatorStatus.model_validate(

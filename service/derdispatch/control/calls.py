@@ -10,7 +10,14 @@ from math import inf
 
 from derdispatch.control.context import AreaView
 from derdispatch.model.dispatch import FOREVER, Header
-from derdispatch.model.standing import BandTerms, Called, IssuedSignal, StandingCall, StepCall, with_calls
+from derdispatch.model.standing import (
+    BandTerms,
+    CalledEnergy,
+    IssuedSignal,
+    StandingCall,
+    StepCall,
+    with_calls,
+)
 from derdispatch.store import dispatches, regulation
 from derdispatch.store.regulation import Digests
 
@@ -40,7 +47,7 @@ class CallWalk:
         return cls(area, standing) if standing else None
 
     def go(self, until: float) -> "CallWalk":
-        """Up to a time, and through a takeover at that very time."""
+        """Follows the call up to a time, and through a takeover at that very time."""
         while (standing := self.standing).used.time < standing.asked.until:
             header = self.in_force(standing.used.time)
             if header and header.sequence == standing.issued.sequence and (terms := self.terms(header)):
@@ -106,16 +113,16 @@ class AreaCalls:
         stored = regulation.calls(self._area.db, self._area.row.key, start, end)
         return stored + [each for each in self._walk.calls if start <= each.start < end]
 
-    def called_before(self, time: int) -> Called:
+    def called_before(self, time: int) -> CalledEnergy:
         if self._walk is None:
-            return Called()
+            return CalledEnergy()
         return with_calls(
             self._walk.standing.called, self.between(time, FOREVER), self._area.step_seconds, -1
         )
 
     @property
     def stored_number(self) -> int:
-        """Of the newest signal in the store; 0 if there is none."""
+        """The number of the newest signal in the store; 0 if there is none."""
         return self._walk.standing.issued.number - len(self._walk.issued) if self._walk else 0
 
 

@@ -34,7 +34,7 @@ def close(context: Context, caller: Token, area_id: str, order: Closing) -> int:
 
 
 def refuse_closed(area: AreaView, time: float, field: str) -> None:
-    """For a change, from a time on, that no one can force."""
+    """Refuses a change that begins in the closed period. No one can force it."""
     if area.present is not None and time < area.present:
         closed = closings.closed_until(area.db, area.row.key)
         if closed is not None and time < closed:

@@ -68,7 +68,7 @@ class Courier:
         return Job("deliver", every_seconds, self._due, self._begin, is_leased=False)
 
     def wait(self, seconds: float) -> None:
-        """For the deliveries that are under way."""
+        """Waits for the deliveries that are under way."""
         deadline = time.monotonic() + seconds
         for thread in list(self._threads.values()):
             thread.join(max(deadline - time.monotonic(), 0))

@@ -24,7 +24,7 @@ from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.situation import Situation, situation_at
 from derdispatch.engine.times import DAY, floor_to, iso, on_grid
 from derdispatch.engine.what_if import with_what_if
-from derdispatch.model.standing import Called
+from derdispatch.model.standing import CalledEnergy
 from derdispatch.store import areas, plans
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.area import Clock
@@ -45,7 +45,7 @@ class _Snapshot:
     row: areas.AreaRow
     clock: Clock
     past: BudgetedPast
-    foreseen: Called  # the calls that the estimate has taken in
+    foreseen: CalledEnergy  # the calls that the estimate has taken in
 
 
 def post_forecast(

@@ -48,7 +48,7 @@ def class_fit(
 
 
 def area_fit(context: Context, area_id: str, since: float | None, until: float | None) -> AreaFit:
-    """From each dispatch's first step. Its later ones may be no more than the persistence itself."""
+    """Fits the persistence to each dispatch's first step, since later ones may only repeat it."""
     with context.reading(area_id) as area:
         bounds, setup, step = _span(area, since, until), area.setup.only((0,)), area.step_seconds
     firsts = [

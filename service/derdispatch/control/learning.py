@@ -24,7 +24,7 @@ _CLASSES_AT_ONCE = 50
 
 
 def enrol(area: AreaView, start: int) -> None:
-    """With each dispatch of an area that learns. Its first round is due at once."""
+    """Called with each dispatch of an area that learns. Its first round is due at once."""
     learning.enrol(area.db, area.row.key, start)
 
 

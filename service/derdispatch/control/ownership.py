@@ -27,7 +27,7 @@ class Rights:
         self._spans: dict[str, list[Span]] = {}
 
     def column(self, class_id: str, start: float, end: float, field: str | None = None) -> int:
-        """Of a class that is the caller's throughout a span, which may be an instant."""
+        """The class's column, if it is the caller's throughout a span, which may be an instant."""
         spans = self.spans(class_id, field)
         index = bisect_right(spans, (start, inf)) - 1
         if index < 0 or end > spans[index][1]:

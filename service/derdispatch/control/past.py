@@ -15,7 +15,7 @@ from derdispatch.engine.silence import Quiet
 from derdispatch.model.estimate import Estimate
 from derdispatch.model.limits import Array, Declared
 from derdispatch.model.outlook import Outlook
-from derdispatch.model.standing import Called
+from derdispatch.model.standing import CalledEnergy
 from derdispatch.store import areas, backlog, checkpoints
 from derdispatch_client.wire.dispatch import DispatchWarning
 
@@ -88,7 +88,7 @@ class BudgetedPast(_StoredPast):
     def quiet(self) -> dict[str, Quiet]:
         return aggregators.quiet(self._area)
 
-    def called_before(self, time: int) -> Called:
+    def called_before(self, time: int) -> CalledEnergy:
         return self._history.calls.called_before(time)
 
     def catch_up(self, at: int) -> None:

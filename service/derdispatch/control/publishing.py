@@ -11,7 +11,7 @@ from derdispatch.control.regulation import handing_over
 from derdispatch.engine.decision import Decision
 from derdispatch.engine.documents import DispatchRecord
 from derdispatch.engine.times import iso
-from derdispatch.model.standing import Called
+from derdispatch.model.standing import CalledEnergy
 from derdispatch.store import areas, checkpoints, dispatches, outbox, plans, regulation
 from derdispatch.store.tokens import Token
 from derdispatch_client.wire.area import Clock
@@ -31,7 +31,7 @@ def publish(
     clock: Clock,
     *,
     stopped: bool,
-    foreseen: Called | None = None,
+    foreseen: CalledEnergy | None = None,
 ) -> Published:
     """Under the area's lock. `foreseen` is what its first SoC took to have been called on earlier bands."""
     db, key, fleet = area.db, area.row.key, area.setup.fleet
@@ -41,7 +41,7 @@ def publish(
     with handing_over(area, dispatch.header):
         dispatches.add(db, key, dispatch)
         if has_bands:
-            regulation.add_terms(db, key, sequence, decision.plan.steps, foreseen or Called())
+            regulation.add_terms(db, key, sequence, decision.plan.steps, foreseen or CalledEnergy())
     plan_bytes = plans.add(db, key, sequence, decision.plan, decision.soc_mwh)
     checkpoints.discard(db, key, start + 1)
     totals.discard_from(area, start)

@@ -49,7 +49,7 @@ def discard_derived(area: AreaView, time: float) -> None:
 
 @contextmanager
 def handing_over(area: AreaView, new: Header) -> Iterator[None]:
-    """Around the storing of a dispatch. One that starts later in a live area takes over when it does."""
+    """Hands the standing call to a dispatch that is stored in the block, once that is in force."""
     walk, at = CallWalk.of(area), new.start if area.is_replay else area.now
     if walk is None:
         yield
@@ -85,7 +85,7 @@ def _repeated(
 
 
 def _counts_from(area: AreaView, standing: StandingCall, signal: Signal, time: float) -> float:
-    """In a live area that is now, since no aggregator can have followed it earlier."""
+    """When a signal begins to count. In a live area that is now, since no one can have followed it yet."""
     if area.is_replay and signal.time is None:
         raise Invalid("time_required", "a replay area has no clock; give each signal its time", field="time")
     if not area.is_replay and time > area.now + MOST_AHEAD_SECONDS:

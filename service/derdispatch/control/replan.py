@@ -30,14 +30,14 @@ def replan_needed(area: AreaView) -> bool:
 
 
 def _passes_a_power_limit(rest: RestOfPlan) -> bool:
-    """With a full call either way."""
+    """Whether a setpoint, with a full call either way, passes a power limit."""
     fleet, limits, power, (up, down) = rest.area.setup.fleet, rest.limits, rest.sent_mw, rest.bands_mw
     excess = np.maximum(power + up - limits.max_supply_mw, down - power - limits.max_absorb_mw)
     return bool((excess > _TOLERANCE * np.maximum(fleet.max_supply_mw, fleet.max_absorb_mw)).any())
 
 
 def _passes_a_soc_limit(rest: RestOfPlan) -> bool:
-    """By more than the plan knew that it would."""
+    """Whether SoC will pass a limit by more than the plan knew."""
     excess = rest.limits.soc_excess(rest.expected.soc_mwh[1:]) - rest.of(rest.plan.shortfall_mwh)
     return bool((excess > _TOLERANCE * rest.area.setup.fleet.capacity_mwh + 1e-9).any())
 
@@ -51,7 +51,7 @@ def _passes_a_daily_limit(rest: RestOfPlan) -> bool:
 
 
 def _overloads_more(rest: RestOfPlan) -> bool:
-    """Than the plan knew that it would."""
+    """Whether a group will be overloaded by more than the plan knew."""
     if (shared := rest.shared) is None:
         return False
     plan, then = rest.plan, rest.made_for

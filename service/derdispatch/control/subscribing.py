@@ -35,7 +35,7 @@ def add_webhook(context: Context, caller: Token, request: WebhookRequest) -> New
 
 
 def shown(db: Connection, found: list[Subscription]) -> list[Webhook]:
-    """Without their secrets."""
+    """The subscriptions as the API lists them, without their secrets."""
     waiting = outbox.waiting(db, [each.id for each in found])
     return [
         Webhook.model_validate(

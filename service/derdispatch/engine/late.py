@@ -22,7 +22,7 @@ def reaches(first: Decision, situation: Situation) -> bool:
 
 
 def moved(first: Decision, situation: Situation, solve: Solve) -> Decision:
-    """With the same forecast. A fallback goes on with the rest of the first plan."""
+    """Decides again with the same forecast. A fallback goes on with the rest of the first plan."""
     missed, outlook = _missed(first, situation), situation.outlook
     if first.forecast:
         outlook = remembered(situation, first.forecast, situation.first_step)

@@ -18,7 +18,7 @@ class StepEnergies(NamedTuple):
 
 
 def energies(sent_mw: Array, measured_mw: Array, cost_per_mwh: Array, step_hours: float) -> StepEnergies:
-    """Of supply, or with both signs turned, of absorption. Where there is no reading, it is NaN."""
+    """The figures of supply; turn both signs for those of absorption. NaN is a missing reading."""
     dispatched, measured = step_hours * np.maximum(sent_mw, 0.0), step_hours * np.fmax(measured_mw, 0.0)
     credited = np.minimum(measured, dispatched)
     unmeasured = np.where(np.isnan(measured_mw), dispatched, 0.0)

@@ -101,7 +101,7 @@ class Reserve:
 
 
 def energy_held_back(band_mw: Array, hours: float, dynamics: Dynamics) -> Array:
-    """For a full call held that long from any step. What it has moved stays moved, less what leaks away."""
+    """The energy of a full call from any step. What a call has moved stays moved, less what leaks away."""
     energy: Array = band_mw * hours * dynamics.most_drawn_per_mwh
     for t in range(1, len(energy)):
         energy[t] = np.maximum(energy[t], dynamics.retention[t] * energy[t - 1])

@@ -69,7 +69,7 @@ class DailyLimits:
 
     @property
     def first_steps(self) -> Integers:
-        """Of each day."""
+        """The first step of each day."""
         return np.flatnonzero(np.diff(self.day, prepend=-1))
 
     def less_a_call(self, band_mw: Array, hours: float) -> "DailyLimits":

@@ -36,7 +36,7 @@ class Dynamics:
 
     @property
     def least_drawn_per_mwh(self) -> Array | float:
-        """And by at least this, while absorbing."""
+        """A change of power moves SoC by at least this times its energy, which it does while absorbing."""
         return self.losses.charge_efficiency if self.losses else 1.0
 
     def drawn_mwh(self, power_mw: Array) -> Array:

@@ -146,7 +146,7 @@ def _by_soc(record: ClassRecord) -> _FromSoc:
 
 
 def _likelihood(record: ClassRecord, used: NDArray[np.intp], size_mwh: float) -> Likelihood:
-    """Of some of the SoC readings, in units of `size_mwh`."""
+    """The likelihood of the SoC readings that `used` picks, in units of `size_mwh`."""
     read_at, stated = record.read_at[used], record.soc_error_mwh[used] ** 2
     cuts = np.union1d(read_at, np.arange(np.ceil(read_at[0]), read_at[-1]))
     step = cuts[:-1].astype(np.intp)

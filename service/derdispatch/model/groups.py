@@ -89,7 +89,7 @@ class SharedLimits:
 
 
 def series_name(group_id: str, field: str) -> str:
-    """Under which a forecast's list for a group is kept."""
+    """The name under which a forecast's list for a group is kept."""
     return f"groups.{group_id}.{field}"
 
 

@@ -32,7 +32,7 @@ def month_numbers(start: int, steps: int, step_seconds: int, timezone: str) -> I
 
 
 def is_weekend(local: Integers) -> NDArray[np.bool_]:
-    """For times as `wall_clock` gives them."""
+    """Takes times as `wall_clock` gives them."""
     return ~np.is_busday((local // DAY).astype("datetime64[D]"))
 
 

@@ -61,7 +61,7 @@ _BY_STEP = Stretch._fields[:5]
 
 
 def _last_in_each_step(readings: Readings, schedule: PowerSchedule) -> Readings:
-    """So that a meter which reports every second makes a fit no larger."""
+    """Keeps each class's last SoC in each step, so that a meter's rate makes a fit no larger."""
     newest_first = np.argsort(-readings.time)
     of_soc = newest_first[~np.isnan(readings.soc_mwh[newest_first])]
     step = np.ceil((readings.time[of_soc] - schedule.start) / schedule.step_seconds)

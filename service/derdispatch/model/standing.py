@@ -10,7 +10,7 @@ from derdispatch.model.limits import Array
 from derdispatch.model.signals import BandUse, FleetCall, Regulator, mean_signals
 
 
-class Called(NamedTuple):
+class CalledEnergy(NamedTuple):
     """The energy of all of an area's calls, up to some time."""
 
     up_mwh: float = 0.0
@@ -59,7 +59,7 @@ class BandTerms:
     regulator: Regulator
     demand_mw: Array  # [step], with the disturbance
     fleet_mw: Array  # [step]
-    foreseen: Called  # what its first SoC took to have been called
+    foreseen: CalledEnergy  # what its first SoC took to have been called
 
     def planned_mw(self, time: float) -> tuple[float, float]:
         """Demand and the fleet's power. Past the horizon, the last demand and no power."""
@@ -68,7 +68,7 @@ class BandTerms:
         t = self.regulator.step_at(time)
         return float(self.demand_mw[t]), float(self.fleet_mw[t])
 
-    def used_before(self, called: Called, time: float) -> BandUse:
+    def used_before(self, called: CalledEnergy, time: float) -> BandUse:
         """Calls that its solve did not know of have moved SoC off its plan, so they count against its bands.
 
         They are those made while it was solved or waited for its start, and earlier in its first step.
@@ -94,7 +94,7 @@ class StandingCall(NamedTuple):
     issued: IssuedSignal
     asked: PostedSignal
     used: BandUse  # Its time is that up to which calls have been counted, here and by step.
-    called: Called
+    called: CalledEnergy
 
     @classmethod
     def before_any(cls, time: float) -> "StandingCall":
@@ -102,7 +102,7 @@ class StandingCall(NamedTuple):
             IssuedSignal(0, 0, time, time, time, 0.0, 0.0, 0.0),
             PostedSignal(time, time, None),
             BandUse(time),
-            Called(),
+            CalledEnergy(),
         )
 
     @property
@@ -110,7 +110,7 @@ class StandingCall(NamedTuple):
         return self.used.time < self.issued.valid_until
 
     def counted(self, terms: BandTerms, until: float) -> tuple["StandingCall", list[StepCall]]:
-        """Held up to a time, under its own dispatch."""
+        """The call after it has held up to a time under its own dispatch, and what it added to each step."""
         regulator, issued, since = terms.regulator, self.issued, self.used.time
         step, excess = regulator.step_seconds, self.asked.excess_demand_mw
         means = mean_signals(issued.signal, since, min(until, issued.valid_until), step)
@@ -129,7 +129,7 @@ class StandingCall(NamedTuple):
     def replaced(
         self, terms: BandTerms, at: float, wanted_mw: float, asked: PostedSignal, time: float
     ) -> "StandingCall":
-        """By the next signal, which is dated `time` and counts from `at`. This one is counted up to then."""
+        """The next signal, dated `time`, takes over from `at`. This one has been counted up to then."""
         if terms.sequence == self.issued.sequence:
             used = terms.regulator.after(self.used, None, at)
         else:
@@ -153,20 +153,20 @@ class StandingCall(NamedTuple):
         return self.replaced(new, at, total - new_power, asked, at)
 
     def ended(self, sequence: int, at: float) -> "StandingCall":
-        """By a signal of zero, for a dispatch that has no bands."""
+        """A signal of zero takes over, for a dispatch that has no bands."""
         issued = IssuedSignal(self.issued.number + 1, sequence, at, at, at, 0.0, 0.0, 0.0)
         return StandingCall(issued, self.asked._replace(until=at), BandUse(at), self.called)
 
     def expired(self) -> "StandingCall":
-        """With nothing more to count."""
+        """The call ends where it has been counted to."""
         at = self.used.time
         issued = self.issued._replace(valid_until=min(self.issued.valid_until, at))
         return self._replace(issued=issued, asked=self.asked._replace(until=at))
 
 
-def with_calls(called: Called, calls: list[StepCall], step_seconds: int, sign: int = 1) -> Called:
+def with_calls(called: CalledEnergy, calls: list[StepCall], step_seconds: int, sign: int = 1) -> CalledEnergy:
     hours = sign * step_seconds / 3600
-    return Called(
+    return CalledEnergy(
         called.up_mwh + hours * sum(each.up_mw for each in calls),
         called.down_mwh + hours * sum(each.down_mw for each in calls),
     )

@@ -118,7 +118,7 @@ def first_start(db: Connection, area_key: int) -> int | None:
 
 
 def earliest_start(db: Connection, area_key: int, first: int, last: int) -> int:
-    """Among those with the sequences `first` to `last`."""
+    """The earliest start among the dispatches with the sequences `first` to `last`."""
     start: int = db.execute(
         _FIRST_START.where(_c.sequence.between(first, last)), {"area": area_key}
     ).scalar_one()

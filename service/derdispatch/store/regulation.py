@@ -12,7 +12,14 @@ from sqlalchemy import Connection, bindparam, delete, func, insert, select, upda
 from derdispatch.model.dispatch import Header
 from derdispatch.model.plan import Steps
 from derdispatch.model.signals import BandUse, Budget, Regulator
-from derdispatch.model.standing import BandTerms, Called, IssuedSignal, PostedSignal, StandingCall, StepCall
+from derdispatch.model.standing import (
+    BandTerms,
+    CalledEnergy,
+    IssuedSignal,
+    PostedSignal,
+    StandingCall,
+    StepCall,
+)
 from derdispatch.store.arrays import pack_named, unpack_named
 from derdispatch.store.tables import areas, budgets, signals, standing_calls, step_calls
 
@@ -21,7 +28,7 @@ _REPEATS_WITHIN = 1000  # signals
 
 
 class Digests(NamedTuple):
-    """By which a request is known if it comes again. A signal that the service issued has neither."""
+    """They identify a request that comes again. A signal that the service issued has neither."""
 
     key_digest: int | None = None
     body_digest: int | None = None
@@ -55,7 +62,7 @@ _ADD_TO_STEP = (
 )
 
 
-def add_terms(db: Connection, area_key: int, sequence: int, steps: Steps, foreseen: Called) -> None:
+def add_terms(db: Connection, area_key: int, sequence: int, steps: Steps, foreseen: CalledEnergy) -> None:
     assert steps.budget
     arrays = steps.budget.as_arrays() | {
         "demand_mw": steps.demand_mw,
@@ -72,7 +79,7 @@ def terms(db: Connection, area_key: int, header: Header, step_seconds: int) -> B
         return None
     demand, fleet, foreseen = (arrays.pop(name) for name in ("demand_mw", "fleet_mw", "foreseen_mwh"))
     regulator = Regulator(header.start, step_seconds, Budget(**arrays))
-    return BandTerms(header.sequence, regulator, demand, fleet, Called(*foreseen.tolist()))
+    return BandTerms(header.sequence, regulator, demand, fleet, CalledEnergy(*foreseen.tolist()))
 
 
 def standing(db: Connection, area_key: int) -> StandingCall | None:
@@ -83,7 +90,7 @@ def standing(db: Connection, area_key: int) -> StandingCall | None:
         IssuedSignal(*(getattr(row, name) for name in IssuedSignal._fields)),
         PostedSignal(row.asked_at, row.asked_until, row.excess_demand_mw),
         BandUse(row.counted_until, row.up_hours, row.down_hours, row.daily_share),
-        Called(row.up_mwh, row.down_mwh),
+        CalledEnergy(row.up_mwh, row.down_mwh),
     )
 
 
@@ -128,7 +135,7 @@ def signal(db: Connection, area_key: int, number: int) -> IssuedSignal | None:
 
 
 def signal_with_key(db: Connection, area_key: int, key_digest: int) -> tuple[IssuedSignal, int] | None:
-    """And the digest of its body."""
+    """The signal that came with this key, and the digest of its body."""
     row = db.execute(_WITH_KEY, {"area": area_key, "digest": key_digest}).first()
     return (IssuedSignal(*row[:-1]), row.body_digest) if row else None
 
@@ -136,7 +143,7 @@ def signal_with_key(db: Connection, area_key: int, key_digest: int) -> tuple[Iss
 def signal_with_body(
     db: Connection, area_key: int, body_digest: int | None, newest: int
 ) -> IssuedSignal | None:
-    """Among the latest."""
+    """The signal that came with this body, if it is among the latest."""
     which = {"area": area_key, "digest": body_digest, "after": newest - _REPEATS_WITHIN}
     row = db.execute(_WITH_BODY, which).first()
     return IssuedSignal(*row) if row else None

@@ -55,7 +55,7 @@ def page(db: Connection, after: str = "", limit: int | None = None, **equal: str
 
 
 def of_area(db: Connection, kind: Kind, area_id: str) -> list[Subscription]:
-    """With those that are for every area."""
+    """An area's subscriptions of one kind, with those that are for every area."""
     return [Subscription(*row) for row in db.execute(_OF_AREA, {"kind": kind, "area_id": area_id})]
 
 

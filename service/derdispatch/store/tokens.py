@@ -40,7 +40,7 @@ def remove(db: Connection, token_id: str) -> bool:
 
 
 def is_id_taken(db: Connection, token_id: str) -> bool:
-    """By a token, or by one that was revoked and that the record of changes still names."""
+    """Whether a token has this id, or a revoked one that the record of changes still names."""
     columns = (_c.id, changes.c.token_id)
     return any(db.execute(select(each).where(each == token_id).limit(1)).first() for each in columns)
 

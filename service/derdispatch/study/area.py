@@ -30,7 +30,7 @@ from derdispatch_client.wire.dispatch import Dispatch, Forecast
 from derdispatch_client.wire.learning import LearnedChange
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.fleet import Metered
-from derdispatch_replay.regulation import Answer, Request
+from derdispatch_replay.regulation import CallAnswer, CallRequest
 from derdispatch_replay.run import Order
 
 
@@ -80,7 +80,7 @@ class MemoryArea:
         offer = self._calls.offer(binding) if self._calls else None
         return Order(steps.power_mw[:binding], decision.solver.name, decision.warnings, offer)
 
-    def signal(self, request: Request) -> Answer:
+    def signal(self, request: CallRequest) -> CallAnswer:
         assert self._calls is not None
         return self._calls.signal(request)
 

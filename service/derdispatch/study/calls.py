@@ -5,7 +5,7 @@ import numpy as np
 from derdispatch.model.limits import Array
 from derdispatch.model.plan import BAND_DOWN, BAND_UP, Steps
 from derdispatch.model.signals import BandUse, FleetCall, Regulator, mean_signals
-from derdispatch_replay.regulation import Answer, Offer, Request
+from derdispatch_replay.regulation import CallAnswer, CallRequest, Offer
 
 
 class Calls:
@@ -22,10 +22,10 @@ class Calls:
         steps = self._steps[:binding_steps]
         return Offer(steps.more[BAND_UP], steps.more[BAND_DOWN], steps.demand_mw, steps.generation_mw)
 
-    def signal(self, request: Request) -> Answer:
+    def signal(self, request: CallRequest) -> CallAnswer:
         self._count_until(request.time)
         self._standing = call = self._regulator.call(self._used, request.power_mw, request.until)
-        return Answer(call.signal, call.valid_until)
+        return CallAnswer(call.signal, call.valid_until)
 
     def dispatched_mw(self, steps: int) -> Array:
         """Setpoints and mean calls over the first steps, which are over."""

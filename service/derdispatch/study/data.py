@@ -138,7 +138,7 @@ class Data:
 
     @property
     def start(self) -> datetime:
-        """Of the first step, in UTC."""
+        """The start of the first step, in UTC."""
         return self._history.start
 
     @property

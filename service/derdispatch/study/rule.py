@@ -13,7 +13,7 @@ from derdispatch_client.wire.dispatch import Forecast
 from derdispatch_client.wire.learning import LearnedChange
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.fleet import Metered, ratings
-from derdispatch_replay.regulation import Answer, Request
+from derdispatch_replay.regulation import CallAnswer, CallRequest
 from derdispatch_replay.run import CUSTOM, Order
 from derdispatch_replay.scenario import Scenario
 
@@ -48,9 +48,9 @@ class RuleController:
         self._soc_mwh = dynamics.path(self._soc_mwh, expected)[-1]
         return Order(power, CUSTOM, [])
 
-    def signal(self, request: Request) -> Answer:
+    def signal(self, request: CallRequest) -> CallAnswer:
         """A rule holds no band."""
-        return Answer(0.0, request.until)
+        return CallAnswer(0.0, request.until)
 
     def report(self, metered: Metered | None) -> None:
         """A class that sent no reading is taken to have followed its setpoints."""

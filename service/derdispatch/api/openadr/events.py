@@ -146,7 +146,7 @@ def find(scope: Scope, event_id: str) -> Event | None:
 
 
 def sequence_of(event_id: str) -> int:
-    """Of the dispatch that an event of ours belongs to."""
+    """The sequence of the dispatch that an event of ours belongs to."""
     parts = _ID.fullmatch(event_id)
     assert parts
     return int(parts[3], 16)

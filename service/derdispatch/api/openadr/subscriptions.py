@@ -38,7 +38,7 @@ class Callback(BaseModel):
     bearer_token: str | None = Field(None, alias="bearerToken", pattern=r"^[!-~]*$", max_length=8000)
 
     def wants(self, operation: str) -> bool:
-        """Of an event, which is the only object that is notified."""
+        """Whether it asks to be told of this operation on an event. No other object is notified."""
         return "EVENT" in self.objects and operation in (
             _OLDER_NAMES.get(each, each) for each in self.operations
         )
@@ -162,6 +162,6 @@ def _one(request: Request, subscription_id: str) -> Subscription:
 
 
 def _shown(each: Subscription) -> Json:
-    """With its bearer tokens, since a client changes a subscription by sending back what it read."""
+    """It shows the bearer tokens, since a client changes a subscription by sending back what it read."""
     stored = metadata("SUBSCRIPTION", each.id, each.created_at, each.modified_at)
     return stored | {"clientID": each.token_id} | each.document

@@ -31,7 +31,7 @@ class _Verdict(NamedTuple):
 
 
 def under_lock(area: AreaView, rules: Rules) -> None:
-    """In a transaction that has just changed what the rules look at."""
+    """Judges these rules within the transaction that has just changed what they look at."""
     _store(area, _verdict(area, rules, None))
 
 

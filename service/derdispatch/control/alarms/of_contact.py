@@ -39,7 +39,7 @@ def _aggregators(area: AreaView, *_: object) -> Iterator[Finding]:
 
 
 def _owed_an_answer(area: AreaView) -> dict[str, int]:
-    """For those that it names, the newest dispatch that they have had time to acknowledge."""
+    """For each aggregator, the newest dispatch that names it and that it has had time to acknowledge."""
     header = (
         None
         if area.is_replay

@@ -23,7 +23,7 @@ _RECENT_SECONDS = 3600
 
 
 class _Step(NamedTuple):
-    """Of an aggregator's classes that have a reading, together."""
+    """One step's sums over those of an aggregator's classes that have a reading."""
 
     asked_mw: float
     measured_mw: float
@@ -51,7 +51,7 @@ def _delivery(area: AreaView, active: Active, subjects: Collection[str] | None) 
         share = (np.sign(asked) * measured).sum() / wanted
         if round(share, 9) < (_CLEARED_FROM if stands else RAISED_UNDER):
             end = starts[aggregator][-1] + area.step_seconds
-            advice = "check the sign of its readings" if share < 0 else "meanwhile lower its ratings"
+            advice = "check the sign of its readings" if share < 0 else "allow for it with expected_delivery"
             yield Finding(
                 "under_delivery",
                 aggregator,
