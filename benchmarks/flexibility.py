@@ -13,7 +13,7 @@ from derdispatch.engine.limits import daily_limits
 from derdispatch.engine.presets import PRESETS
 from derdispatch.model.flexibility import Planned, flexibility
 from derdispatch.model.groups import Tree
-from derdispatch.study.area import first_decision
+from derdispatch.study.dry_run import first_decision
 from derdispatch_replay.history import Options, read_history
 from derdispatch_replay.scenario import Scenario
 from tests.regulation.portfolios import random_area, waves

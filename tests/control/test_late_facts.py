@@ -42,7 +42,7 @@ def codes(dispatch):
 
 @pytest.fixture
 def little_patience(monkeypatch):
-    monkeypatch.setattr("derdispatch.control.dispatching._FORECAST_WORK", 3)
+    monkeypatch.setattr("derdispatch.control.dispatching.FORECAST_WORK", 3)
     monkeypatch.setattr("derdispatch.control.catch_up._STEP_WORK", 2)
 
 

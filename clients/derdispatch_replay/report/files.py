@@ -17,6 +17,7 @@ from derdispatch_replay.report.flexibility import flexibility_table, shown_for
 from derdispatch_replay.report.steps import step_table
 from derdispatch_replay.report.summary import Summary
 from derdispatch_replay.report.sweep_figure import sweep_figure
+from derdispatch_replay.report.sweep_tables import Sweep, folder_of, sweep_row, sweep_table
 from derdispatch_replay.run import Run
 
 _CELLS_AT_ONCE = 200_000
@@ -84,20 +85,20 @@ def write_report(folder: Path, run: Run, summary: Summary) -> Path:
     return _write_page(folder / "report.html", html)
 
 
-def write_sweep(folder: Path, names: list[str], runs: tables.Sweep, zone: tzinfo = UTC) -> Path:
+def write_sweep(folder: Path, names: list[str], runs: Sweep, zone: tzinfo = UTC) -> Path:
     """Returns the path of the page, which links to each run's report in the folder named for it."""
     first, swept = next(iter(runs.values())), ", ".join(names)
     with (folder / "sweep.csv").open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([*names, *tables.sweep_row(first)])
-        writer.writerows([*values, *tables.sweep_row(summary).values()] for values, summary in runs.items())
-    links = {", ".join(values): f"{tables.folder_of(names, values)}/report.html" for values in runs}
+        writer.writerow([*names, *sweep_row(first)])
+        writer.writerows([*values, *sweep_row(summary).values()] for values, summary in runs.items())
+    links = {", ".join(values): f"{folder_of(names, values)}/report.html" for values in runs}
     html = page.page(
         _title(f"Sweep of {swept}", first),
         page.paragraph(tables.provenance(first), synthetic=first.synthetic),
         _dates(first, zone),
         page.bullets(note for note in first.notes if all(note in each.notes for each in runs.values())),
-        page.tables(tables.sweep_table(names, runs), links=links),
+        page.tables(sweep_table(names, runs), links=links),
         _image(folder / "sweep.png", sweep_figure(names, runs)),
         page.heading("Terms"),
         page.paragraph(

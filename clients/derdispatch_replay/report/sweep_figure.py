@@ -10,7 +10,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from derdispatch.model.limits import Array
 from derdispatch_replay.report.drawing import money_unit, name_panel, tidy, titled, unit_for
 from derdispatch_replay.report.summary import Summary
-from derdispatch_replay.report.tables import Sweep, in_order
+from derdispatch_replay.report.sweep_tables import Sweep, in_order
 
 
 def sweep_figure(names: list[str], runs: Sweep) -> Figure:

@@ -1,6 +1,5 @@
 """The tables of a report, as text. The terminal and the page show the same ones."""
 
-from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC
 from typing import NamedTuple
 
@@ -39,8 +38,6 @@ _VIOLATIONS = {
 }
 _MOST_LISTED = 20
 
-Sweep = Mapping[tuple[str, ...], Summary]  # keyed by each run's values of the swept settings
-
 
 class Table(NamedTuple):
     """Its first column names the row, and the others hold numbers."""
@@ -63,11 +60,6 @@ def amount(money: float | None) -> str:
     return f"{money:,.0f}" if abs(money) >= 100 else f"{round(money, 2) + 0.0:.2f}"
 
 
-def folder_of(names: Sequence[str], values: Sequence[str]) -> str:
-    """Where one run of a sweep has its report."""
-    return ",".join(f"{name}={value}" for name, value in zip(names, values, strict=True))
-
-
 def provenance(summary: Summary) -> str:
     return f"Data: {summary.source}"
 
@@ -83,7 +75,7 @@ def savings_table(summary: Summary) -> Table | None:
     rows = [[name, amount(getattr(summary.savings, part))] for part, name in _SAVINGS.items()]
     if summary.clairvoyant_savings is not None:
         rows.append(["Clairvoyant bound", amount(summary.clairvoyant_savings)])
-        rows.append(["Share of the bound", _share(summary.savings_share_of_clairvoyant)])
+        rows.append(["Share of the bound", percent(summary.savings_share_of_clairvoyant)])
     return Table(["Savings", summary.currency or ""], rows)
 
 
@@ -104,11 +96,11 @@ def outcome_table(summary: Summary) -> Table:
         *([f"- {_VIOLATIONS[kind]}", f"{count:,}"] for kind, count in summary.violations if count),
     ]
     if summary.cost is not None:
-        rows.append(["Flattening score (lower is better)", _score(summary.cost)])
-        rows.append(["Score with no fleet", _score(summary.cost_without_fleet)])
+        rows.append(["Flattening score (lower is better)", score(summary.cost)])
+        rows.append(["Score with no fleet", score(summary.cost_without_fleet)])
     if summary.clairvoyant_cost is not None:
-        rows.append(["Clairvoyant bound on the score", _score(summary.clairvoyant_cost)])
-        rows.append(["Score above the bound", _share(summary.cost_above_clairvoyant)])
+        rows.append(["Clairvoyant bound on the score", score(summary.clairvoyant_cost)])
+        rows.append(["Score above the bound", percent(summary.cost_above_clairvoyant)])
     return Table(["Dispatches", f"{summary.dispatches:,}"], rows)
 
 
@@ -118,11 +110,11 @@ def regulation_table(summary: Summary) -> Table | None:
     rows = [
         ["Least band held, MW", number(met.least_band_mw)],
         ["Wanted either way, MWh", number(met.wanted_mwh)],
-        ["Share met", _share(met.share_met)],
+        ["Share met", percent(met.share_met)],
     ]
     if hour := met.hardest_hour:
         name = f"In the hardest hour, from {hour.start.astimezone(UTC):%d %b %H:%M} UTC"
-        rows.append([name, _share(hour.share_met)])
+        rows.append([name, percent(hour.share_met)])
     return Table(["Regulation", f"{number(met.band_mw)} MW, {met.minutes:g} min"], rows)
 
 
@@ -215,74 +207,6 @@ def group_table(run: Run) -> Table | None:
     return Table([_some_of("Group", "most loaded", len(rows), len(groups)), *header], rows)
 
 
-def sweep_table(names: list[str], runs: Sweep) -> Table:
-    """Its first row is for no fleet."""
-    first = next(iter(runs.values()))
-    # Each column's heading, its cell for no fleet, and how to get a run's.
-    columns: list[tuple[str, str, Callable[[Summary], str]]] = []
-    if first.savings:
-        columns += [
-            (
-                f"Savings {first.currency}",
-                "0",
-                lambda run: amount(run.savings.total if run.savings else None),
-            ),
-            ("Of bound", "", lambda run: _share(run.savings_share_of_clairvoyant)),
-            ("Net energy MWh", "0", lambda run: number(run.net_energy_mwh)),
-        ]
-    if scored := [each for each in runs.values() if each.cost is not None]:
-        columns += [
-            ("Flattening score", _score(scored[0].cost_without_fleet), lambda run: _score(run.cost)),
-            ("Above bound", "", lambda run: _share(run.cost_above_clairvoyant)),
-        ]
-    if any(each.regulation for each in runs.values()):
-        columns.append(
-            ("Calls met", "", lambda run: _share(run.regulation.share_met if run.regulation else None))
-        )
-    alone = first.net_demand
-    columns += [
-        ("Peak MW", number(alone.peak_mw), lambda run: number(run.generation.peak_mw)),
-        (
-            "5-min ramp MW",
-            number(alone.max_ramp_5min_mw),
-            lambda run: number(run.generation.max_ramp_5min_mw),
-        ),
-        ("3-h ramp MW", number(alone.max_ramp_3h_mw), lambda run: number(run.generation.max_ramp_3h_mw)),
-        ("Classes' mileage MW", "", lambda run: number(run.class_mileage_mw)),
-        ("Violations", "", lambda run: f"{run.limit_violations:,}"),
-    ]
-    headings, without_fleet, cells = zip(*columns, strict=True)
-    rows = [[", ".join(values), *(cell(run) for cell in cells)] for values, run in in_order(runs).items()]
-    return Table([", ".join(names), *headings], [["no fleet", *without_fleet], *rows])
-
-
-def in_order(runs: Sweep) -> Sweep:
-    """By the swept values, the first setting's first. Numbers go by size."""
-
-    def size(value: str) -> tuple[float, str]:
-        return (0.0, value) if value.isalpha() else (float(value), "")
-
-    return dict(sorted(runs.items(), key=lambda item: [*map(size, item[0])]))
-
-
-def sweep_row(summary: Summary) -> dict[str, float | None]:
-    """A run's figures in sweep.csv."""
-    row = {f"generation_{name}": value for name, value in summary.generation.model_dump().items()}
-    fields = [
-        "cost",
-        "clairvoyant_cost",
-        "class_mileage_mw",
-        "limit_violations",
-        "synthetic",
-        "net_energy_mwh",
-    ]
-    row |= {name: getattr(summary, name) for name in fields}
-    if summary.savings:
-        row |= {f"savings_{part}": value for part, value in summary.savings}
-        row["clairvoyant_savings"] = summary.clairvoyant_savings
-    return row
-
-
 def _loading(shared: SharedLimits, power_mw: Array) -> Array:
     """Each group's highest flow either way, as a share of the limit on that side."""
     flow = shared.flow_mw(power_mw)
@@ -305,9 +229,9 @@ def _some_of(kind: str, chosen_as: str, shown: int, count: int) -> str:
     return kind if shown == count else f"The {shown} {chosen_as} of {count:,}"
 
 
-def _score(value: float | None) -> str:
+def score(value: float | None) -> str:
     return "n/a" if value is None else f"{value:.4e}"
 
 
-def _share(value: float | None) -> str:
+def percent(value: float | None) -> str:
     return "n/a" if value is None else f"{value:.2%}"

@@ -84,7 +84,7 @@ def _sweep(setup: "Setup", flags: list[str], study: Study) -> None:
     from derdispatch.study.sweep import jobs_for, run_all
     from derdispatch.study.variants import comparison, settings_in, summary_of_sweep, variants
     from derdispatch_replay.report.files import write_sweep
-    from derdispatch_replay.report.tables import sweep_table
+    from derdispatch_replay.report.sweep_tables import sweep_table
 
     every = variants(setup.area, setup.weights, settings_in(flags))
     jobs = jobs_for(setup, every)

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from derdispatch.control.callbacks import Callbacks
 from derdispatch.control.queue import SolveQueue
-from derdispatch.control.refusals import NotFound, Unauthenticated
+from derdispatch.control.refusals import Conflict, NotFound, Unauthenticated
 from derdispatch.control.setup import Setup, setup_of
 from derdispatch.control.turns import Turns
 from derdispatch.engine.times import floor_to
@@ -72,6 +72,10 @@ class AreaView:
             latest = f"its latest is {self.row.latest_sequence}" if self.latest else "post a forecast first"
             raise NotFound("unknown_dispatch", f"area {self.row.id} has no such dispatch; {latest}")
         return dispatches.header(self.db, self.row.key, sequence)
+
+    def refuse_if_stopped(self) -> None:
+        if self.row.stopped:
+            raise Conflict("stopped", f"the area is stopped; POST /v1/areas/{self.row.id}/resume first")
 
     def record(self, caller: Token, action: str, detail: str = "") -> None:
         tokens.record(self.db, self.now, caller, action, self.row.id, detail)

@@ -11,7 +11,7 @@ from derdispatch.control import learning
 from derdispatch.control.closing import refuse_closed
 from derdispatch.control.context import AreaView, Context
 from derdispatch.control.idempotency import IdempotentRequest
-from derdispatch.control.past import BudgetedPast
+from derdispatch.control.past import FORECAST_WORK, BudgetedPast
 from derdispatch.control.publishing import Published, publish, repeated
 from derdispatch.control.refusals import Conflict, Unavailable
 from derdispatch.engine import late
@@ -22,8 +22,9 @@ from derdispatch.engine.forecast import remembered
 from derdispatch.engine.plausibility import refuse_implausible
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.situation import Situation, situation_at
-from derdispatch.engine.times import DAY, floor_to, iso, on_grid
+from derdispatch.engine.times import floor_to, iso, on_grid
 from derdispatch.engine.what_if import with_what_if
+from derdispatch.model.local_time import DAY
 from derdispatch.model.standing import CalledEnergy
 from derdispatch.store import areas, plans
 from derdispatch.store.tokens import Token
@@ -33,8 +34,6 @@ from derdispatch_client.wire.dispatch import DispatchWarning, Forecast, WhatIf
 # Past its deadline an attempt is a fallback, which takes no time to make. If even those keep losing
 # the race to commit, something else is changing the area without pause.
 _LATE_ATTEMPTS = 20
-# How much history a forecast walks before it makes do with an older estimate: some days of it.
-_FORECAST_WORK = 400
 
 
 @dataclass(frozen=True)
@@ -62,8 +61,7 @@ def post_forecast(
             with context.reading(area_id, caller) as area:
                 if again := repeated(area, keyed):
                     return again
-                if area.row.stopped:
-                    raise Conflict("stopped", f"the area is stopped; POST /v1/areas/{area_id}/resume first")
+                area.refuse_if_stopped()
                 start, clock = _start_and_clock(area, forecast, arrived)
                 learns_first = area.is_replay and learning.is_due(area)
                 snapshot = None if learns_first else _snapshot(context, area, start, clock)
@@ -121,7 +119,7 @@ def _start_and_clock(area: AreaView, forecast: Forecast, arrived: float) -> tupl
 def _snapshot(
     context: Context, area: AreaView, start: int, clock: Clock, what_if: WhatIf | None = None
 ) -> _Snapshot:
-    past = BudgetedPast(context, area, _FORECAST_WORK)
+    past = BudgetedPast(context, area, FORECAST_WORK)
     situation = situation_at(start, *with_what_if(area.setup.area, area.setup.fleet, what_if), past)
     return _Snapshot(situation, area.row, clock, past, past.called_before(start))
 

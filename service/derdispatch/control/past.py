@@ -20,6 +20,8 @@ from derdispatch.store import areas, backlog, checkpoints
 from derdispatch_client.wire.dispatch import DispatchWarning
 
 _MOST_NAMED = 5
+# How much history a forecast walks before it makes do with an older estimate: some days of it.
+FORECAST_WORK = 400
 _STOP_WORK = 8
 
 

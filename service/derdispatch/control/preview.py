@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from derdispatch.control.context import Context
-from derdispatch.control.past import BudgetedPast
+from derdispatch.control.past import FORECAST_WORK, BudgetedPast
 from derdispatch.control.refusals import Conflict
 from derdispatch.engine import documents
 from derdispatch.engine.changed_past import ChangedPast
@@ -18,8 +18,6 @@ from derdispatch.model.swings import swings
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.dispatch import Forecast
 
-_WORK = 400  # as much history as a forecast may walk
-
 
 def preview(context: Context, area_id: str, changed: Area) -> documents.Json:
     with context.queue.turn((area_id, "dry run")):
@@ -30,7 +28,7 @@ def preview(context: Context, area_id: str, changed: Area) -> documents.Json:
                 raise Invalid("setting_fixed", detail, field="step_seconds")
             start = floor_to(area.now if area.present is None else area.present, step)
             start = max(start, area.latest.start) if area.latest else start
-            past = BudgetedPast(context, area, _WORK)
+            past = BudgetedPast(context, area, FORECAST_WORK)
             if len(past.outlook().unbroken_from(start // step)) < changed.shift_steps:
                 detail = "no forecast covers the coming steps, so there is no plan to compare; post one first"
                 raise Conflict("no_forecast", detail)

@@ -29,8 +29,7 @@ def post_signal(
         walk = CallWalk.of(area) or CallWalk(area, StandingCall.before_any(-float("inf")))
         if again := _repeated(area, walk.standing, signal, time, digests):
             return again
-        if area.row.stopped:
-            raise Conflict("stopped", f"the area is stopped; POST /v1/areas/{area_id}/resume first")
+        area.refuse_if_stopped()
         at = _counts_from(area, walk.standing, signal, time)
         terms = _terms(walk.go(at), at)
         excess = None if signal.net_demand_mw is None else signal.net_demand_mw - terms.planned_mw(at)[0]

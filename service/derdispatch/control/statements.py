@@ -13,11 +13,11 @@ from derdispatch.control.history import AreaHistory, Segment
 from derdispatch.control.setup import setup_of
 from derdispatch.control.spans import MOST_SUMMED_STEPS, refuse_backwards, span
 from derdispatch.engine.refusals import Invalid
-from derdispatch.engine.times import DAY, ceil_to, floor_to, iso, iso_or_none
+from derdispatch.engine.times import ceil_to, floor_to, iso, iso_or_none
 from derdispatch.model.accounts import StepEnergies, energies
 from derdispatch.model.dispatch import FOREVER
 from derdispatch.model.limits import Array
-from derdispatch.model.local_time import wall_clock
+from derdispatch.model.local_time import DAY, wall_clock
 from derdispatch.model.plan import BAND_DOWN, BAND_UP
 from derdispatch.store import closings
 from derdispatch_client.wire.base import MAX_SERIES

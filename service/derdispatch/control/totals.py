@@ -12,8 +12,9 @@ import numpy as np
 from derdispatch.control.context import AreaView
 from derdispatch.control.history import AreaHistory
 from derdispatch.control.setup import Setup, setup_of
-from derdispatch.engine.times import DAY, EARLIEST, ceil_to, floor_to
+from derdispatch.engine.times import EARLIEST, ceil_to, floor_to
 from derdispatch.model.limits import Array
+from derdispatch.model.local_time import DAY
 from derdispatch.store import backlog, dispatches, totals
 from derdispatch.store.totals import Total
 

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from derdispatch.engine.situation import Situation
-from derdispatch.engine.times import DAY, iso
+from derdispatch.engine.times import iso
 from derdispatch.model.extension import DAYS, Extender
 from derdispatch.model.groups import series_name
 from derdispatch.model.limits import Array
+from derdispatch.model.local_time import DAY
 from derdispatch.model.outlook import PRICE, Outlook, known_steps, persisted
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.dispatch import DispatchWarning

@@ -8,9 +8,10 @@ import numpy as np
 from derdispatch.engine.extension import Extended, extended, past_steps
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.situation import Situation
-from derdispatch.engine.times import DAY, iso
+from derdispatch.engine.times import iso
 from derdispatch.model.groups import series_name
 from derdispatch.model.limits import Array
+from derdispatch.model.local_time import DAY
 from derdispatch.model.outlook import PRICE, REGULATION, Outlook, interpolated, known_steps, persisted
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.base import MAX_CLASS_STEPS, MAX_SERIES

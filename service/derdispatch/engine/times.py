@@ -3,8 +3,8 @@
 from datetime import UTC, datetime, timedelta
 
 from derdispatch.engine.refusals import Invalid
+from derdispatch.model.local_time import DAY
 
-DAY = 86_400
 EARLIEST = -71 * 365 * DAY  # before any time that a request may hold
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, bindparam, insert, select
 
 from derdispatch.model.limits import Array
 from derdispatch.store.arrays import pack_named, unpack_named
-from derdispatch.store.database import upsert
+from derdispatch.store.database import replace_rows
 from derdispatch.store.tables import closings, corrections
 
 
@@ -28,8 +28,7 @@ def closed_until(db: Connection, area_key: int) -> int | None:
 
 
 def close(db: Connection, area_key: int, until: int) -> None:
-    statement = upsert(db, closings).values(area_key=area_key, until=until)
-    db.execute(statement.on_conflict_do_update(index_elements=["area_key"], set_={"until": until}))
+    replace_rows(db, closings, [{"area_key": area_key, "until": until}])
 
 
 def add_correction(db: Connection, area_key: int, now: float, corrected: Corrected) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 from sqlalchemy import Connection, select
 
-from derdispatch.store.database import upsert
+from derdispatch.store.database import replace_rows
 from derdispatch.store.tables import measured_steps
 
 KEPT = 12
@@ -27,13 +27,9 @@ def newest(starts: Collection[int]) -> list[int]:
 def note(db: Connection, area_key: int, starts: Mapping[str, Collection[int]]) -> None:
     if not starts:
         return
-    known, statement = of(db, area_key, starts), upsert(db, measured_steps)
-    db.execute(
-        statement.on_conflict_do_update(
-            index_elements=list(measured_steps.primary_key), set_={"starts": statement.excluded.starts}
-        ),
-        [
-            {"area_key": area_key, "aggregator": each, "starts": newest({*known.get(each, ()), *new})}
-            for each, new in starts.items()
-        ],
-    )
+    known = of(db, area_key, starts)
+    rows = [
+        {"area_key": area_key, "aggregator": each, "starts": newest({*known.get(each, ()), *new})}
+        for each, new in starts.items()
+    ]
+    replace_rows(db, measured_steps, rows)

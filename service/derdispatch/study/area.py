@@ -1,16 +1,11 @@
 """An area held in memory, which decides as the service does."""
 
-import time
-from collections.abc import Mapping
-
 import numpy as np
 
-from derdispatch.engine import documents
 from derdispatch.engine.availability import read_declaration, refuse_crossed
 from derdispatch.engine.decide import Solve, decide
 from derdispatch.engine.decision import Decision
 from derdispatch.engine.forecast import remembered
-from derdispatch.engine.plausibility import refuse_implausible
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.silence import Quiet
 from derdispatch.engine.situation import Situation, situation_at
@@ -26,7 +21,7 @@ from derdispatch.solvers import solve
 from derdispatch.study.calls import Calls
 from derdispatch.study.learner import Learner
 from derdispatch_client.wire.area import Area
-from derdispatch_client.wire.dispatch import Dispatch, Forecast
+from derdispatch_client.wire.dispatch import Forecast
 from derdispatch_client.wire.learning import LearnedChange
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.fleet import Metered
@@ -173,24 +168,3 @@ class MemoryArea:
             rest = self._latest.plan.steps.power_mw[(start - self._latest.start) // self._area.step_seconds :]
             power[: len(rest)] = rest[:steps]
         return power
-
-
-def first_decision(
-    area: Area, forecast: Forecast, availability: Mapping[str, Availability], *, force: bool
-) -> tuple[Situation, Decision]:
-    memory = MemoryArea(area)
-    for class_id, declaration in availability.items():
-        memory.declare(class_id, declaration)
-    situation = memory.situation(forecast)
-    if not force:
-        refuse_implausible(situation, forecast, "If it is right, pass force=True")
-    return situation, decide(situation, forecast, solve)
-
-
-def dry_run(
-    area: Area, forecast: Forecast, *, availability: Mapping[str, Availability] = {}, force: bool = False
-) -> Dispatch:
-    """What a dry run in a new live area answers, with its plan."""
-    situation, decision = first_decision(area, forecast, availability, force=force)
-    record, plan = documents.dry_run_records("local", situation, decision, time.time())
-    return Dispatch.model_validate_json(documents.dumps(documents.dry_run(record, plan)))

@@ -5,7 +5,6 @@ from typing import Any, Literal
 
 from derdispatch.engine import sizing
 from derdispatch.engine.flexibility import asked_members, flexibility_of
-from derdispatch.study.area import dry_run, first_decision
 from derdispatch.study.arguments import (
     BacktestArguments,
     InputArguments,
@@ -16,6 +15,7 @@ from derdispatch.study.arguments import (
     values_of,
 )
 from derdispatch.study.data import Data, Input, check_step
+from derdispatch.study.dry_run import dry_run, first_decision
 from derdispatch.study.fit_table import FitArguments, fit_table
 from derdispatch.study.job import Job, JobResult
 from derdispatch.study.requests import FleetLike, area_from, availability_from, nameplate_from, timed_from

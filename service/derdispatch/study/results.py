@@ -18,7 +18,7 @@ from derdispatch_client.wire.regulation import Flexibility
 from derdispatch_replay.report.flexibility import flexibility_in
 from derdispatch_replay.report.steps import step_table
 from derdispatch_replay.report.summary import Summary
-from derdispatch_replay.report.tables import sweep_row
+from derdispatch_replay.report.sweep_tables import sweep_row
 from derdispatch_replay.run import Run
 
 if TYPE_CHECKING:

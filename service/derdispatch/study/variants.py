@@ -16,7 +16,7 @@ from derdispatch_client.wire.base import MAX_HORIZON_STEPS
 from derdispatch_client.wire.telemetry import Availability
 from derdispatch_replay.fleet import Imperfections
 from derdispatch_replay.report.summary import Summary
-from derdispatch_replay.report.tables import folder_of
+from derdispatch_replay.report.sweep_tables import folder_of
 
 MAX_FLAG_RUNS = 64  # on the command line, which draws a report of each
 FLEET_SIZE = "fleet_size"

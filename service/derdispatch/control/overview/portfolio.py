@@ -14,9 +14,9 @@ from derdispatch.control.refusals import NotFound
 from derdispatch.control.totals import Totals
 from derdispatch.engine import documents
 from derdispatch.engine.documents import Json, PlanRecord
-from derdispatch.engine.times import DAY, floor_to, iso
+from derdispatch.engine.times import floor_to, iso
 from derdispatch.model.groups import Tree
-from derdispatch.model.local_time import day_numbers, month_numbers, start_of_day
+from derdispatch.model.local_time import DAY, day_numbers, month_numbers, start_of_day
 from derdispatch.model.outlook import known_steps
 from derdispatch_client.wire.overview import Overview
 
