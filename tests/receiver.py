@@ -24,7 +24,10 @@ class _Handler(BaseHTTPRequestHandler):
         self._answer(200, self.server.echo(parse_qs(urlsplit(self.path).query)["echo"][0]).encode())
 
     def do_POST(self):
-        call = Received(self.path, self.headers, self.rfile.read(int(self.headers["Content-Length"])))
+        length = int(self.headers["Content-Length"])
+        call = Received(self.path, self.headers, self.rfile.read(length))
+        if len(call.content) < length:  # The sender was killed.
+            return
         self.server.attempts.append(call)
         status = self.server.answer(call)
         if status < 300:

@@ -6,7 +6,7 @@ import threading
 import time
 from contextlib import contextmanager
 
-from benchmarks.faults.clients import new_key
+from benchmarks.faults.clients import new_key, rounds
 from benchmarks.faults.fleet import (
     AGGREGATORS,
     ARCHIVE,
@@ -56,19 +56,15 @@ def at_work(clients, seed):
 
 
 def write(clients, area, _, draw, ended):
-    while not ended.wait(draw.uniform(0, 0.8)):
+    for _ in rounds(draw, ended, 0.8):
         if not _pollers_lag(clients, area):
             forecast(clients, area, draw)
 
 
 def stop_now_and_then(clients, area, _, draw, ended):
-    took = 0.0
-    # On a busy machine it rests for longer, or the area would be stopped for most of the time.
-    while not ended.wait(draw.uniform(0, 6) + 5 * min(took, 6)):
-        began = time.monotonic()
+    for _ in rounds(draw, ended, 6):
         if not _pollers_lag(clients, area):
             stop_and_resume(clients, area, draw)
-        took = time.monotonic() - began
 
 
 def regulate(clients, area, _, draw, ended):
@@ -97,7 +93,7 @@ def poll(clients, area, name, draw, ended):
 def report(clients, area, name, draw, ended):
     """Each step once, but not in order: some readings come after dispatches that they bear on."""
     waiting, reached = [], clients.first_step[area]
-    while not ended.wait(draw.uniform(0, 0.8)):
+    for _ in rounds(draw, ended, 0.8):
         present = max(clients.present(area), reached)
         waiting += range(reached + 1, present + 1)
         draw.shuffle(waiting)

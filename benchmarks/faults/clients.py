@@ -99,5 +99,14 @@ class Clients:
         return int(time.time()) if is_live(area) else self.latest[area][1] + SHIFT
 
 
+def rounds(draw, ended, most_seconds):
+    """Yield after each random rest until the end. It is longer after a slow round, or work piles up."""
+    took = 0.0
+    while not ended.wait(draw.uniform(0, most_seconds) + 6 * min(took, 0.5)):
+        began = time.monotonic()
+        yield
+        took = time.monotonic() - began
+
+
 def new_key():
     return uuid.uuid4().hex

@@ -3,14 +3,14 @@
 import time
 from datetime import UTC, datetime
 
-from benchmarks.faults.clients import new_key
+from benchmarks.faults.clients import new_key, rounds
 from benchmarks.faults.fleet import time_of
 
 
 def send_signals(clients, area, draw, ended):
     """Some are dated a little back, so that two senders' signals cross. Some outlast several dispatches."""
     path = f"areas/{area}/regulation"
-    while not ended.wait(draw.uniform(0, 0.6)):
+    for _ in rounds(draw, ended, 0.6):
         body = {"power_mw": draw.uniform(-150, 150), "valid_seconds": draw.choice([0.5, 2, 10])}
         if draw.random() < 0.5:
             body["time"] = datetime.fromtimestamp(time.time() - draw.uniform(0, 0.2), UTC).isoformat()
