@@ -123,6 +123,19 @@ def test_a_class_that_delivers_the_share_expected_of_it_is_no_concern(api):
     assert (standing["severity"], standing["delivered_share"]) == (None, pytest.approx(0.5))
 
 
+@pytest.mark.parametrize(("power", "summary"), [(1, "Asked for next to nothing"), (-50, "Moves unasked")])
+def test_an_aggregator_that_is_asked_for_nothing_must_keep_still(api, power, summary):
+    make(api, battery("a"), battery("b"))
+    api.dispatch(values=[1000] * 24, reference_mw=1000)
+    ok(
+        api.report(
+            *({"class": id, "time": past(6), "power_mw": mw} for id, mw in (("a", power), ("b", -power)))
+        )
+    )
+    assert {each["summary"] for each in api.read("overview")["aggregators"]} == {summary}
+    assert ("aggregator_astray" in [each["code"] for each in api.read("watch")["concerns"]]) == (power != 1)
+
+
 def test_only_a_dry_run_measures_its_plan(api):
     make(api, battery("a"))
     plan = ok(api.forecast(values=wave(0, 24), params={"dry_run": True, "swings": True}))["plan"]

@@ -8,6 +8,12 @@ from tests.dashboard.areas import Area
 from tests.needs import missing
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
+# Chromium would load pages of its own for each window's address bar, which doubles a test's work.
+# This list takes the place of Playwright's, so it also names those of that list that use the network.
+UNUSED = (
+    "InitialWebUI,PreloadTopChromeWebUI,SpareRendererForSitePerProcess,WebUIOmniboxAimPopup,"
+    "WebUIOmniboxPopup,WebUIReloadButton,HttpsUpgrades,MediaRouter,OptimizationHints,PaintHolding,Translate"
+)
 PATIENCE_MS = 60_000
 
 
@@ -17,7 +23,8 @@ def browser():
     program = shutil.which("chromium") or missing("chromium is not installed")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+        flags = [*QUIET, "--disable-gpu", f"--disable-features={UNUSED}"]
+        yield playwright.chromium.launch(executable_path=program, args=flags)
 
 
 @pytest.fixture

@@ -28,9 +28,15 @@ def test_a_portfolio_at_a_glance_and_a_setpoint_in_money(page, area):
     area.replay(reference_mw=None, price_per_mwh=[400] * 6 + [30] * 42, peak_so_far_mw=1500)
     plan, worth = area.read("dispatches/1/plan"), area.read("performance")
     area.show(page)
-    expect(tile(page, "Savings")).to_contain_text(f"past 30 min{shown(worth['savings']['total'])} <b>€")
-    expect(tile(page, "Savings")).to_contain_text(f"plan's 4 h{shown(plan['savings']['total'])} <b>€")
-    expect(tile(page, "peak")).to_contain_text(f"so far1,500 MWplanned{shown(max(plan['generation_mw']))} MW")
+    assert worth["savings"]["peak"] > 100  # which is no saving of this month, whose peak is higher
+    for span, savings in (("past 30 min", worth["savings"]), ("plan's 4 h", plan["savings"])):
+        expect(tile(page, "Savings")).to_contain_text(
+            f"{span}{shown(savings['total'] - savings['peak'])} <b>€"
+        )
+    expect(tile(page, "Savings")).to_contain_text("as asked, not measured")
+    expect(tile(page, "month's peak")).to_contain_text(
+        f"so far1,500 MWplanned{shown(max(plan['generation_mw']))} MW"
+    )
     flow = plan["groups"][0]["flow_mw"]
     assert figures(tile(page, "Network").locator(".rows")) == pytest.approx(
         [flow[5] / 10, max(flow[5:]) / 10], abs=0.5
@@ -43,6 +49,14 @@ def test_a_portfolio_at_a_glance_and_a_setpoint_in_money(page, area):
     expect(why).to_contain_text("Energy costs 400 <b>€ a MWh. Its supply costs 12.00 <b>€ a MWh.")
     expect(why).to_contain_text("The plan uses up the day's 150 MWh: its daily limit.")
     expect(why).not_to_contain_text("cost units")
+
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.get_by_role("tab", name="What if?").click()
+    page.get_by_label("Change net demand by").fill("400")
+    page.keyboard.press("Enter")
+    panel = page.get_by_role("tabpanel", name="What if?")
+    expect(panel.get_by_role("rowheader").last).to_contain_text("<b>€")
+    assert panel.evaluate("(node) => node.scrollWidth - node.clientWidth") == 0
 
 
 def test_the_band_and_the_live_call(page, area):

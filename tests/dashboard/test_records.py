@@ -60,6 +60,7 @@ def test_a_fit_is_accepted_and_a_learned_change_undone(page, area, tolerated):
     after = classes_of(area)["heaters"]
     assert (after["retention"], after["max_supply_mw"]) == (pytest.approx(0.8), 250)
 
+    expect(button(page, "Accept retention of heaters")).to_have_count(0)
     dialog = opened(page, "Accept expected_delivery of heaters")
     change_class(area, "heaters", expected_delivery=0.5)
     expect(dialog).to_contain_text("changed elsewhere")
@@ -143,3 +144,13 @@ def test_an_aggregator_sees_its_own_setpoints_call_and_record_alone(page, area, 
     assert [each for each in paths if not re.fullmatch(own, each)] == []
     ok(area.delete(f"{area.service.url}/v1/tokens/{token['id']}"))
     expect(page.locator("#sign-in-error")).to_contain_text("revoked")
+
+
+def test_an_aggregator_in_a_replay_whose_classes_cancel_is_not_told_to_consume_as_normal(page, area):
+    ends = {"full": 400, "empty": -400}
+    area.make(*(battery(id, aggregator="acme", initial_soc_mwh=soc) for id, soc in ends.items()))
+    area.replay(net_demand_mw=[1000] * 48)
+    page.goto(area.link(area.token("aggregator", aggregator="acme")["token"]))
+    expect(page.locator(".headline")).to_have_text("Zero in all: follow each class's setpoint")
+    expect(page.locator("header")).to_contain_text("replay")
+    expect(page.locator("#clock")).to_have_text("Fri 1 Sep 2023 00:30 PDT")

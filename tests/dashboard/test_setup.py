@@ -51,13 +51,15 @@ def test_an_area_is_made_once_and_never_over_another(page, area, tolerated):
 
 def test_classes_are_added_from_nameplates_with_a_preview(page, area, tolerated):
     tolerated += ["422", "ERR_FAILED"]
-    area.make(step_seconds=300, timezone="Europe/Berlin").replay()
+    # So that one more battery lowers the peak.
+    small = (battery(id, max_supply_mw=20) for id in ("heaters", "coolers"))
+    area.make(*small, step_seconds=300, timezone="Europe/Berlin").replay()
     open_screen(page, area, "Set up")
     dialog = opened(page, "Add a class")
     fill_in(dialog, id="heaters", energy_mwh=400, power_mw=100, round_trip_efficiency=86)
     expect(dialog).to_contain_text("a class named heaters already")
     fill_in(dialog, id="store")
-    expect(dialog).to_contain_text("round_trip_efficiency: it must be less than or equal to 1")
+    expect(dialog).to_contain_text("for 86%, give 0.86")
     fill_in(dialog, round_trip_efficiency=0.81)
     expect(dialog.get_by_role("row", name="Capacity either way")).to_contain_text("200")
     with page.expect_response("**/preview") as answer:
@@ -65,6 +67,8 @@ def test_classes_are_added_from_nameplates_with_a_preview(page, area, tolerated)
     peaks = [f"{answer.value.json()[each]['generation']['peak_mw']:,.0f}" for each in ("before", "after")]
     expect(dialog.get_by_role("row", name="Peak")).to_contain_text("".join(peaks))
     assert peaks[0] != peaks[1]
+    expect(dialog.get_by_role("row", name="Peak")).to_be_in_viewport()
+    expect(button(dialog, "Add the class")).to_be_in_viewport()
     assert "store" not in classes_of(area)
     confirm_with_a_lost_answer(
         page, dialog, "Add the class", "PUT", lambda: change_class(area, "store", max_supply_mw=7)

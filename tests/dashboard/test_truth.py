@@ -17,6 +17,8 @@ def test_meters_at_zero_are_never_all_well(page, area):
     area.acknowledge(1, "heaters", "coolers")
     area.show(page)
     expect(page.locator("#verdict-detail")).to_contain_text("no meter has confirmed it")
+    page.get_by_label("Period").select_option("past")
+    expect(page.locator("#worth")).to_contain_text("as asked, not measured")
     area.deliver(dispatch, {"heaters": 0, "coolers": 0})
     asked = sum(each["power_mw"][-1] for each in dispatch["aggregators"])
     expect(page.locator("#verdict")).to_have_text("The meters disagree with the dispatch")
@@ -24,6 +26,7 @@ def test_meters_at_zero_are_never_all_well(page, area):
     expect(page.locator("#facts")).to_contain_text(f"Measured0 MW00:25–00:30, asked +{shown(asked)}")
     expect(row(page, "coolers").get_by_role("cell")).to_contain_text(["+20", "0"])
     expect(page.locator("#explanation")).to_contain_text("The meters read 0 MW")
+    expect(page.locator("#worth")).to_contain_text("as measured")
     area.deliver(dispatch, {})
     expect(page.locator("#verdict-detail")).to_contain_text("the meters agree with it")
 
@@ -34,6 +37,7 @@ def test_of_fourteen_aggregators_those_that_miss_come_first_and_are_told_apart(p
         area.deliver(area.replay(number, net_demand_mw=[2000] * 48), {"a13": 0.2, "a12": 1.8})
     area.show(page)
     expect(page.locator("#health")).to_contain_text("a13 delivered 20%")
+    expect(page.locator("#health")).to_contain_text("a12 delivered 180%")
     page.get_by_role("tab", name="Aggregators").click()
     rows = page.locator("#aggregator-list tbody tr")
     expect(rows.filter(has_text="a13")).to_contain_text(["Under-delivers"])
@@ -42,6 +46,15 @@ def test_of_fourteen_aggregators_those_that_miss_come_first_and_are_told_apart(p
     expect(rows.locator(".well")).to_have_count(8)
     page.locator("#aggregator-pages").get_by_label("Page after").click()
     expect(rows).to_have_count(4)
+
+
+def test_a_small_aggregator_that_misses_is_in_the_banner_before_it_is_an_alarm(page, area):
+    dispatch = area.make(battery("large"), battery("small", max_supply_mw=5)).replay()
+    area.deliver(dispatch, {"small": 0.2})
+    area.show(page)
+    assert area.read("alarms", code="under_delivery")["items"] == []
+    expect(page.locator("#verdict")).to_have_text("An aggregator is off its setpoints")
+    expect(page.locator("#verdict-detail")).to_contain_text("small delivered 20%")
 
 
 def test_an_aggregator_that_uses_openadr_alone_is_not_flagged(page, area):

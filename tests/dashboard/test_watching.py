@@ -174,6 +174,9 @@ def test_a_thousand_classes_on_a_narrow_dark_screen(page, area):
     for tab in page.get_by_role("tab").all():
         tab.click()
         assert page.evaluate("document.documentElement.scrollWidth") == 320
+    page.locator("#worth").scroll_into_view_if_needed()
+    expect(page.locator("#health")).not_to_be_in_viewport()
+    expect(page.get_by_role("button", name="Stop…")).to_be_in_viewport(ratio=1)
     assert page.locator("*").count() < 2000  # over 400 of them are time zones
     assert all("classes=" in url and url.count("%2C") < 7 for url in asked)
 

@@ -86,6 +86,9 @@ class Worth(Answer):
     start: Time
     end: Time
     known_seconds: int = Field(description="How much of the span a plan covers. The figures are of that.")
+    measured_share: float = added(
+        0.0, description="Of the classes' steps, those with a reading of power. The rest count as asked."
+    )
     net_demand: Swings = Field(description="With the disturbance: generation without the fleet.")
     generation: Swings
 

@@ -4,8 +4,8 @@ from datetime import date
 
 from pydantic import Field
 
-from derdispatch_client.wire.area import DeviceClass
-from derdispatch_client.wire.base import Answer, Request, Time, example
+from derdispatch_client.wire.area import Clock, DeviceClass
+from derdispatch_client.wire.base import Answer, Open, Request, Time, added, example
 from derdispatch_client.wire.telemetry import ClassState
 
 
@@ -83,6 +83,7 @@ class AggregatorView(Answer):
 
     area: str
     id: str
+    clock: Open[Clock | None] = added(None)
     at: Time | None = Field(description="The time of the states: now, or a replay area's present.")
     step_seconds: int
     timezone: str

@@ -29,6 +29,7 @@ def aggregator_view(area: AreaView, aggregator: str) -> dict[str, Any]:
     return {
         "area": area.row.id,
         "id": aggregator,
+        "clock": area.row.clock,
         "at": iso_or_none(at),
         "step_seconds": settings.step_seconds,
         "timezone": settings.timezone,

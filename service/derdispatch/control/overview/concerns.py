@@ -1,13 +1,14 @@
 """All that an operator should know of now: the active alarms, and states too young or brief to be one."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import get_args
 
 import numpy as np
 
 from derdispatch.control.context import AreaView
 from derdispatch.control.history import AreaHistory
+from derdispatch.control.overview.deliveries import deliveries
 from derdispatch.control.overview.meters import TOLERATED_SHARE, Meters, noise_mw
 from derdispatch.control.stopping import ramp_end
 from derdispatch.engine.times import floor_to, iso
@@ -20,7 +21,8 @@ from derdispatch_client.wire.overview import Concern
 SEVERITIES = get_args(Severity)
 _MOST_NAMED = 5
 _ROUNDING = 1e-5
-_FIRST = ("stopped", "plan_ended")  # Among equals, these say the most.
+# Among equals, these say the most.
+_FIRST = ("stopped", "plan_ended", "setpoint_cut", "off_setpoint", "soc_shortfall")
 
 
 def active_alarms(area: AreaView) -> list[AlarmRow]:
@@ -32,12 +34,20 @@ def concerns(area: AreaView, meters: Meters | None) -> list[Concern]:
     for each in active_alarms(area):
         by_code[each.code].append(each)
     found = {code: _of_alarms(rows) for code, rows in by_code.items()}
-    for passing in (*_dispatching(area), *_cut_setpoints(area), *_off_setpoints(area, meters)):
+    alarmed = {each.subject for each in by_code.get("under_delivery", [])}
+    astray = list(_off_setpoints(area, meters)) or _off_aggregators(area, meters, alarmed)
+    for passing in (*_dispatching(area), *_cut_setpoints(area), *astray):
         # Where there is an alarm as well, these words are the more exact.
         alarm = found.get(passing.code)
         kept = {"unacknowledged": alarm.unacknowledged, "newest_alarm": alarm.newest_alarm} if alarm else {}
         found[passing.code] = passing.model_copy(update=kept)
-    return sorted(found.values(), key=lambda each: (SEVERITIES.index(each.severity), each.code not in _FIRST))
+    return sorted(found.values(), key=_rank)
+
+
+def _rank(concern: Concern) -> tuple[int, int, str]:
+    """Equals keep one order, whichever was raised last, so that the banner holds still."""
+    place = (*_FIRST, concern.code).index(concern.code)
+    return SEVERITIES.index(concern.severity), place, concern.code
 
 
 def _of_alarms(rows: Sequence[AlarmRow]) -> Concern:
@@ -128,6 +138,17 @@ def _off_setpoints(area: AreaView, meters: Meters | None) -> Iterator[Concern]:
             "Call the aggregators, and check the sign and unit of their readings."
         )
         yield _passing("off_setpoint", "warning", "The meters disagree with the dispatch", detail, names)
+
+
+def _off_aggregators(area: AreaView, meters: Meters | None, alarmed: Collection[str]) -> Iterator[Concern]:
+    """The fleet's total can hide a small aggregator, or two that err in opposite ways."""
+    measured = deliveries(area.setup.fleet, meters)
+    names = [name for name, each in measured.items() if each.fault and name not in alarmed]
+    if names := sorted(names, key=lambda name: -measured[name].miss_mw):
+        share = measured[names[0]].share
+        did = "moved when it was not asked to" if share is None else f"delivered {share:.0%} of its setpoints"
+        detail = f"In its last measured steps, {names[0]} {did}. Call it, and check its readings."
+        yield _passing("aggregator_astray", "warning", "An aggregator is off its setpoints", detail, names)
 
 
 def _mw(value: float) -> str:

@@ -50,6 +50,7 @@ def traces(area: AreaView, since: float | None, until: float | None, columns: Se
         for index, name in enumerate([None, *(setup.fleet.ids[column] for column in columns)])
     )
     ended = max((floor_to(area.present or 0, step) - start) // step, 0)
+    counts = np.column_stack([whole[name][:, 0] for name in _COUNTS])
     return {
         "start": iso_or_none(start if bounds else None),
         "step_seconds": step,
@@ -59,8 +60,8 @@ def traces(area: AreaView, since: float | None, until: float | None, columns: Se
         **({} if np.isnan(grid[:, 4]).all() else {"price_per_mwh": grid[:, 4]}),
         "fleet": fleet,
         "classes": classes,
-        "past": _worth(grid[:ended], start, step),
-        "ahead": _worth(grid[ended:], start + ended * step, step),
+        "past": _worth(grid[:ended], counts[:ended], start, step),
+        "ahead": _worth(grid[ended:], counts[ended:], start + ended * step, step),
     }
 
 
@@ -110,15 +111,18 @@ def _grid(segment: Segment) -> Array:
     return np.column_stack([grid, references, segment.planned.price_per_mwh])
 
 
-def _worth(grid: Array, start: int, step: int) -> Json | None:
+def _worth(grid: Array, counts: Array, start: int, step: int) -> Json | None:
+    """`counts` is [step, (classes, measured classes)]."""
     demand = grid[:, 0] + grid[:, 1]
     known = np.flatnonzero(~np.isnan(demand))
     if not len(known):
         return None
+    classes, measured = counts[known].sum(axis=0)
     return {
         "start": iso(start + int(known[0]) * step),
         "end": iso(start + (int(known[-1]) + 1) * step),
         "known_seconds": len(known) * step,
+        "measured_share": float(measured / max(classes, 1)),
         "net_demand": swings(demand, step).model_dump(),
         "generation": swings(grid[:, 2], step).model_dump(),
     }

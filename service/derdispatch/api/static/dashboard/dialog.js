@@ -22,7 +22,7 @@ export class Dialog {
     this.fields = el("fieldset.fields", body);
     this.yes = el(isDangerous ? "button.danger" : "button.primary");
     const actions = el("div.actions", this.#no, this.yes);
-    const form = el("form", el("h2", title), this.fields, this.#notice, this.#error, actions);
+    const form = el("form", el("h2", title), this.fields, el("footer", this.#notice, this.#error, actions));
     this.node = el("dialog.card", { "aria-label": title }, form);
     form.onsubmit = (event) => {
       event.preventDefault();

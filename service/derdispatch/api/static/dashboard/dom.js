@@ -21,11 +21,15 @@ export function fill(node, ...children) {
   wanted.forEach((next, index) => {
     const old = node.childNodes[index];
     if (!old) node.append(next);
-    else if (old.nodeName !== next.nodeName) old.replaceWith(next);
+    else if (purposeOf(old) !== purposeOf(next)) old.replaceWith(next);
     else if (!old.isEqualNode(next)) patch(old, next);
   });
   while (node.childNodes.length > wanted.length) node.lastChild.remove();
 }
+
+/** A button never turns into another under a click or the focus. It is replaced. */
+const purposeOf = ({ nodeName, name, value, dataset }) =>
+  nodeName === "BUTTON" ? JSON.stringify([name, value, dataset.action, dataset.order]) : nodeName;
 
 function patch(old, next) {
   if (old instanceof Text) {

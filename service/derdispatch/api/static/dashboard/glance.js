@@ -4,6 +4,7 @@ import { bar, byId, el, fill } from "./dom.js";
 import { duration, money, mw, number, percent } from "./numbers.js";
 import { state, watch } from "./state.js";
 import { between, moment, seconds } from "./time.js";
+import { basis, withoutPeak } from "./worth.js";
 
 const FEW = 3;
 const FLEXIBLE_HOURS = [0, 1, 2, 3, 4];
@@ -40,27 +41,30 @@ const tile = (name, figure, rows, note) =>
   );
 const plainRow = (label, middle, value) => [el("span.quiet", label), el("span", middle), el("span", value)];
 
-function savings({ overview, performance }, { settings, latest }) {
-  const { currency = "USD" } = settings;
+function savings({ overview, performance }, { settings, latest, traces }) {
   const [past, planned] = [performance?.savings, overview.savings];
   if (!past && !planned) return null;
+  const amount = (each) => money(withoutPeak(each), settings.currency);
   const length = (start, end) => duration(seconds(end) - seconds(start));
-  const parts = Object.entries(past ?? planned)
-    .filter(([name, value]) => name !== "total" && value)
-    .map(([name, value]) => `${name === "peak" ? "the month's peak charge" : name} ${number(value, 0)}`);
+  const { total, peak, ...parts } = past ?? planned;
+  const named = Object.entries(parts)
+    .filter(([, value]) => value)
+    .map(([name, value]) => `${name}\u00a0${number(value, 0)}`);
   return tile(
     "Savings",
-    money((past ?? planned).total, currency),
+    amount(past ?? planned),
     [
-      past && plainRow(`past ${length(performance.start, performance.end)}`, "", money(past.total, currency)),
-      planned &&
-        plainRow(`plan's ${length(latest.start, overview.savings_end)}`, "", money(planned.total, currency)),
+      past && plainRow(`past ${length(performance.start, performance.end)}`, "", amount(past)),
+      planned && plainRow(`plan's ${length(latest.start, overview.savings_end)}`, "", amount(planned)),
     ],
-    parts.length > 0 && `Of the ${past ? "past" : "plan"}: ${parts.join("; ")}.`,
+    [
+      overview.peak && "Without the peak charge. ",
+      named.length > 0 && `${past ? `The past, ${basis(traces.past)}` : "The plan"}: ${named.join("; ")}.`,
+    ],
   );
 }
 
-function peak({ overview: { peak } }, { settings, latest }) {
+function peak({ overview: { peak, savings } }, { settings: { currency }, latest }) {
   if (!peak) return null;
   const highest = Math.max(peak.so_far_mw, peak.planned_mw);
   const row = (label, value, colour) => [
@@ -72,7 +76,10 @@ function peak({ overview: { peak } }, { settings, latest }) {
     "The month's peak",
     mw(highest),
     [row("so far", peak.so_far_mw, "demand"), row("planned", peak.planned_mw, "generation")],
-    `As of ${moment(seconds(latest.start))}. Each MW costs ${money(peak.charge_per_mw, settings.currency)}.`,
+    [
+      `As of ${moment(seconds(latest.start))}. Each MW costs ${money(peak.charge_per_mw, currency)}.`,
+      savings?.peak > 0 && ` Against no fleet, the plan saves ${money(savings.peak, currency)} of the charge.`,
+    ],
   );
 }
 
@@ -111,7 +118,8 @@ function groups({ overview: { groups } }) {
     ],
   );
   const [worst] = groups;
-  return tile("Network loading", worst.overload_mw ? "Overload" : percent(worst.highest_loading), rows, [
+  const highest = worst.highest_loading !== null && `up to ${percent(worst.highest_loading)}`;
+  return tile("Network loading", worst.overload_mw ? "Overload" : highest, rows, [
     "As planned: now → highest. ",
     more,
   ]);

@@ -13,7 +13,7 @@ export function showHeader() {
   offerZones();
   offerThemes();
   watch(["areas", "area"], renderAreas);
-  watch(["status", "zone"], renderClock);
+  watch(["status", "own", "zone"], renderClock);
   setInterval(renderClock, 1000);
 }
 
@@ -75,8 +75,8 @@ function renderAreas() {
 }
 
 function renderClock() {
-  const { clock: kind, present } = state.status ?? {};
-  const time = kind === "replay" ? seconds(present) : serverTime();
+  const { clock: kind, present, at } = state.status ?? state.own?.view ?? {};
+  const time = kind === "replay" ? seconds(present ?? at) : serverTime();
   fill(byId("clock-kind"), kind);
   byId("clock-kind").className = `tag ${kind ?? ""}`;
   fill(

@@ -5,7 +5,7 @@ import { number } from "./numbers.js";
 import { demandOf, measuredOf, MOST_DRAWN } from "./snapshot.js";
 import { seconds } from "./time.js";
 
-const MARKS = ["●", "■", "▲", "◆", "▼", "✚"];
+const MARKS = ["★", "■", "▲", "◆", "▼", "✚"]; // and no dot, which is a reading
 // A limit is near once its class has come this share of the way to it. A far one would flatten the line.
 const NEAR_ALONE = 0.3;
 const NEAR_AMONG_OTHERS = 0.7;

@@ -3,11 +3,11 @@
 import { call } from "./api.js";
 import { byId, el, fill, table } from "./dom.js";
 import { alertItem } from "./health.js";
-import { change, count, money, number, signed, someOf } from "./numbers.js";
+import { change, count, number, signed, someOf } from "./numbers.js";
 import { snapshot } from "./snapshot.js";
 import { state, update, watch } from "./state.js";
 import { between, inLocalTime, iso, moment, seconds, ticks } from "./time.js";
-import { MEASURES } from "./worth.js";
+import { MEASURES, savingsRows } from "./worth.js";
 
 const MOST_SUGGESTIONS = 50;
 const MOST_TIMES = 100;
@@ -177,10 +177,7 @@ function render() {
     const [before, after] = [baseline.swings[key], plan.swings[key]];
     return [name, number(before), number(after), change(before, after)];
   });
-  if (plan.savings && baseline.savings) {
-    const [before, after] = [baseline.savings.total, plan.savings.total];
-    rows.push(["Savings", ...[before, after, after - before].map((value) => money(value, plan.currency))]);
-  }
+  rows.push(...savingsRows(baseline.savings, plan.savings, plan.currency));
   fill(
     byId("overlay-text"),
     "Dashed lines are a what-if. Nothing was dispatched.",

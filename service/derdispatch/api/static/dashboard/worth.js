@@ -1,7 +1,7 @@
 // What is it worth? Generation's peak and ramps, with the fleet and without.
 
 import { bar, byId, el, fill } from "./dom.js";
-import { change, duration, mw } from "./numbers.js";
+import { change, duration, mw, number, signed } from "./numbers.js";
 import { state, watch } from "./state.js";
 import { between, seconds } from "./time.js";
 
@@ -12,6 +12,19 @@ export const MEASURES = {
   max_ramp_3h_mw: "3-hour ramp",
   mileage_mw: "Mileage",
 };
+
+/** The peak charge is a month's. Added to a day's savings it would mislead, so it is always shown apart. */
+export const withoutPeak = ({ total, peak }) => total - peak;
+
+/** Rows that set the savings of two plans side by side. */
+export function savingsRows(before, after, currency = "USD") {
+  const row = (name, old, now) => [`${name}, ${currency}`, number(old), number(now), signed(now - old)];
+  if (!before || !after) return [];
+  return [
+    row("Savings", withoutPeak(before), withoutPeak(after)),
+    (before.peak || after.peak) && row("Peak charge saved", before.peak, after.peak),
+  ].filter(Boolean);
+}
 
 let isChosen = false;
 
@@ -29,6 +42,12 @@ export function covered({ start, end, known_seconds }, present) {
   return known_seconds < whole ? `${duration(known_seconds)} of ${duration(whole)}` : duration(whole);
 }
 
+/** Whether figures of the past rest on readings, or only on what was asked. */
+export function basis({ measured_share: share }) {
+  if (!share) return "as asked, not measured";
+  return share < 1 ? `${Math.max(1, Math.floor(100 * share))}% measured, the rest as asked` : "as measured";
+}
+
 function render() {
   if (!state.data) return;
   const { traces, present } = state.data;
@@ -42,6 +61,7 @@ function render() {
 
   const worth = traces[period.value];
   fill(byId("worth-span"), worth && between(seconds(worth.start), seconds(worth.end)));
+  fill(byId("worth-basis"), worth && (period.value === "past" ? basis(worth) : "as planned"));
   fill(
     byId("measures"),
     Object.entries(MEASURES).map(([key, name]) =>

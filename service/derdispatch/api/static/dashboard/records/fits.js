@@ -37,12 +37,15 @@ export function addFits() {
   addScreen({ id: "fits", title: "Fits", roles: ["operator", "viewer"], start, isOffered });
 }
 
+const settable = ({ value }, name) => Math.min(Number(value.toPrecision(6)), FITTED[name]?.most ?? 1);
+
 function fitCell(set, fit, name, owner) {
   const found = fit?.[name];
-  const said = found ? ["fit ", el("b", withError(found))] : el("small", fit?.reasons[name] ?? "…");
+  const said = found ? ["fit ", el("b", withError(found))] : el("small", fit?.reasons[name] ?? "fitting…");
   const accept =
     found &&
     isOperator() &&
+    settable(found, name) !== set &&
     action("Accept", "accept", `${owner}/${name}`, `Accept ${name} of ${owner || "the area"}`);
   return el("div.fit", el("div", `set to ${figure(set)}`), el("div", said), accept);
 }
@@ -188,8 +191,7 @@ function start(node) {
 function openAcceptance(edit, id, name, fit) {
   const holder = (settings) => (id ? classIn(settings, id) : settings);
   if (!holder(edit.settings)) return announceEdit();
-  const { usual, most } = FITTED[name] ?? { most: 1 };
-  const value = Math.min(Number(fit[name].value.toPrecision(6)), most);
+  const [usual, value] = [FITTED[name]?.usual, settable(fit[name], name)];
   const changed = (settings) => ({ ...holder(settings), [name]: value });
   edit.confirm({
     title: `Accept the fit of ${id || edit.area}?`,

@@ -35,7 +35,9 @@ export function followOwn() {
     const latest = await call(`${path()}/setpoints`);
     const view = await call(path());
     const inForce = view.at && (await call(`${path()}/setpoints`, { query: { at: view.at } }));
-    update({ own: { view, latest, inForce, heardAt: localTime() }, ownFailure: null });
+    const heardAt = localTime();
+    update({ own: { view, latest, inForce, heardAt }, ownFailure: null });
+    if (view.clock === "live") update({ clockError: seconds(view.at) - heardAt });
     if (inForce?.regulation_up_mw && !isFollowingCalls) {
       isFollowingCalls = true;
       keepUp("ownCallFailure", hearCall);

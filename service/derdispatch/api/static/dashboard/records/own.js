@@ -23,8 +23,11 @@ export function addOwnView() {
   addScreen({ id: "own", title: "Setpoints", roles: ["aggregator"], start });
 }
 
-const inWords = (power) =>
-  isZero(power) ? "Consume as normal" : `${power > 0 ? "Supply" : "Absorb"} ${mw(Math.abs(power))}`;
+function inWords({ power, classes }) {
+  if (!isZero(power)) return `${power > 0 ? "Supply" : "Absorb"} ${mw(Math.abs(power))}`;
+  return [...classes.values()].every(isZero) ? "Consume as normal" : "Zero in all: follow each class's setpoint";
+}
+
 const whole = (setpoints, name) => [...(setpoints[name] ?? []), ...(setpoints.advisory?.[name] ?? [])];
 
 /** The present step of the dispatch in force. Past the end of its plan there is none. */
@@ -59,8 +62,8 @@ function start(node) {
       "Setpoint, MW",
       "SoC, MWh",
       "Capacity, MWh",
-      "Supply, MW",
-      "Absorb, MW",
+      "Most supply, MW",
+      "Most absorption, MW",
       "Last reading",
       "Record",
     ],
@@ -181,7 +184,7 @@ function bannerOf(present) {
   return [
     lost,
     heading,
-    el("p.headline", inWords(present.power)),
+    el("p.headline", inWords(present)),
     STATUSES[inForce.status] && remarks("warning", [STATUSES[inForce.status]]),
     el(
       "dl.brief",

@@ -26,6 +26,7 @@ export function openClass(edit, id) {
   const kind = choice("Describe it as", "kind", kinds, old ? "ratings" : "battery");
   const [terms, plate] = [el("div.grid", termFields(edit.settings, old)), el("div.grid.wide")];
   const [loader, understood] = [new Loader(), el("div.stack")];
+  const usesWeights = edit.settings.goal !== "cost";
   let changed, typing;
   const effect = new Effect(edit.area, () => withClass(edit.settings, changed));
 
@@ -76,7 +77,7 @@ export function openClass(edit, id) {
 
   kind.onchange = () => {
     const { fields, path } = KINDS[valuesIn(kind).kind];
-    plate.replaceChildren(...fields(old), ...(path && !old ? [weightField()] : []));
+    plate.replaceChildren(...fields(old), ...(path && !old && usesWeights ? [weightField()] : []));
     reconsider();
   };
   terms.oninput = plate.oninput = reconsider;

@@ -7,6 +7,7 @@ import { Loader } from "../loading.js";
 import { duration, number, signed } from "../numbers.js";
 import { Sketch } from "../sketch.js";
 import { moment, seconds } from "../time.js";
+import { savingsRows } from "../worth.js";
 import { remarks } from "./files.js";
 
 const SWINGS = { peak_mw: "Peak, MW", max_ramp_1h_mw: "Steepest hour, MW", mileage_mw: "Mileage, MW" };
@@ -21,7 +22,7 @@ export class Effect {
     const button = el("button", { type: "button" }, "Preview the effect on the plan");
     const compare = async (signal) => {
       const body = changed();
-      return [await call(`areas/${area}/preview`, { body, signal, seconds: 120 }), body.currency ?? "USD"];
+      return [await call(`areas/${area}/preview`, { body, signal, seconds: 120 }), body.currency];
     };
     button.onclick = () => this.#loader.load("Solving…", compare, (answer) => this.#show(...answer));
     this.node = el("div.stack", el("div", button), this.#loader.node, this.#figures, this.#sketch.node);
@@ -38,8 +39,9 @@ export class Effect {
   #show({ start, step_seconds: step, before, after }, currency) {
     const row = (name, of) => [name, number(of(before)), number(of(after)), signed(of(after) - of(before))];
     const rows = Object.entries(SWINGS).map(([key, name]) => row(name, (each) => each.generation[key]));
-    if (before.savings && after.savings) rows.push(row(`Savings, ${currency}`, (each) => each.savings.total));
-    const doubts = after.warnings.map((each) => each.detail);
+    rows.push(...savingsRows(before.savings, after.savings, currency));
+    // The rest of a forecast is always short of a whole horizon, and the span is given below.
+    const doubts = after.warnings.filter((each) => each.code !== "short_forecast").map((each) => each.detail);
     if (before.status !== "optimal" || after.status !== "optimal")
       doubts.unshift("A solver gave no answer in time, so these plans cannot be compared.");
     const span = `${duration(after.generation_mw.length * step)} from ${moment(seconds(start))}`;
@@ -53,5 +55,6 @@ export class Effect {
       { name: "As it is", values: before.generation_mw, colour: "generation" },
       { name: "After", values: after.generation_mw, colour: "what-if", isDashed: true },
     ]);
+    this.node.scrollIntoView({ block: "nearest" });
   }
 }

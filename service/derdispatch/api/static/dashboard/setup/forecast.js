@@ -54,7 +54,10 @@ export function openForecast() {
   const files = el(
     "div.grid.wide",
     field("Net demand", "file", { type: "file", hint: "A table, a workbook or an archive" }),
-    field("Prices, if in a file of their own", "prices", { type: "file" }),
+    field("Prices, if in a file of their own", "prices", {
+      type: "file",
+      hint: "Or else a column named price_per_mwh",
+    }),
   );
   const settling = el(
     "details",
@@ -154,7 +157,9 @@ function whatWasRead({ forecast, step_seconds: step, found, notices }) {
     ["For", duration((demand ?? prices ?? disturbance).length * step)],
     demand && ["Net demand", `${range(demand)} MW`],
     disturbance && ["Disturbance", `${range(disturbance)} MW`],
-    prices && ["Prices", `${range(prices)} per MWh`],
+    prices
+      ? ["Prices", `${range(prices)} per MWh`]
+      : state.settings?.goal === "cost" && ["Prices", "None read, so any earlier ones hold"],
   ]);
   return [
     el("h3", "What was understood"),

@@ -78,4 +78,4 @@ export const KINDS = {
 };
 
 export const weightField = () =>
-  optional("Capacity of weight 1, MWh", "reference_capacity_mwh", "8,000 suits a peak of 30 GW");
+  optional("Reference capacity, MWh", "reference_capacity_mwh", "Sets its weight. 8,000 suits a peak of 30 GW");

@@ -19,7 +19,7 @@ export function addSetup() {
 
 function start(node) {
   const [loader, opener] = [new Loader(), new Loader()];
-  const [top, brief] = [el("div.toolbar"), el("dl.brief")];
+  const [name, upload, brief] = [el("h2"), action("Upload a forecast", "forecast"), el("dl.brief")];
   const listing = classListing({
     last: ({ id }) => [
       action("Edit", "edit", id, `Edit ${id}`),
@@ -38,6 +38,7 @@ function start(node) {
   const aggregators = () => [...new Set(settings?.classes.map((each) => each.aggregator))].sort();
   // A token that is confined to an area can make neither areas nor tokens.
   const tokens = state.caller.area ? null : new Tokens(aggregators);
+  const top = el("div.toolbar", name, upload, tokens && action("Make an area", "area"));
   node.classList.add("column");
   node.append(
     el("section.card.stack", { "aria-label": "This area" }, top, loader.node, brief),
@@ -47,13 +48,8 @@ function start(node) {
 
   function show(found) {
     settings = found;
-    classes.hidden = !settings;
-    fill(
-      top,
-      el("h2", area ?? "There is no area yet"),
-      settings && action("Upload a forecast", "forecast"),
-      tokens && action("Make an area", "area"),
-    );
+    classes.hidden = upload.hidden = !settings;
+    fill(name, area ?? "There is no area yet");
     fill(brief, settings && settingsInBrief(settings));
     if (settings) listing.show(settings.classes);
     else listing.clear();
