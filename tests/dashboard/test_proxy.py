@@ -3,6 +3,7 @@
 from playwright.sync_api import expect
 
 from derdispatch.cli.local import free_port, local_service
+from tests.dashboard.conftest import PATIENCE_MS
 from tests.nginx import nginx
 
 
@@ -14,6 +15,7 @@ def test_every_request_stays_under_the_prefix(browser, tmp_path):
         nginx(tmp_path, port, service.url),
         browser.new_context(ignore_https_errors=True) as context,
     ):
+        context.set_default_timeout(PATIENCE_MS)
         page = context.new_page()
         page.on("response", lambda answer: answers.append((answer.url, answer.status)))
         page.goto(f"{url}/")

@@ -49,7 +49,7 @@ def test_of_fourteen_aggregators_those_that_miss_come_first_and_are_told_apart(p
 
 
 def test_a_small_aggregator_that_misses_is_in_the_banner_before_it_is_an_alarm(page, area):
-    dispatch = area.make(battery("large"), battery("small", max_supply_mw=5)).replay()
+    dispatch = area.make(battery("large"), battery("small", max_supply_mw=5, max_absorb_mw=5)).replay()
     area.deliver(dispatch, {"small": 0.2})
     area.show(page)
     assert area.read("alarms", code="under_delivery")["items"] == []
