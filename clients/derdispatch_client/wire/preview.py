@@ -8,7 +8,7 @@ from derdispatch_client.wire.performance import Swings
 from derdispatch_client.wire.portfolio import Savings
 
 
-class Outcome(Answer):
+class PreviewedPlan(Answer):
     status: Open[Status]
     generation_mw: list[float]
     generation: Swings
@@ -21,5 +21,5 @@ class Preview(Answer):
 
     start: Time
     step_seconds: int
-    before: Outcome = Field(description="With the area as it is.")
-    after: Outcome = Field(description="With the area as it was given.")
+    before: PreviewedPlan = Field(description="With the area as it is.")
+    after: PreviewedPlan = Field(description="With the area as it was given.")

@@ -92,14 +92,14 @@ async def create_subscription(request: Request, body: SubscriptionRequest) -> Re
     return respond(_shown(await _verify_and_store(request, body, None)), 201)
 
 
-@router.put("/subscriptions/{subscription_id}", openapi_extra=REPORTERS)
-async def update_subscription(request: Request, subscription_id: str, body: SubscriptionRequest) -> Response:
-    return respond(_shown(await _verify_and_store(request, body, subscription_id)))
+@router.put("/subscriptions/{object_id}", openapi_extra=REPORTERS)
+async def update_subscription(request: Request, object_id: str, body: SubscriptionRequest) -> Response:
+    return respond(_shown(await _verify_and_store(request, body, object_id)))
 
 
-@router.delete("/subscriptions/{subscription_id}", openapi_extra=REPORTERS)
-def delete_subscription(request: Request, subscription_id: str) -> Response:
-    own = _one(request, subscription_id)
+@router.delete("/subscriptions/{object_id}", openapi_extra=REPORTERS)
+def delete_subscription(request: Request, object_id: str) -> Response:
+    own = _one(request, object_id)
     return respond(_shown(subscribing.end(context_of(request), caller_of(request), own.id)))
 
 
