@@ -35,7 +35,8 @@ export class Chart {
     const shape = JSON.stringify([
       state.theme,
       band,
-      lines.map(({ colour, width, dash, isInstant, isBackdrop }) => [
+      lines.map(({ label, colour, width, dash, isInstant, isBackdrop }) => [
+        Boolean(label),
         colour,
         width,
         dash,
@@ -133,16 +134,17 @@ function padded(low, high, withZero) {
   return [low - margin, high + margin];
 }
 
-function seriesOf({ colour, width = 1.5, dash = "solid", isInstant, isBackdrop }) {
+function seriesOf({ label, colour, width = 1.5, dash = "solid", isInstant, isBackdrop }) {
   return {
     stroke: css(colour),
     width,
     dash: DASHES[dash].map((length) => length * uPlot.pxRatio),
     auto: !isBackdrop,
     pxAlign: 0,
+    // Readings with no label are those of several classes, and large dots would hide their lines.
     points: width
       ? { show: false, size: 7, filter: (plot, index) => loners(plot.data[index]) }
-      : { show: true, size: 3.5, width: 0, fill: css(colour) },
+      : { show: true, size: label ? 3.5 : 2.4, width: 0, fill: css(colour) },
     // Steps too narrow to see would only make the line ragged.
     paths: (plot, index, first, last) =>
       (!isInstant && plot.bbox.width / uPlot.pxRatio > 5 * (last - first) ? stepped : sloped)(

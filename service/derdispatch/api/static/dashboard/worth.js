@@ -45,7 +45,7 @@ export function covered({ start, end, known_seconds }, present) {
 /** Whether figures of the past rest on readings, or only on what was asked. */
 export function basis({ measured_share: share }) {
   if (!share) return "as asked, not measured";
-  return share < 1 ? `${Math.max(1, Math.floor(100 * share))}% measured, the rest as asked` : "as measured";
+  return share < 1 ? `${Math.floor(100 * share) || "under 1"}% measured, the rest as asked` : "as measured";
 }
 
 function render() {

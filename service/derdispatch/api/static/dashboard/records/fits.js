@@ -26,18 +26,20 @@ const isOperator = () => state.role === "operator";
 const span = ({ start, end }) =>
   start && end ? `${moment(seconds(start))} to ${moment(seconds(end))}` : "no readings";
 
-/** Both to the error's second digit. */
-function withError({ value, standard_error: error }) {
+/** The value and its error, both to the error's second digit. */
+function rounded({ value, standard_error: error }) {
   const decimals = Math.min(Math.max(1 - Math.floor(Math.log10(error)), 0), 6);
-  return [value, error].map((each) => figure(Number(each.toFixed(decimals)))).join(" ± ");
+  return [value, error].map((each) => Number(each.toFixed(decimals)));
 }
+
+const withError = (fit) => rounded(fit).map(figure).join(" ± ");
 
 export function addFits() {
   const isOffered = () => Boolean(state.status?.latest_sequence ?? state.screen === "fits");
   addScreen({ id: "fits", title: "Fits", roles: ["operator", "viewer"], start, isOffered });
 }
 
-const settable = ({ value }, name) => Math.min(Number(value.toPrecision(6)), FITTED[name]?.most ?? 1);
+const settable = (fit, name) => Math.min(rounded(fit)[0], FITTED[name]?.most ?? 1);
 
 function fitCell(set, fit, name, owner) {
   const found = fit?.[name];
@@ -45,7 +47,7 @@ function fitCell(set, fit, name, owner) {
   const accept =
     found &&
     isOperator() &&
-    settable(found, name) !== set &&
+    figure(settable(found, name)) !== figure(set) &&
     action("Accept", "accept", `${owner}/${name}`, `Accept ${name} of ${owner || "the area"}`);
   return el("div.fit", el("div", `set to ${figure(set)}`), el("div", said), accept);
 }
@@ -138,7 +140,7 @@ function start(node) {
       for (const each of [listing, changes]) each.clear();
       for (const each of [persistence, aboutLearning]) fill(each);
     }
-    loader.load("", fetchAll, show);
+    loader.load(fits.size ? "" : "Fitting…", fetchAll, show);
   }
 
   node.classList.add("column");
