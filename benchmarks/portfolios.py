@@ -37,11 +37,14 @@ def posed(area: dict, forecast: dict) -> Problem:
     raise AssertionError("nothing was solved")
 
 
-def utility_problem(classes: int, steps: int = 96, seed: int = 0) -> Problem:
+def utility_problem(
+    classes: int, steps: int = 96, seed: int = 0, *, limit_share: float = 1.0, **settings
+) -> Problem:
     """A day ahead, from 07:00 on a weekday that goes by the seed. The month's peak is 5% below that day's.
 
     Each class's size, leak and costs are varied by up to a factor of 1.4, and its SoC is within half its
-    capacity. The demand and the groups' limits grow with the fleet.
+    capacity. The demand and the groups' limits grow with the fleet. A `limit_share` of a half overloads the
+    groups. `settings` are the area's.
     """
     area = json.loads((SHARED / "reference" / "utility.json").read_text())
     random, kinds, groups = np.random.default_rng(seed), area["classes"], area["groups"]
@@ -52,7 +55,7 @@ def utility_problem(classes: int, steps: int = 96, seed: int = 0) -> Problem:
         for group in map(dict, groups):
             for name in ("max_import_mw", "max_export_mw"):
                 if name in group:
-                    group[name] *= len(members) / len(kinds)
+                    group[name] *= limit_share * len(members) / len(kinds)
             if "demand_share" in group:
                 group["demand_share"] *= len(members) / classes
             area["groups"].append(_in_zone(group, first, "id", "parent"))
@@ -69,7 +72,7 @@ def utility_problem(classes: int, steps: int = 96, seed: int = 0) -> Problem:
         "price_per_mwh": price.tolist(),
         "peak_so_far_mw": 0.95 * copies * demand.max(),
     }
-    return posed(area, forecast)
+    return posed(area | settings, forecast)
 
 
 def _unlike(kind: dict, quarter_hours: float, random: np.random.Generator) -> dict:

@@ -11,8 +11,11 @@ import resource
 import sys
 import time
 from collections import defaultdict
+from contextlib import contextmanager
 from functools import partial
+from unittest.mock import patch
 
+import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -42,6 +45,17 @@ def through_cvxpy(problem, name):
     except (RuntimeError, Rejected):
         return None
     return answer.power_mw
+
+
+@contextmanager
+def on_cores(count):
+    """For the structured solver. BLAS gets one."""
+    with patch.object(numba.config, "NUMBA_NUM_THREADS", count), threadpool_limits(1):
+        yield
+
+
+def peak_memory_mb():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def timed(function, budget_seconds=0.5):
@@ -94,7 +108,7 @@ def main():
     # First, while the peak memory is still ours.
     thousand, _ = timed(partial(ours, unlike_problem(1000)), 2)
     largest, _ = timed(partial(ours, unlike_problem(10_000)), 4)
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    peak_mb = peak_memory_mb()
     holds = largest <= 15 * thousand and peak_mb < 2000
 
     print("| Classes |", " | ".join(names), "| PIQP ÷ ours |")
@@ -127,5 +141,5 @@ def main():
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
+    with on_cores(1):
         main()

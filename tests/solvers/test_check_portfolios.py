@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.awkward_portfolios import awkward_portfolio
 from benchmarks.portfolios import posed
 from derdispatch.model.dynamics import Losses
-from derdispatch.solvers import statement
-from derdispatch.solvers.answer import PortfolioAnswer
-from derdispatch.solvers.check import Rejected, check, verdict
+from derdispatch.solvers import prepare, statement
+from derdispatch.solvers.answer import Answer, PortfolioAnswer
+from derdispatch.solvers.check import Rejected, check, compiled_tally, portfolio, verdict
 from derdispatch.solvers.objectives import least_overload, least_shortfall, own_objective
 
 STORE = {"retention": 0.95, "capacity_mwh": 30, "max_supply_mw": 10, "max_absorb_mw": 10}
@@ -44,6 +45,12 @@ CORES = {
 }
 
 
+@pytest.fixture(params=[portfolio, compiled_tally], ids=["numpy", "compiled"])
+def tally_classes(request):
+    prepare(wait=True)
+    return request.param.tally_classes
+
+
 def answer_to(core):
     return statement.solve(core, "clarabel")
 
@@ -68,17 +75,17 @@ def answer_to(core):
         (with_("money", stored_value_per_mwh=np.zeros(2)), "relative gap"),
     ],
 )
-def test_the_optimum_of_another_portfolio_is_rejected(other, reason):
+def test_the_optimum_of_another_portfolio_is_rejected(other, reason, tally_classes):
     with pytest.raises(Rejected, match=reason):
-        check(OWN, answer_to(other))
+        check(OWN, answer_to(other), tally_classes=tally_classes)
 
 
 @pytest.mark.parametrize("field", PortfolioAnswer._fields)
-def test_a_number_that_is_not_finite_is_rejected(field):
+def test_a_number_that_is_not_finite_is_rejected(field, tally_classes):
     answer = answer_to(OWN)
     getattr(answer.portfolio, field)[:] = np.nan
     with np.errstate(all="ignore"), pytest.raises(Rejected, match="not finite"):
-        check(OWN, answer)
+        check(OWN, answer, tally_classes=tally_classes)
 
 
 @pytest.mark.parametrize("name", CORES)
@@ -103,3 +110,21 @@ def test_the_bound_is_never_above_the_optimum_whatever_the_prices(name, noise, m
     assert cost - gap * at_stake <= optimum + 1e-9 * at_stake
     if not noise:
         assert cost - gap * at_stake == pytest.approx(optimum, abs=1e-6 * at_stake)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_compiled_tally_is_the_plain_one(seed):
+    prepare(wait=True)
+    core, random = own_objective(awkward_portfolio(seed, 30, 300)), np.random.default_rng(seed)
+    power, overlap, soc, soc_price, price = random.normal(0, 1, (5, *core.limits.shape))
+    power, overlap = power * core.limits.max_supply_mw, overlap * core.limits.max_absorb_mw
+    answer = Answer(core.demand_mw, power, soc * core.limits.max_soc_mwh, price[:, 0], soc_price)
+    daily_price = random.normal(0, 1, core.daily.allowance_mwh.shape if core.daily else 0)
+    rest = PortfolioAnswer(overlap, price, price[:, 0], daily_price)
+    terms = portfolio._class_terms(core, rest, price if core.shared else price[:, :1])
+    (ours, supplied), (plain, plain_supplied) = (
+        each.tally_classes(core, answer, terms) for each in (compiled_tally, portfolio)
+    )
+    assert supplied == pytest.approx(plain_supplied, rel=1e-9, abs=0)
+    for name, expected in plain._asdict().items():
+        assert getattr(ours, name) == pytest.approx(expected, rel=1e-9, abs=0), name

@@ -64,11 +64,12 @@ print(solve(problem).solver)
 prepare(wait=False)
 solution = solve(problem)
 print(solution.solver, solution.power_mw.tobytes().hex(), "cvxpy" in sys.modules)
+print("numba.np.linalg" in sys.modules)  # It comes with numba's compiler, which a load does not need.
 """
     here = solve(full()).power_mw.tobytes().hex()
-    assert run(install, later, XDG_CACHE_HOME=home)[0] == ["structured", here, "False"]
+    assert run(install, later, XDG_CACHE_HOME=home)[0] == ["structured", here, "False", "False"]
 
-    (damaged,) = home.rglob("*add_up*.nbc")
+    (damaged,) = home.rglob("*add_up-*.nbc")
     damaged.write_bytes(damaged.read_bytes()[:100])
     # It is compiled again, for a script with no guard that solves in threads and has a Path in sys.path.
     unguarded = """

@@ -6,7 +6,6 @@ import pytest
 from derdispatch.solvers import prepare
 from derdispatch.solvers.objectives import least_overload, least_shortfall, own_objective
 from derdispatch.solvers.structured import entry, rules
-from derdispatch.solvers.structured.flows import Series
 from tests.solvers.samples import full, zoned
 
 PORTFOLIO = own_objective(zoned(10, 11))
@@ -31,7 +30,7 @@ def after(iterations, core, dense, monkeypatch):
         entry.solve_by(
             core, style=rules.PAPER._replace(most_iterations=iterations, damping=1e-8), dense=dense
         )
-    return kept[0]
+    return kept[0].works[0]
 
 
 class Whole:
@@ -72,11 +71,11 @@ class Whole:
         return scale * np.linalg.solve(system, right)[: len(scale)]
 
 
-def generic_step(core, setup):
+def generic_step(core, work):
     """[lane, piece, step]"""
     whole, (steps, count) = Whole(), core.limits.shape
-    tiles, daily, market = setup.fleet.tiles, setup.fleet.daily, setup.market
-    series, network, soc = Series(*market.flows.series), market.network, tiles.first_soc
+    tiles, daily, market = work.fleet.tiles, work.fleet.daily, work.market
+    series, network, soc = market.flows.series, market.network, tiles.first_soc
     balances, numbers = [[[] for _ in range(steps)] for _ in network.parent], []
     for place in range(count):
         tile, lane = divmod(place, 8)

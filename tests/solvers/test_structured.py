@@ -13,7 +13,7 @@ from benchmarks.fleets import changed
 from derdispatch.solvers import prepare, solve
 from derdispatch.solvers.check import check, compiled_tally
 from derdispatch.solvers.objectives import own_objective
-from derdispatch.solvers.structured import entry, team
+from derdispatch.solvers.structured import entry, rules, team
 from derdispatch.solvers.tidy import tidied
 from tests.solvers.samples import full, plain, solved, zoned
 
@@ -80,6 +80,21 @@ def test_an_awkward_portfolio_is_solved_rightly(seed):
 def test_the_plain_problem_that_needs_a_second_attempt_is_solved():
     problem = awkward_problem(10_829)
     assert faults(problem, solved(problem, "structured").power_mw, None) == []
+
+
+@pytest.mark.parametrize("steps", [24, 96])
+def test_a_large_portfolio_takes_hardly_more_iterations_than_a_small_one(steps):
+    small, large = (entry.solve_by(own_objective(zoned(classes, steps)))[1] for classes in (30, 900))
+    assert large <= small + 6
+
+
+def test_only_a_tile_whose_limits_change_keeps_a_row_for_each_step():
+    problem = plain(80, 30)
+    supply = np.array(problem.limits.max_supply_mw)
+    supply[3:5, 17] = 0
+    problem = problem.within(max_supply_mw=supply)
+    assert len(entry.set_up(problem, rules.PAPER, None, None).works[0].fleet.tiles.limits) == 9 + 30
+    assert not solved(problem, "structured").power_mw[3:5, 17].clip(0).any()
 
 
 def same_bits(one, other):
@@ -149,4 +164,5 @@ def test_no_kind_of_array_has_it_compiled_again():
     assert [solve(each).solver for each in (odd, plain(1, 1), plain(60, 9), zoned(9, 5), zoned(70, 9))] == [
         "structured"
     ] * 5
-    assert len(entry._solve.signatures) == len(compiled_tally._add_up.signatures) == 1
+    for compiled in (entry._solve, compiled_tally._add_up, compiled_tally._add_up_portfolio):
+        assert len(compiled.signatures) == 1

@@ -67,6 +67,12 @@ def compile_cached(function: Function) -> Function:
     numba.config.CACHE_DIR = str(path or "")  # numba reads it here, and not again.
     try:
         options = {"error_model": "numpy", "nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
-        return cast(Function, numba.njit(function, cache=path is not None, **options))
+        compiled = numba.njit(function, cache=path is not None, **options)
     finally:
         numba.config.CACHE_DIR = usual
+    # Before it loads anything, numba sets up its whole compiler and its allocator, which takes four times as
+    # long as the load. Code that allocates nothing needs neither, and numba still sets them up to compile.
+    stored: Any = getattr(compiled, "_cache", None)
+    if hasattr(stored, "_load_overload"):
+        stored.load_overload = stored._load_overload
+    return cast(Function, compiled)

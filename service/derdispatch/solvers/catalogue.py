@@ -80,8 +80,11 @@ def _structured(core: Core) -> Checked:
     from derdispatch.solvers.check import compiled_tally
     from derdispatch.solvers.structured import entry
 
-    answer = entry.solve(core)
-    return (answer, check(core, answer, compiled_tally.tally)) if core.is_plain else _checked(core, answer)
+    return _checked(
+        core,
+        entry.solve(core),
+        partial(check, tally=compiled_tally.tally, tally_classes=compiled_tally.tally_classes),
+    )
 
 
 def _other_structured_answers(core: Core) -> Iterator[Answer]:
@@ -96,11 +99,13 @@ def _through_cvxpy(name: str, core: Core) -> Checked:
     return _checked(core, statement.solve(core, name))
 
 
-def _checked(core: Core, answer: Answer) -> Checked:
+def _checked(core: Core, answer: Answer, check: Callable[[Core, Answer], Certificate] = check) -> Checked:
     try:
         tidy = tidied(core, answer)
         return tidy, check(core, tidy)
     except Rejected:  # Where a limit is tight and dear, even a trace can matter.
+        if not answer.portfolio:
+            raise
         tidy = tidied(core, answer, traces=False)
         return tidy, check(core, tidy)
 

@@ -5,6 +5,7 @@ compiled. One such process compiles while the others wait. All then load the sam
 so that they agree to the last bit.
 """
 
+import gc
 import logging
 import os
 import subprocess
@@ -108,10 +109,13 @@ def _run_compiler() -> str:
 
 def _compile() -> None:
     """The compiler's process."""
+    import numba
     from filelock import FileLock
 
     from derdispatch.solvers.warm_up import warm_up
 
+    gc.disable()  # Collecting would take a tenth of the time.
+    numba.config.LOOP_VECTORIZE = 0  # The loops that matter are in vectors already.
     with FileLock(f"{cache.folder()}/lock", timeout=600):
         try:
             warm_up(may_compile=True)

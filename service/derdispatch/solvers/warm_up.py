@@ -8,6 +8,7 @@ from numba.core import event
 
 from derdispatch.model.limits import Limits
 from derdispatch.solvers.check import compiled_tally
+from derdispatch.solvers.check.portfolio import ClassTerms
 from derdispatch.solvers.core import Core
 from derdispatch.solvers.structured import entry
 
@@ -30,7 +31,10 @@ def warm_up(*, may_compile: bool) -> None:
         ),
     )
     with nullcontext() if may_compile else event.install_listener("numba:compile", _RefuseToCompile()):
-        compiled_tally.tally(problem, entry.solve(problem))
+        answer = entry.solve(problem)
+        compiled_tally.tally(problem, answer)
+        terms = ClassTerms(one[None], one[None], one[None], np.zeros(1, np.int64), *[one] * 6)
+        compiled_tally.tally_classes(problem, answer, terms)
 
 
 class _RefuseToCompile(event.Listener):  # type: ignore[misc]

@@ -6,12 +6,14 @@ it, so the bound still splits by class. Prices that would give no bound are firs
 do.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from derdispatch.model.groups import SharedLimits
 from derdispatch.model.limits import Array
+from derdispatch.model.local_time import Integers
 from derdispatch.model.money import Money
 from derdispatch.solvers.answer import Answer, PortfolioAnswer
 from derdispatch.solvers.check.tally import Tally, Values, forgone
@@ -25,6 +27,26 @@ class Part(NamedTuple):
     gap: Values = 0.0
 
 
+class ClassTerms(NamedTuple):
+    """What a class's part of the Lagrangian has, beyond the paper's problem."""
+
+    overlap_mw: Array  # [step, class]
+    price: Array  # [step, class]: λ, and the σ of the groups that hold it
+    daily_price: Array  # ν, [day, class]
+    day: Integers  # [step]
+    # For each class
+    charge_efficiency: Array
+    discharge_efficiency: Array
+    soc_weight: Array  # with its discomfort
+    supply_cost: Array  # of a MW for a step
+    absorb_cost: Array
+    stored_value_per_mwh: Array
+
+
+# Returns the tally, and each day's Σ p⁺ as [day, class].
+TallyClasses = Callable[[Core, Answer, ClassTerms], tuple[Tally, Array]]
+
+
 class PortfolioTally(NamedTuple):
     classes: Tally
     daily_excess_mwh: Array  # [class]
@@ -34,7 +56,9 @@ class PortfolioTally(NamedTuple):
     energy_price: Array  # [step]: λ, without what is paid for the peak and for the limits on generation
 
 
-def tally_portfolio(core: Core, answer: Answer, rest: PortfolioAnswer, usable_mw: Array) -> PortfolioTally:
+def tally_portfolio(
+    core: Core, answer: Answer, rest: PortfolioAnswer, usable_mw: Array, of_classes: TallyClasses
+) -> PortfolioTally:
     price, energy_price, shared = answer.price[:, None], answer.price, Part()
     flow_excess = flow_size = np.zeros(1)
     if core.shared:
@@ -49,29 +73,46 @@ def tally_portfolio(core: Core, answer: Answer, rest: PortfolioAnswer, usable_mw
             core.money, core.demand_mw - answer.power_mw.sum(axis=1), rest.peak_price
         )
         energy_price, shared = energy_price - peak_price, Part(shared.cost + peak.cost, shared.gap + peak.gap)
-    classes, daily_excess = _of_classes(core, answer, rest, price)
+    terms = _class_terms(core, rest, price)
+    classes, supplied_mw = of_classes(core, answer, terms)
+    daily_excess = np.zeros_like(classes.gap)
+    if core.daily:
+        left = core.daily.allowance_mwh - core.step_hours * supplied_mw
+        unused = np.where(np.isinf(left), 0.0, np.maximum(left, 0))
+        classes = classes._replace(gap=classes.gap + (terms.daily_price * unused).sum(axis=0))
+        daily_excess = (-left).max(axis=0, initial=0)
     return PortfolioTally(classes, daily_excess, flow_excess, flow_size, shared, energy_price)
 
 
-def _of_classes(core: Core, answer: Answer, rest: PortfolioAnswer, price: Array) -> tuple[Tally, Array]:
-    limits, hours, u, (charge, discharge) = core.limits, core.step_hours, core.power_weight, core.efficiencies
+def _class_terms(core: Core, rest: PortfolioAnswer, price: Array) -> ClassTerms:
+    hours, (steps, count) = core.step_hours, core.limits.shape
+    w, a = core.soc_weight, np.zeros(count)
+    b, stored, daily_price, day = a, a, a[None], np.zeros(steps, np.int64)
+    if money := core.money:
+        w, stored = w + 2 * hours * money.discomfort_weight, money.stored_value_per_mwh
+        a, b = hours * money.supply_cost_per_mwh, hours * money.absorb_cost_per_mwh
+    if daily := core.daily:
+        daily_price = np.where(np.isfinite(daily.allowance_mwh), np.maximum(rest.daily_price, 0), 0.0)
+        day = daily.day
+    price = price if core.shared else price.repeat(count, axis=1)
+    return ClassTerms(rest.overlap_mw, price, daily_price, day, *core.efficiencies, w, a, b, stored)
+
+
+def tally_classes(core: Core, answer: Answer, terms: ClassTerms) -> tuple[Tally, Array]:
+    overlap, price, daily_price, day, charge, discharge, w, a, b, stored = terms
+    limits, hours, u = core.limits, core.step_hours, core.power_weight
     p, x, y = answer.power_mw, answer.soc_mwh, answer.soc_price
     most_supply, most_absorb = limits.max_supply_mw, limits.max_absorb_mw
-    supply, absorb = np.maximum(p, 0) + rest.overlap_mw, np.maximum(-p, 0) + rest.overlap_mw
+    supply, absorb = np.maximum(p, 0) + overlap, np.maximum(-p, 0) + overlap
     x_before = np.vstack([core.initial_soc_mwh, x[:-1]])
     drift = x - limits.retention * x_before + hours * (supply / discharge - charge * absorb)
     # What the overlap passes a power limit by is drift too, since no class could deliver it.
     drift = np.abs(drift) + hours * np.maximum(np.maximum(supply - most_supply, absorb - most_absorb), 0)
 
-    w, a, b, stored = core.soc_weight, 0.0 * u, 0.0 * u, 0.0 * u
-    if money := core.money:
-        w, stored = w + 2 * hours * money.discomfort_weight, money.stored_value_per_mwh
-        a, b = hours * money.supply_cost_per_mwh, hours * money.absorb_cost_per_mwh
     cost = ((u / 2 * supply + a) * supply + (u / 2 * absorb + b) * absorb + w / 2 * x * x).sum(axis=0)
     cost -= stored * x[-1]
 
-    daily_price, daily_gap, daily_excess = _of_daily_limits(core, supply, rest.daily_price)
-    gap = forgone(supply, u, a - price + hours * (y / discharge + daily_price), 0.0, most_supply)
+    gap = forgone(supply, u, a - price + hours * (y / discharge + daily_price[day]), 0.0, most_supply)
     gap += forgone(absorb, u, b + price - hours * charge * y, 0.0, most_absorb)
 
     # SoC costs ½ w x² + slope x. It cannot get further than `reach`, however far off its limits are.
@@ -92,7 +133,7 @@ def _of_classes(core: Core, answer: Answer, rest: PortfolioAnswer, price: Array)
         gap += forgone(x, w, slope, low, high)
 
     tally = Tally(
-        power_excess_mw=np.maximum(np.maximum(p - most_supply, -most_absorb - p), -rest.overlap_mw).max(
+        power_excess_mw=np.maximum(np.maximum(p - most_supply, -most_absorb - p), -overlap).max(
             axis=0, initial=0
         ),
         soc_excess_mwh=np.maximum(x - limits.max_soc_mwh, limits.min_soc_mwh - x).max(axis=0, initial=0),
@@ -101,21 +142,10 @@ def _of_classes(core: Core, answer: Answer, rest: PortfolioAnswer, price: Array)
         rating_mw=np.maximum(most_supply, most_absorb).max(axis=0),
         drift_mwh=drift.sum(axis=0),
         cost=cost,
-        gap=gap.sum(axis=0) + daily_gap,
+        gap=gap.sum(axis=0),
         fleet_mw=p.sum(axis=1),
     )
-    return tally, daily_excess
-
-
-def _of_daily_limits(core: Core, supply_mw: Array, price: Array) -> tuple[Values, Values, Array]:
-    """The price at each step, each class's gap, and by how much it passes an allowance."""
-    if not core.daily:
-        return 0.0, 0.0, np.zeros(supply_mw.shape[1])
-    day, allowance = core.daily.day, core.daily.allowance_mwh
-    left = allowance - core.step_hours * np.add.reduceat(supply_mw, firsts(day))
-    price = np.where(np.isfinite(allowance), np.maximum(price, 0), 0.0)
-    gap = price * np.where(np.isfinite(allowance), np.maximum(left, 0), 0.0)
-    return price[day], gap.sum(axis=0), (-left).max(axis=0, initial=0)
+    return tally, np.add.reduceat(supply, firsts(day))
 
 
 def _of_flows(core: Core, shared: SharedLimits, flow_mw: Array, price: Array) -> tuple[Array, Part]:

@@ -9,7 +9,13 @@ import numpy as np
 from derdispatch.model.limits import Array
 from derdispatch.solvers.answer import Answer
 from derdispatch.solvers.check import stakes
-from derdispatch.solvers.check.portfolio import Part, PortfolioTally, tally_portfolio
+from derdispatch.solvers.check.portfolio import (
+    Part,
+    PortfolioTally,
+    TallyClasses,
+    tally_classes,
+    tally_portfolio,
+)
 from derdispatch.solvers.check.tally import Tally, forgone, tally
 from derdispatch.solvers.core import Core
 
@@ -38,14 +44,22 @@ class Certificate(NamedTuple):
         )
 
 
-def check(core: Core, answer: Answer, tally: Callable[[Core, Answer], Tally] = tally) -> Certificate:
-    """Raises `Rejected` unless the answer keeps every limit and is optimal. `tally` is for a plain core."""
+def check(
+    core: Core,
+    answer: Answer,
+    tally: Callable[[Core, Answer], Tally] = tally,
+    tally_classes: TallyClasses = tally_classes,
+) -> Certificate:
+    """Raises `Rejected` unless the answer keeps every limit and is optimal.
+
+    `tally` is for a plain core, and `tally_classes` for any other.
+    """
     portfolio, price, shared = None, answer.price, Part()
     if core.is_plain:
         swing, classes = stakes.demand_swing_mw(core), tally(core, answer)
     elif answer.portfolio:
         swing, usable = stakes.fleet_swing_mw(core)
-        portfolio = tally_portfolio(core, answer, answer.portfolio, usable)
+        portfolio = tally_portfolio(core, answer, answer.portfolio, usable, tally_classes)
         classes, price, shared = portfolio.classes, portfolio.energy_price, portfolio.shared
     else:
         raise Rejected("it leaves out the portfolio's prices")

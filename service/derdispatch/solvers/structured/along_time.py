@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from derdispatch.model.limits import Array
-from derdispatch.solvers.structured.lanes import WIDTH, inline, kernel, lane, larger, spread, total, view
+from derdispatch.solvers.structured.lanes import WIDTH, kernel, larger, load, spread, store, total
 from derdispatch.solvers.structured.layout import TERM, VECTOR, Table, runs_of, table
 from derdispatch.solvers.structured.network import Network, network_of
 
@@ -18,13 +18,16 @@ from derdispatch.solvers.structured.network import Network, network_of
 class AlongTime(NamedTuple):
     """Nodes are counted without the outside. Tables are of VECTOR, unless stated."""
 
-    count: int  # of terms, which stand in tiles as classes do
+    term_count: int  # They stand in tiles, as classes do.
     terms: Table  # TERM [tile, step]
     mask: Table  # [node, tile]: 1 for the terms within the node
     w: Table  # [node, tile, step]
-    within: Array  # [node, node, step]: L below the diagonal, and 1 / d on it
+    within: Array  # [node, node, step]: L below the diagonal, 1 / d on it, and D Lᵀ above it
     P: Table  # [term, tile]
-    e: Table  # [node, tile]
+    f: Table  # [tile]: what a solve carries from step to step
+    # For the step in hand, with a place for each term
+    rho: Array
+    e: Array  # [node, term]
 
 
 def allocate(steps: int, network: Network) -> AlongTime:
@@ -37,13 +40,15 @@ def allocate(steps: int, network: Network) -> AlongTime:
     mask = table(VECTOR, nodes, tiles)
     mask["lanes"] = holds[1:].reshape(nodes, tiles, WIDTH)
     return AlongTime(
-        count=count,
+        term_count=count,
         terms=table(TERM, tiles, steps),
         mask=mask,
         w=table(VECTOR, nodes, tiles, steps),
         within=np.empty((nodes, nodes, steps)),
         P=table(VECTOR, count, tiles),
-        e=table(VECTOR, nodes, tiles),
+        f=table(VECTOR, tiles),
+        rho=np.empty(tiles * WIDTH),
+        e=np.empty((nodes, tiles * WIDTH)),
     )
 
 
@@ -51,68 +56,68 @@ _NONE = np.zeros(1, np.intp)
 UNUSED = allocate(0, network_of(_NONE, _NONE, _NONE, has_root_term=False))
 
 
-@inline
-def in_lanes(system: AlongTime) -> AlongTime:
-    count, terms, mask, w, within, P, e = system
-    return AlongTime(count, view(terms), view(mask), view(w), within, view(P), view(e))
-
-
 @kernel
 def factorise(system: AlongTime, E: Array, regularisation: float) -> None:
     """E is [node, step]."""
-    count, terms, mask, w, within, P, e = system
-    nodes, tiles, steps = w.shape
+    terms, mask, w, within, P, e = system.terms, system.mask, system.w, system.within, system.P, system.e
+    count, rho, (nodes, tiles, steps) = system.term_count, system.rho, w.shape
     for i in range(count):
         for j in range(tiles):
             P[i, j].lanes = 0.0
     for t in range(steps):
+        # h = P a, which waits in w
         for g in range(nodes):
-            # h = P a, which waits in w
             for j in range(tiles):
-                e[g, j].lanes = terms[j, t].a * mask[g, j].lanes
+                store(e[g], j * WIDTH, terms[j, t].a * mask[g, j].lanes)
             for j in range(tiles):
                 h = spread(0.0)
                 for i in range(count):
-                    h += P[i, j].lanes * lane(e[g, i // WIDTH], "lanes", i % WIDTH)
+                    h += P[i, j].lanes * e[g, i]
                 w[g, j, t].lanes = h
-            # e = b − ρ∘h,   d = S_tt − aᵀh; then the step's earlier nodes are eliminated from both
+        # e = b − ρ∘h,   d = S_tt − aᵀh; then the step's earlier nodes are eliminated from both
+        for g in range(nodes):
             for j in range(tiles):
-                e[g, j].lanes = terms[j, t].b * mask[g, j].lanes - terms[j, t].rho * w[g, j, t].lanes
+                store(e[g], j * WIDTH, terms[j, t].b * mask[g, j].lanes - terms[j, t].rho * w[g, j, t].lanes)
             for k in range(g + 1):
-                whole = explained = size = spread(0.0)
+                unexplained = size = spread(0.0)
                 for j in range(tiles):
-                    diagonal = terms[j, t].diagonal * mask[g, j].lanes * mask[k, j].lanes
-                    whole, size = whole + diagonal, size + larger(diagonal, -diagonal)
-                    explained += terms[j, t].a * mask[k, j].lanes * w[g, j, t].lanes
-                left = total(whole - explained)
+                    diagonal = terms[j, t].diagonal * mask[g, j].lanes
+                    unexplained += (diagonal - terms[j, t].a * w[g, j, t].lanes) * mask[k, j].lanes
+                    size += larger(diagonal, -diagonal)
+                left = total(unexplained)
                 for m in range(k):
-                    left -= within[g, m, t] * within[k, m, t] / within[m, m, t]
+                    left -= within[m, g, t] * within[k, m, t]
                 if k < g:
-                    within[g, k, t] = share = left * within[k, k, t]
+                    within[k, g, t], within[g, k, t] = left, left * within[k, k, t]
                     for j in range(tiles):
-                        e[g, j].lanes -= share * e[k, j].lanes
+                        store(
+                            e[g], j * WIDTH, load(e[g], j * WIDTH) - within[g, k, t] * load(e[k], j * WIDTH)
+                        )
                 else:
                     # It is below zero only by rounding, and then its size is that of the error.
                     within[g, g, t] = 1 / (abs(left) + regularisation * total(size) + E[g, t])
         # w = e / d,   P ← ρρᵀ∘P + Σ e wᵀ
-        for g in range(nodes):
-            for j in range(tiles):
-                w[g, j, t].lanes = own = e[g, j].lanes * within[g, g, t]
-                rho = terms[j, t].rho
-                for i in range(count):
-                    kept = P[i, j].lanes
-                    if g == 0:
-                        kept *= rho * lane(terms[i // WIDTH, t], "rho", i % WIDTH)
-                    P[i, j].lanes = kept + own * lane(e[g, i // WIDTH], "lanes", i % WIDTH)
+        for j in range(tiles):
+            store(rho, j * WIDTH, terms[j, t].rho)
+        for j in range(tiles):
+            for g in range(nodes):
+                w[g, j, t].lanes = own = load(e[g], j * WIDTH) * within[g, g, t]
+                if g == 0:
+                    kept = terms[j, t].rho
+                    for i in range(count):
+                        P[i, j].lanes = kept * rho[i] * P[i, j].lanes + own * e[0, i]
+                else:
+                    for i in range(count):
+                        P[i, j].lanes += own * e[g, i]
 
 
 @kernel
 def solve(system: AlongTime, x: Array) -> None:
     """Replace x, [node, step], with S⁻¹x: L y = x forwards, then Lᵀ x = D⁻¹ y backwards."""
-    _, terms, mask, w, within, _, e = system
-    (nodes, tiles, steps), f = w.shape, e[0]
+    terms, mask, w, within, f = system.terms, system.mask, system.w, system.within, system.f
+    nodes, tiles, steps = w.shape
     if nodes == 1:
-        _solve_for_one_node(terms, w[0], within[0, 0], f, x[0, :steps])
+        _solve_for_one_node(terms, w[0], within[0, 0], f, x[0][:steps])
         return
     for j in range(tiles):
         f[j].lanes = 0.0

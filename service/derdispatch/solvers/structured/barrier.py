@@ -1,4 +1,4 @@
-"""A row of variables v, each between two limits, as the interior-point method sees them.
+"""A variable v between two limits, as the interior-point method sees it.
 
 Each limit has a slack s > 0, which is its distance from v, and a multiplier z > 0. Newton's method on
 s·z = target, with Mehrotra's allowance for the product of the predictor's steps Δs′ Δz′, gives
@@ -45,22 +45,18 @@ def curvature(box: Row, piece: Row) -> Lanes:
 
 
 @inline
-def _linearise(box: Row, piece: Row, move: Row) -> None:
-    move.curvature = curvature(box, piece)
-    move.force = -(piece.weight * box.value + piece.cost)
-
-
-@kernel
-def centre(point: Table, piece: Row, move: Table, product: float) -> None:
-    """Set the multipliers so that every s·z is the same, and find the predictor's curvature and force."""
-    for t in range(len(point)):
-        box = point[t]
-        box.z_low, box.z_high = product / box.s_low, product / box.s_high
-        _linearise(box, piece, move[t])
+def marginal_cost(box: Row, piece: Row) -> Lanes:
+    return piece.weight * box.value + piece.cost
 
 
 @inline
-def _pulls(box: Row, target: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def set_predicted(box: Row, step: Lanes, trust: float) -> None:
+    most = trust * smaller(box.s_low, box.s_high)
+    box.predicted = smaller(larger(step, -most), most)
+
+
+@inline
+def pulls(box: Row, target: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Each limit's pull, and its 1 / s."""
     per_both = 1 / (box.s_low * box.s_high)
     per_low, per_high = box.s_high * per_both, box.s_low * per_both
@@ -70,56 +66,64 @@ def _pulls(box: Row, target: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     return up, down, per_low, per_high
 
 
-@kernel
-def correct(point: Table, move: Table, target: float, trust: float) -> None:
-    """Take the step as the predictor's, and leave the force that the corrector adds."""
-    for t in range(len(point)):
-        most = trust * smaller(point[t].s_low, point[t].s_high)
-        point[t].predicted = smaller(larger(move[t].step, -most), most)
-        up, down, _, _ = _pulls(point[t], target)
-        move[t].force = up - down
+@inline
+def complete(box: Row, move: Row, step: Lanes, target: float) -> Sides:
+    """Note the step and each Δz. Returns the largest share of an s, and of a z, that they take away."""
+    up, down, per_low, per_high = pulls(box, target)
+    low, high, z_low, z_high = step * per_low, step * per_high, box.z_low, box.z_high  # ±Δs / s
+    dz_low, dz_high = up - z_low - z_low * low, down - z_high + z_high * high
+    move.step, move.dz_low, move.dz_high = step, dz_low, dz_high
+    return Sides(larger(-low, high), larger(-dz_low * z_high, -dz_high * z_low) / (z_low * z_high))
 
 
 @inline
-def _changes(box: Row, step: Lanes, target: float) -> tuple[Lanes, Lanes, Lanes]:
-    """Each Δz, and the largest share of an s that the step takes away."""
-    up, down, per_low, per_high = _pulls(box, target)
-    low, high = step * per_low, step * per_high  # ±Δs / s
-    return up - box.z_low - box.z_low * low, down - box.z_high + box.z_high * high, larger(-low, high)
-
-
-@kernel
-def loss(point: Table, move: Table, target: float) -> Sides:
-    """The largest share of an s, and of a z, that the whole step would take away."""
-    primal = dual = spread(0.0)
-    for t in range(len(point)):
-        z_low, z_high = point[t].z_low, point[t].z_high
-        dz_low, dz_high, of_slack = _changes(point[t], move[t].step, target)
-        primal = larger(primal, of_slack)
-        dual = larger(dual, larger(-dz_low * z_high, -dz_high * z_low) / (z_low * z_high))
-    return Sides(primal, dual)
-
-
-@kernel
-def advance(point: Table, piece: Row, move: Table, target: float, length: Sides) -> tuple[Lanes, Lanes]:
-    """Take so much of the step, and find the next curvature and force. Returns Σ s·z and the cost."""
-    products = values = squares = spread(0.0)
-    for t in range(len(point)):
-        box, step = point[t], length.primal * move[t].step
-        dz_low, dz_high, _ = _changes(box, move[t].step, target)
-        box.value += step
-        box.s_low += step
-        box.s_high -= step
-        box.z_low += length.dual * dz_low
-        box.z_high += length.dual * dz_high
-        products += box.s_low * box.z_low + box.s_high * box.z_high
-        values, squares = values + box.value, squares + box.value * box.value
-        _linearise(box, piece, move[t])
-    return products, piece.weight * squares * 0.5 + piece.cost * values
+def advance(box: Row, piece: Row, move: Row, length: Sides) -> tuple[Lanes, Lanes]:
+    """Take so much of the step. Returns Σ s·z and the cost."""
+    step = length.primal * move.step
+    z_low, z_high = box.z_low + length.dual * move.dz_low, box.z_high + length.dual * move.dz_high
+    value, s_low, s_high = box.value + step, box.s_low + step, box.s_high - step
+    box.value, box.s_low, box.s_high, box.z_low, box.z_high = value, s_low, s_high, z_low, z_high
+    return s_low * z_low + s_high * z_high, (0.5 * piece.weight * value + piece.cost) * value
 
 
 @inline
 def forgone(box: Row, piece: Row, price: Lanes, size: Lanes) -> Lanes:
     """About how much the variable could gain at this price: its part of the gap that the check will find."""
-    force = price - piece.weight * box.value - piece.cost
+    force = price - marginal_cost(box, piece)
     return if_positive(force, force * smaller(box.s_high, size), -force * smaller(box.s_low, size))
+
+
+@kernel
+def centre_row(point: Table, move: Table, product: float) -> None:
+    """Set the multipliers so that every s·z is the same. There is no step yet."""
+    for t in range(len(point)):
+        point[t].z_low, point[t].z_high = product / point[t].s_low, product / point[t].s_high
+        move[t].step = move[t].dz_low = move[t].dz_high = spread(0.0)
+
+
+# The rest is for rows of variables that no dynamics tie together. Each step is its force over its curvature.
+
+
+@kernel
+def correct_row(point: Table, piece: Row, move: Table, target: float, trust: float) -> None:
+    """Add the pull of the limits to the predictor's step."""
+    for t in range(len(point)):
+        set_predicted(point[t], move[t].step, trust)
+        up, down, _, _ = pulls(point[t], target)
+        move[t].step += (up - down) / curvature(point[t], piece)
+
+
+@kernel
+def complete_row(point: Table, move: Table, target: float, worst: Sides) -> Sides:
+    for t in range(len(point)):
+        worst = worse(worst, complete(point[t], move[t], move[t].step, target))
+    return worst
+
+
+@kernel
+def advance_row(point: Table, piece: Row, move: Table, length: Sides) -> tuple[Lanes, Lanes]:
+    products = costs = spread(0.0)
+    for t in range(len(point)):
+        product, cost = advance(point[t], piece, move[t], length)
+        products, costs = products + product, costs + cost
+    return products, costs

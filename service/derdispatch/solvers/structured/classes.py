@@ -1,81 +1,114 @@
-"""How a tile of classes answers forces: `pieces.py` makes each class simple, and `riccati.py` solves it."""
+"""The sweeps along time over a tile. `pieces.py` makes each class simple, and `riccati.py` solves it.
+
+A sweep does all that it can at each step, since moving the tables through the cache takes as long as the
+arithmetic. `tolls` is a price on supply alone, from daily limits, and is empty for a tile that has none.
+"""
 
 from derdispatch.solvers.structured import barrier, pieces, riccati
+from derdispatch.solvers.structured.barrier import Sides
 from derdispatch.solvers.structured.lanes import Lanes, inline, kernel, spread
-from derdispatch.solvers.structured.layout import ABSORB, SUPPLY, Table, Tiles, at
+from derdispatch.solvers.structured.layout import ABSORB, SUPPLY, Scratch, Table, Tiles, at, limits_of
+
+
+@inline
+def _toll(tolls: Table, t: int) -> Lanes:
+    return tolls[t].lanes if len(tolls) else spread(0.0)
 
 
 @kernel
-def factorise(tiles: Tiles, tile: int, move: Table) -> None:
-    """From the curvatures in `move`."""
-    shares, soc = tiles.shares[tile], tiles.first_soc
-    if soc > 1:
-        pieces.combine(shares[:soc], move[:soc])
-    if len(move) > soc + 1:
-        pieces.combine(shares[soc:], move[soc:])
-    riccati.factorise(tiles.limits[tile], move[soc], move[0], tiles.response[tile])
+def advance(tiles: Tiles, tile: int, scratch: Scratch, tolls: Table, length: Sides) -> Lanes:
+    """Take so much of the step, factorise, and push by the forces there. Returns Σ s·z."""
+    power, soc = pieces.power_and_soc(tiles, tile, scratch.move)
+    own, limits, response = tiles.classes[tile], limits_of(tiles, tile), tiles.response[tile]
+    V = products = cost = none = spread(0.0)
+    v, price = -own.stored_value, scratch.series
+    for t in range(len(response) - 1, -1, -1):
+        Q, q, soc_products, soc_cost = pieces.advance(soc, t, length, none, none)
+        products, cost = products + soc_products, cost + soc_cost
+        R, r, power_products, power_cost = pieces.advance(power, t, length, price[t].lanes, _toll(tolls, t))
+        products, cost = products + power_products, cost + power_cost
+        V = riccati.factorise(response[t], at(limits, t).retention, V + Q, R)
+        response[t].push, v = riccati.push(response[t], v - q, r)
+    own.cost = cost
+    return own.present * products
 
 
 @kernel
-def clear(pushes: Table) -> None:
-    for row in range(len(pushes)):
-        for t in range(pushes.shape[1]):
-            pushes[row, t].lanes = 0.0
+def reprice(tiles: Tiles, tile: int, scratch: Scratch, tolls: Table) -> None:
+    """Push by a change in prices and tolls."""
+    power, _ = pieces.power_and_soc(tiles, tile, scratch.move)
+    response, change, v = tiles.response[tile], scratch.series, spread(0.0)
+    for t in range(len(response) - 1, -1, -1):
+        push, v = riccati.push(response[t], v, pieces.reprice(power, t, change[t].lanes, _toll(tolls, t)))
+        response[t].push += push
 
 
 @kernel
-def push(tiles: Tiles, tile: int, move: Table, pushes: Table, on_soc: bool) -> None:
-    """Add the effect of the forces in `move`: those on power, and perhaps those on SoC."""
-    shares, soc, offsets = tiles.shares[tile], tiles.first_soc, pushes[1:]
-    if soc > 1:
-        pieces.add_offsets(shares[:soc], move[:soc], offsets[:soc])
-        pieces.merge_forces(shares[:soc], move[:soc])
-    if on_soc and len(move) > soc + 1:
-        pieces.add_offsets(shares[soc:], move[soc:], offsets[soc:])
-        pieces.merge_forces(shares[soc:], move[soc:])
-    riccati.add_push(tiles.response[tile], move[soc], move[0], pushes[0], on_soc)
+def correct(tiles: Tiles, tile: int, scratch: Scratch, target: float, trust: float) -> None:
+    """Take the step so far as the predictor's, and push by the pull of the limits."""
+    power, soc = pieces.power_and_soc(tiles, tile, scratch.move)
+    response, forces, dx, v = tiles.response[tile], scratch.forces, spread(0.0), spread(0.0)
+    for t in range(len(response)):
+        dp, dx = riccati.follow(response[t], dx, response[t].push)
+        forces[t].power = pieces.correct(power, t, dp, target, trust)
+        forces[t].soc = pieces.correct(soc, t, dx, target, trust)
+    for t in range(len(response) - 1, -1, -1):
+        push, v = riccati.push(response[t], v - forces[t].soc, forces[t].power)
+        response[t].push += push
 
 
 @kernel
-def follow(tiles: Tiles, tile: int, move: Table, pushes: Table) -> None:
-    """Leave in `move` each piece's step, after all the forces so far."""
-    shares, soc, offsets = tiles.shares[tile], tiles.first_soc, pushes[1:]
-    riccati.follow(tiles.response[tile], move[soc], move[0], pushes[0])
-    if soc > 1:
-        pieces.divide_step(shares[:soc], move[:soc], offsets[:soc])
-    if len(move) > soc + 1:
-        pieces.divide_step(shares[soc:], move[soc:], offsets[soc:])
+def complete(tiles: Tiles, tile: int, scratch: Scratch, target: float) -> Sides:
+    """Leave the whole step in the scratch. Returns the largest share of an s, and of a z, that it takes."""
+    power, soc = pieces.power_and_soc(tiles, tile, scratch.move)
+    response, dx, worst = tiles.response[tile], spread(0.0), Sides(spread(0.0), spread(0.0))
+    for t in range(len(response)):
+        dp, dx = riccati.follow(response[t], dx, response[t].push)
+        worst = pieces.complete(soc, t, dx, target, pieces.complete(power, t, dp, target, worst))
+    return worst
+
+
+@kernel
+def find_power(tiles: Tiles, tile: int, scratch: Scratch, supply: Table) -> None:
+    """Leave in the series what the grid gets after the step, and that part in `supply` if it has room."""
+    power, _ = pieces.power_and_soc(tiles, tile, scratch.move)
+    response, series, dx = tiles.response[tile], scratch.series, spread(0.0)
+    for t in range(len(response)):
+        dp, dx = riccati.follow(response[t], dx, response[t].push)
+        series[t].lanes, drawn = pieces.delivered(power, t, dp)
+        if len(supply):
+            supply[t].lanes = drawn
+
+
+@kernel
+def find_present_power(tiles: Tiles, tile: int, series: Table) -> None:
+    for j in range(tiles.first_soc):
+        to_grid, point = tiles.pieces[tile, j].to_grid, tiles.point[tile, j]
+        for t in range(len(series)):
+            series[t].lanes = to_grid * point[t].value + (series[t].lanes if j else spread(0.0))
 
 
 @kernel
 def find_terms(tiles: Tiles, tile: int, terms: Table) -> None:
     """What the classes add to the price system (prices.py)."""
-    response, shares, own = tiles.response[tile], tiles.shares[tile], tiles.pieces[tile]
+    response, joins, own, soc = tiles.response[tile], tiles.joins[tile], tiles.pieces[tile], tiles.first_soc
     compliance = spread(0.0)  # Σ_{t−1}: how far a unit force on Δx_{t−1} moves it
     for t in range(len(response)):
         a, rho, k = response[t].a, response[t].rho, response[t].k
         # S_tt = a² Σ_{t−1} + k,   b = ρ a Σ_{t−1} − k,   Σ_t = ρ² Σ_{t−1} + k
         diagonal, b = a * a * compliance + k, rho * a * compliance - k
         compliance = rho * rho * compliance + k
-        if tiles.first_soc > 1:
-            # The grid gets m for each MW drawn. A class with losses can also burn, which leaves its SoC
-            # alone.
-            supply, absorb = shares[SUPPLY, t].share, shares[ABSORB, t].share
-            m = supply * own[SUPPLY].to_grid + absorb * own[ABSORB].to_grid
+        if soc > 1:
+            # The grid gets m for each MW drawn. A class with losses can also burn, which moves no SoC.
+            m = joins[0, t].rest * own[SUPPLY].to_grid + joins[0, t].share * own[ABSORB].to_grid
             lost = own[ABSORB].to_grid - own[SUPPLY].to_grid
-            a, b = m * a, m * b
-            diagonal = m * m * diagonal + shares[SUPPLY, t].whole * supply * absorb * lost * lost
+            a, b, diagonal = m * a, m * b, m * m * diagonal + joins[0, t].between * lost * lost
         terms[t].a, terms[t].rho, terms[t].b, terms[t].diagonal = a, rho, b, diagonal
 
 
-@inline
-def add_stored_value(tiles: Tiles, tile: int, move: Table) -> None:
-    move[tiles.first_soc, move.shape[1] - 1].force += tiles.classes[tile].stored_value
-
-
 @kernel
-def price_soc(tiles: Tiles, tile: int, move: Table, soc_price: Table, unit: float) -> Lanes:
-    """Find the price of SoC, y, given the price of each piece of power as its force. It has two expressions:
+def price_soc(tiles: Tiles, tile: int, scratch: Scratch, tolls: Table, unit: float) -> Lanes:
+    """Replace the price of power in the series by the price of SoC, y. It has two expressions:
 
         y_t = price − u p + z_low − z_high    and    y_t = α_{t+1} y_{t+1} − w x + z_low − z_high
 
@@ -85,28 +118,20 @@ def price_soc(tiles: Tiles, tile: int, move: Table, soc_price: Table, unit: floa
     The check subtracts one y from the next. Scaling them afterwards would add rounding to that difference,
     so they are found in the answer's `unit`. Returns what each class forgoes at these prices.
     """
-    own, point, costs, soc = tiles.classes[tile], tiles.point[tile], tiles.pieces[tile], tiles.first_soc
-    later, forgone = unit * own.stored_value, spread(0.0)
-    for t in range(len(soc_price) - 1, -1, -1):
-        by_power = by_soc = curvature = spread(0.0)
-        for j in range(len(point)):
-            box, piece = point[j, t], costs[j]
-            is_whole = soc == 1 if j < soc else len(point) == soc + 1
-            share = spread(1.0) if is_whole else tiles.shares[tile, j, t].share
-            force = box.z_low - box.z_high - piece.weight * box.value - piece.cost
-            if j < soc:
-                by_power += share * (force + move[j, t].force)
-                curvature += share * share * barrier.curvature(box, piece)
-            else:
-                by_soc += share * force
-        by_power, by_soc = unit * by_power, later + unit * by_soc
-        trust_in_soc = (
-            curvature * tiles.response[tile, t].k
-        )  # R / (R + V), which is near 1 if power is pinned
-        soc_price[t].lanes = y = by_soc + (1 - trust_in_soc) * (by_power - by_soc)
-        for j in range(soc):
-            forgone += barrier.forgone(point[j, t], costs[j], move[j, t].force - y / unit, own.power_size)
-        for j in range(soc, len(point)):
-            forgone += barrier.forgone(point[j, t], costs[j], (later - y) / unit, own.soc_size)
-        later = at(tiles.limits[tile], t).retention * y
+    power, soc = pieces.power_and_soc(tiles, tile, scratch.move)
+    own, limits, series = tiles.classes[tile], limits_of(tiles, tile), scratch.series
+    later, forgone, none, per_unit = unit * own.stored_value, spread(0.0), spread(0.0), 1 / unit
+    for t in range(len(series) - 1, -1, -1):
+        price, toll = series[t].lanes, _toll(tolls, t)
+        by_power, curvature = pieces.net_force(power, t, price, toll)
+        by_power, by_soc = unit * by_power, later + unit * pieces.net_force(soc, t, none, none)[0]
+        # R / (R + V), which is near 1 if power is pinned
+        trust_in_soc = curvature * tiles.response[tile, t].k
+        series[t].lanes = y = by_soc + (1 - trust_in_soc) * (by_power - by_soc)
+        for j in range(len(power.pieces)):
+            earned = power.pieces[j].to_grid * price - (none if j else toll) - y * per_unit
+            forgone += barrier.forgone(power.point[j, t], power.pieces[j], earned, own.power_size)
+        for j in range(len(soc.pieces)):
+            forgone += barrier.forgone(soc.point[j, t], soc.pieces[j], (later - y) * per_unit, own.soc_size)
+        later = at(limits, t).retention * y
     return forgone

@@ -13,20 +13,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from derdispatch.solvers.structured import classes
-from derdispatch.solvers.structured.lanes import WIDTH, Lanes, inline, kernel, larger, spread, view
+from derdispatch.solvers.structured import barrier, pieces, riccati
+from derdispatch.solvers.structured.lanes import WIDTH, Lanes, inline, kernel, larger, spread
 from derdispatch.solvers.structured.layout import (
+    ABSORB,
     BOX,
     MOVE,
     PIECE,
     SUPPLY,
     VECTOR,
+    Integers,
     Table,
     Tiles,
     record,
     table,
 )
-from derdispatch.solvers.structured.network import Integers
 
 # ν and its latest change; 1 / D, which is zero for a class with no limit; and L⁻¹ excess
 DAY = record("price change per_pivot excess")
@@ -68,21 +69,6 @@ UNUSED = allocate(np.zeros(0, bool), np.zeros(0, np.intp))
 
 
 @inline
-def in_lanes(daily: Daily) -> Daily:
-    return Daily(
-        entry_of=daily.entry_of,
-        first_step=daily.first_step,
-        is_limited=view(daily.is_limited),
-        piece=view(daily.piece),
-        used=view(daily.used),
-        move=view(daily.move),
-        days=view(daily.days),
-        L=view(daily.L),
-        W=view(daily.W),
-    )
-
-
-@inline
 def entry(daily: Daily, tile: int) -> int:
     return int(daily.entry_of[tile]) if len(daily.entry_of) else -1
 
@@ -93,26 +79,34 @@ def steps_of(daily: Daily, day: int) -> range:
 
 
 @kernel
-def factorise(daily: Daily, entry: int, tiles: Tiles, tile: int, move: Table, trial: Table) -> None:
-    """Find L, D and W, for classes that have been factorised. `trial` is room for their pushes."""
-    days, L, W, own = daily.days[entry], daily.L[entry], daily.W[entry], tiles.pieces[tile]
+def _answer_unit_force(daily: Daily, entry: int, day: int, tiles: Tiles, tile: int) -> None:
+    """Leave C_d in the day's row of W, and how each day's supply answers in its row of L."""
+    response, joins, own = tiles.response[tile], tiles.joins[tile, 0], tiles.pieces[tile]
+    row, first, end = daily.W[entry, day], daily.first_step[day], daily.first_step[day + 1]
+    v = dx = none = spread(0.0)
+    for t in range(len(row) - 1, -1, -1):  # The pushes wait in the row.
+        row[t].lanes, v = riccati.push(response[t], v, joins[t].rest if first <= t < end else none)
+    for other in range(daily.days.shape[1]):
+        supplied = none
+        for t in steps_of(daily, other):
+            dp, dx = riccati.follow(response[t], dx, row[t].lanes)
+            supply, absorb = pieces.divide(joins[t], dp, -joins[t].between if other == day else none)
+            row[t].lanes = own[SUPPLY].to_grid * supply + own[ABSORB].to_grid * absorb
+            supplied += supply
+        daily.L[entry, day, other].lanes = supplied
+
+
+@kernel
+def factorise(daily: Daily, entry: int, tiles: Tiles, tile: int) -> None:
+    """Find L, D and W for classes that have been factorised, and the predictor's step of `used`."""
+    days, L, W = daily.days[entry], daily.L[entry], daily.W[entry]
     for d in range(len(days)):
-        for j in range(tiles.first_soc):
-            for t in range(W.shape[1]):
-                move[j, t].force = 0.0
-        for t in steps_of(daily, d):
-            move[SUPPLY, t].force = 1.0
-        classes.clear(trial)
-        classes.push(tiles, tile, move, trial, False)
-        classes.follow(tiles, tile, move, trial)
-        for t in range(W.shape[1]):
-            W[d, t].lanes = own[0].to_grid * move[0, t].step + own[1].to_grid * move[1, t].step
-        # Row d of N, and its elimination. The diagonal of L holds D.
+        _answer_unit_force(daily, entry, d, tiles, tile)
+        compliance = 1 / barrier.curvature(daily.used[entry, d], daily.piece[entry])
+        daily.move[entry, d].step = days[d].price * compliance
+        # Eliminate row d of N. The diagonal of L holds D.
         for e in range(d + 1):
-            entry_of_n = spread(0.0)
-            for t in steps_of(daily, e):
-                entry_of_n += move[SUPPLY, t].step
-            left = entry_of_n
+            left = L[d, e].lanes
             for f in range(e):
                 left -= L[d, f].lanes * L[f, f].lanes * L[e, f].lanes
             if e < d:
@@ -120,27 +114,27 @@ def factorise(daily: Daily, entry: int, tiles: Tiles, tile: int, move: Table, tr
                 for t in range(W.shape[1]):
                     W[d, t].lanes -= share * W[e, t].lanes
             else:
-                left = larger(left, -left) + LEAST_PIVOT * entry_of_n
-                L[d, d].lanes = pivot = left + 1 / daily.move[entry, d].curvature
+                L[d, d].lanes = pivot = larger(left, -left) + LEAST_PIVOT * L[d, d].lanes + compliance
                 days[d].per_pivot = daily.is_limited[entry].lanes / pivot
 
 
 @kernel
-def charge(daily: Daily, entry: int, supply: Table) -> None:
-    """Add ν to the forces on supply."""
+def find_tolls(daily: Daily, entry: int, tolls: Table) -> None:
+    """ν at each step."""
     for d in range(daily.days.shape[1]):
+        price = daily.days[entry, d].price
         for t in steps_of(daily, d):
-            supply[t].force -= daily.days[entry, d].price
+            tolls[t].lanes = price
 
 
 @kernel
-def hold_back(daily: Daily, entry: int, supply: Table, move: Table, power: Table) -> None:
+def hold_back(daily: Daily, entry: int, supply: Table, power: Table) -> None:
     """Find each day's excess after the step, and take from `power` what the change in ν will."""
     days, L, W = daily.days[entry], daily.L[entry], daily.W[entry]
     for d in range(len(days)):
         excess = -(daily.used[entry, d].value + daily.move[entry, d].step)
         for t in steps_of(daily, d):
-            excess += supply[t].value + move[t].step
+            excess += supply[t].lanes
         for e in range(d):
             excess -= L[d, e].lanes * days[e].excess
         days[d].excess = excess
@@ -150,9 +144,9 @@ def hold_back(daily: Daily, entry: int, supply: Table, move: Table, power: Table
 
 
 @kernel
-def reprice(daily: Daily, entry: int, price_change: Table, supply: Table) -> None:
-    """Change ν to go with the change in step prices, and add that to the forces on supply."""
-    days, L, W, used = daily.days[entry], daily.L[entry], daily.W[entry], daily.move[entry]
+def reprice(daily: Daily, entry: int, price_change: Table, toll_change: Table) -> None:
+    """Change ν to go with the change in step prices."""
+    days, L, W = daily.days[entry], daily.L[entry], daily.W[entry]
     for d in range(len(days) - 1, -1, -1):
         excess = days[d].excess
         for t in range(len(price_change)):
@@ -161,22 +155,24 @@ def reprice(daily: Daily, entry: int, price_change: Table, supply: Table) -> Non
         for later in range(d + 1, len(days)):
             change -= L[later, d].lanes * days[later].change
         days[d].change = change
-        used[d].step += change / used[d].curvature
         days[d].price += change
+        daily.move[entry, d].step += change / barrier.curvature(daily.used[entry, d], daily.piece[entry])
         for t in steps_of(daily, d):
-            supply[t].force -= change
+            toll_change[t].lanes = change
 
 
 @kernel
 def find_terms(daily: Daily, entry: int, day: int, terms: Table) -> None:
     W, per_pivot = daily.W[entry, day], daily.days[entry, day].per_pivot
+    is_limited = daily.is_limited[entry].lanes
     for t in range(len(W)):
-        a, b = W[t].lanes * daily.is_limited[entry].lanes, -W[t].lanes * per_pivot
+        a, b = W[t].lanes * is_limited, -W[t].lanes * per_pivot
         terms[t].a, terms[t].rho, terms[t].b, terms[t].diagonal = a, spread(1.0), b, a * b
 
 
 @kernel
 def excess(daily: Daily, entry: int, supply: Table) -> Lanes:
+    """The most by which a day's supply differs from `used`."""
     most = spread(0.0)
     for d in range(daily.days.shape[1]):
         over = -daily.used[entry, d].value

@@ -22,8 +22,8 @@ from derdispatch.solvers.structured.lanes import (
     WIDTH,
     Lanes,
     add_product,
+    add_transposed_product,
     if_positive,
-    inline,
     kernel,
     lane,
     larger,
@@ -33,9 +33,9 @@ from derdispatch.solvers.structured.lanes import (
     spread,
     store,
     total,
-    view,
+    transpose,
 )
-from derdispatch.solvers.structured.layout import VECTOR, Table, record, runs_of, table
+from derdispatch.solvers.structured.layout import VECTOR, Row, Table, record, runs_of, table, zeroed
 
 NEGLIGIBLE = 1e-20
 # For a run of steps: D⁻¹, and the part of D that is not E.
@@ -50,89 +50,78 @@ class Dense(NamedTuple):
     S: Table  # [source, run, run, row], above the diagonal. A node's first source becomes its R.
     diagonal: Array  # [source, step]
     pivots: Table  # PIVOTS [node, run]
-    # For each thread
+    places: Array  # 0 to WIDTH − 1: each lane's own number
+    # Each thread has its own of the rest.
     near: Table  # [run, s, t]: entries within a run, still with a lane for each class
-    factors: Table  # [2, run, class]: U and V for the tile in hand, with a lane for each step
+    factors: Table  # [2, run, row]: U, with a row for each class, and V, with a row for each step
+    block: Table  # [row]: one block, in hand
     runs: Table  # RUN [run]
     Z: Table  # [run, run, row], on and below the diagonal
 
 
-def allocate(steps: int, sources: int, nodes: int, threads: int) -> Dense:
+def allocate(steps: int, sources: int, nodes: int, threads: int) -> list[Dense]:
     runs = runs_of(steps)
-    return Dense(
-        S=table(VECTOR, sources, runs, runs, WIDTH),
-        diagonal=np.zeros((sources, runs * WIDTH)),
-        pivots=table(PIVOTS, nodes, runs),
-        near=table(VECTOR, threads, runs, WIDTH, WIDTH),
-        factors=table(VECTOR, threads, 2, runs, WIDTH),
-        runs=table(RUN, threads, runs),
-        Z=table(VECTOR, threads, runs if nodes > 2 else 0, runs, WIDTH),
-    )
+    S, pivots = table(VECTOR, sources, runs, runs, WIDTH), table(PIVOTS, nodes, runs)
+    diagonal = np.zeros((sources, runs * WIDTH))
+    return [
+        Dense(
+            S=S,
+            diagonal=diagonal,
+            pivots=pivots,
+            places=np.arange(float(WIDTH)),
+            near=zeroed(table(VECTOR, runs, WIDTH, WIDTH)),
+            factors=table(VECTOR, 2, runs, WIDTH),
+            block=table(VECTOR, WIDTH),
+            runs=table(RUN, runs),
+            Z=table(VECTOR, runs if nodes > 2 else 0, runs, WIDTH),
+        )
+        for _ in range(threads)
+    ]
 
 
-UNUSED = allocate(0, 0, 0, 1)
+(UNUSED,) = allocate(0, 0, 0, 1)
 
 
-@inline
-def of_thread(dense: Dense, thread: int) -> Dense:
-    return Dense(
-        S=view(dense.S),
-        diagonal=dense.diagonal,
-        pivots=view(dense.pivots),
-        near=view(dense.near[thread]),
-        factors=view(dense.factors[thread]),
-        runs=view(dense.runs[thread]),
-        Z=view(dense.Z[thread]),
-    )
-
-
-@inline
-def _clear(block: Table) -> None:
-    for r in range(WIDTH):
-        block[r].lanes = 0.0
+@kernel
+def _clear(blocks: Table) -> None:
+    for n in range(len(blocks)):
+        for r in range(WIDTH):
+            blocks[n, r].lanes = 0.0
 
 
 @kernel
 def begin(dense: Dense, source: int) -> None:
     """Before a source's first terms."""
-    S = dense.S[source]
-    for m in range(len(S)):
+    for m in range(len(dense.near)):
         store(dense.diagonal[source], m * WIDTH, 0.0)
-        _clear(dense.factors[0, m])
-        _clear(dense.factors[1, m])
-        for r in range(WIDTH):
-            _clear(dense.near[m, r])
-        for n in range(m, len(S)):
-            _clear(S[m, n])
+        _clear(dense.S[source, m][m:])
 
 
 @kernel
-def add(dense: Dense, source: int, terms: Table, mask: Lanes, regularisation: float, buffer: Table) -> None:
-    """Add the terms in some of a tile's lanes."""
-    S, near, U, V, runs = dense.S[source], dense.near, dense.factors[0], dense.factors[1], dense.runs
-    diagonal, of_u, of_v = dense.diagonal[source], buffer[0], buffer[1]
+def add(dense: Dense, source: int, terms: Table, mask: Lanes, regularisation: float) -> None:
+    """Add the terms in some of a tile's lanes. They are zero from the horizon's end to that of its run."""
+    S, U, V, runs, block = dense.S[source], dense.factors[0], dense.factors[1], dense.runs, dense.block
     for m in range(len(S)):
-        first = m * WIDTH
-        product = mask
-        for r in range(min(WIDTH, len(terms) - first) - 1, -1, -1):
-            here = terms[first + r]
-            diagonal[first + r] += total(
-                (here.diagonal + regularisation * larger(here.diagonal, -here.diagonal)) * mask
-            )
-            u = here.a * mask
-            for q in range(r - 1, -1, -1):
-                near[m, q, r].lanes += u * terms[first + q].b
-                u *= terms[first + q].rho
-            of_u.lanes, of_v.lanes = u, here.b * product
-            for i in range(WIDTH):
-                set_lane(U[m, i], "lanes", r, lane(of_u, "lanes", i))
-                set_lane(V[m, i], "lanes", r, lane(of_v, "lanes", i))
-            product *= here.rho
+        run, near, product = terms[m * WIDTH :], dense.near[m], mask
+        for r in range(WIDTH):
+            diagonal = run[r].diagonal
+            near[r, r].lanes += (diagonal + regularisation * larger(diagonal, -diagonal)) * mask
+            block[r].lanes = run[r].a * mask
+        for q in range(WIDTH - 1, -1, -1):
+            b, rho = run[q].b, run[q].rho
+            for r in range(WIDTH):
+                if r > q:
+                    near[q, r].lanes += block[r].lanes * b
+                    block[r].lanes *= rho
+            V[m, q].lanes, product = b * product, product * rho
         runs[m].through = product
+        transpose(U[m], block)
     for m in range(len(S)):
         between = spread(1.0)
         for n in range(m + 1, len(S)):
-            add_product(S[m, n], V[m], between, U[n])
+            for r in range(WIDTH):
+                block[r].lanes = V[m, r].lanes * between
+            add_product(S[m, n], block, U[n])
             between *= runs[n].through
             between = if_positive(between - NEGLIGIBLE, between, 0.0)
             if largest(between) == 0:
@@ -141,13 +130,15 @@ def add(dense: Dense, source: int, terms: Table, mask: Lanes, regularisation: fl
 
 @kernel
 def end(dense: Dense, source: int) -> None:
-    """After a source's last terms."""
+    """After a source's last terms. It leaves `near` clear for the next."""
     for m in range(len(dense.near)):
+        near, corner = dense.near[m], dense.S[source, m, m]
         for r in range(WIDTH):
-            row = dense.S[source, m, m, r]
+            dense.diagonal[source, m * WIDTH + r] += total(near[r, r].lanes)
             for q in range(r + 1, WIDTH):
-                set_lane(row, "lanes", q, lane(row, "lanes", q) + total(dense.near[m, r, q].lanes))
-                dense.near[m, r, q].lanes = 0.0
+                set_lane(corner[r], "lanes", q, lane(corner[r], "lanes", q) + total(near[r, q].lanes))
+                near[r, q].lanes = 0.0
+            near[r, r].lanes = 0.0
 
 
 @kernel
@@ -161,15 +152,37 @@ def add_source(dense: Dense, home: int, source: int) -> None:
 
 
 @kernel
-def factorise(S: Table, pivots: Table, diagonal: Array, E: Array, steps: int) -> None:
+def _subtract(blocks: Table, left: Table, pivots: Row, right: Table, block: Table) -> None:
+    """blocks[n] −= leftᵀ D⁻¹ right[n]"""
+    for r in range(WIDTH):
+        block[r].lanes = left[r].lanes * -lane(pivots, "inverse", r)
+    for n in range(len(right)):
+        add_transposed_product(blocks[n], block, right[n])
+
+
+@kernel
+def _eliminate_within(blocks: Table, corner: Table, pivots: Row, block: Table) -> None:
+    """Do to the rows of some blocks what was done to those of their run's corner."""
+    for r in range(WIDTH):
+        block[r].lanes = corner[r].lanes * lane(pivots, "inverse", r)
+    for n in range(len(blocks)):
+        rows = blocks[n]
+        for r in range(WIDTH):
+            done = rows[r].lanes
+            for q in range(r + 1, WIDTH):
+                rows[q].lanes -= lane(block[r], "lanes", q) * done
+
+
+@kernel
+def factorise(dense: Dense, node: int, source: int, E: Array) -> None:
     """Gaussian elimination, a run of rows at a time. R is kept without its diagonal, which is D."""
+    S, pivots, diagonal = dense.S[source], dense.pivots[node], dense.diagonal[source]
     for m in range(len(S)):
-        corner, rows = S[m, m], min(WIDTH, steps - m * WIDTH)
+        corner, rows = S[m, m], min(WIDTH, len(E) - m * WIDTH)
         for r in range(WIDTH):
             set_lane(corner[r], "lanes", r, 0.0)
-        for n in range(m, len(S)):
-            for k in range(m):
-                add_product(S[m, n], S[k, m], -pivots[k].inverse, S[k, n])
+        for k in range(m):
+            _subtract(S[m][m:], S[k, m], pivots[k], S[k][m:], dense.block)
         pivots[m].inverse = pivots[m].of_classes = 0.0
         for r in range(rows):
             # It is below zero only by rounding, and then its size is that of the error.
@@ -177,61 +190,67 @@ def factorise(S: Table, pivots: Table, diagonal: Array, E: Array, steps: int) ->
             per_pivot = 1 / (of_classes + E[m * WIDTH + r])
             set_lane(pivots[m], "inverse", r, per_pivot)
             set_lane(pivots[m], "of_classes", r, of_classes)
-            for q in range(r + 1):
-                set_lane(corner[r], "lanes", q, 0.0)
+            corner[r].lanes = done = if_positive(load(dense.places, 0) - r, corner[r].lanes, 0.0)
             for q in range(r + 1, rows):
-                share = lane(corner[r], "lanes", q) * per_pivot
-                for n in range(m, len(S)):
-                    S[m, n, q].lanes -= share * S[m, n, r].lanes
+                corner[q].lanes -= lane(corner[r], "lanes", q) * per_pivot * done
+        _eliminate_within(S[m][m + 1 :], corner, pivots[m], dense.block)
 
 
 @kernel
-def pass_up(R: Table, pivots: Table, E: Array, steps: int, Z: Table, S: Table, diagonal: Array) -> None:
-    """Leave in S what the parent sees: E − Zᵀ D⁻¹ Z, where Z is what the elimination makes of E."""
+def pass_up(dense: Dense, node: int, source: int, E: Array, steps: int, up: int) -> None:
+    """Leave in the source `up` what the parent sees: E − Zᵀ D⁻¹ Z, where Z is what elimination makes of E."""
+    R, pivots, Z, S, block = dense.S[source], dense.pivots[node], dense.Z, dense.S[up], dense.block
     for m in range(len(R)):
-        rows = min(WIDTH, steps - m * WIDTH)
-        for n in range(m + 1):
-            _clear(Z[m, n])
-            for k in range(n, m):
-                add_product(Z[m, n], R[k, m], -pivots[k].inverse, Z[k, n])
-        for r in range(rows):
+        _clear(Z[m][: m + 1])
+        for k in range(m):
+            _subtract(Z[m], R[k, m], pivots[k], Z[k][: k + 1], block)
+        for r in range(min(WIDTH, steps - m * WIDTH)):
             set_lane(Z[m, m, r], "lanes", r, E[m * WIDTH + r])
-            for q in range(r + 1, rows):
-                share = lane(R[m, m, r], "lanes", q) * lane(pivots[m], "inverse", r)
-                for n in range(m + 1):
-                    Z[m, n, q].lanes -= share * Z[m, n, r].lanes
+        _eliminate_within(Z[m][: m + 1], R[m, m], pivots[m], block)
     for m in range(len(R)):
-        for n in range(m, len(R)):
-            _clear(S[m, n])
-            for k in range(n, len(R)):
-                add_product(S[m, n], Z[k, m], -pivots[k].inverse, Z[k, n])
+        _clear(S[m][m:])
+        for k in range(m, len(R)):
+            _subtract(S[m][m:], Z[k, m], pivots[k], Z[k][m : k + 1], block)
         # E is huge where a limit does not bind, so E − E² / D on the diagonal is found as E (D − E) / D.
         left = load(E, m * WIDTH) * pivots[m].of_classes * pivots[m].inverse
         for r in range(WIDTH):
             set_lane(Z[m, m, r], "lanes", r, 0.0)
         for k in range(m, len(R)):
+            of_run = spread(0.0)
             for r in range(WIDTH):
-                left -= Z[k, m, r].lanes * Z[k, m, r].lanes * lane(pivots[k], "inverse", r)
-        store(diagonal, m * WIDTH, larger(left, -left))
+                of_run += Z[k, m, r].lanes * Z[k, m, r].lanes * lane(pivots[k], "inverse", r)
+            left -= of_run
+        store(dense.diagonal[up], m * WIDTH, larger(left, -left))
 
 
 @kernel
-def solve(R: Table, pivots: Table, runs: Table, values: Array) -> None:
+def solve(dense: Dense, node: int, source: int, values: Array) -> None:
     """Replace the values v with (S + E)⁻¹ v."""
-    for m in range(len(R)):
-        runs[m].x = 0.0
+    R, pivots, runs, block = dense.S[source], dense.pivots[node], dense.runs, dense.block
+    for t in range(len(R) * WIDTH):
+        set_lane(runs[t // WIDTH], "x", t % WIDTH, values[t] if t < len(values) else 0.0)
     # Rᵀ D⁻¹ y = v
-    for t in range(len(values)):
-        m, r = t // WIDTH, t % WIDTH
-        values[t] -= lane(runs[m], "x", r)
-        share = values[t] * lane(pivots[m], "inverse", r)
-        for n in range(m, len(R)):
-            runs[n].x += share * R[m, n, r].lanes
+    for m in range(len(R)):
+        for r in range(WIDTH):
+            block[r].lanes = share = spread(lane(runs[m], "x", r) * lane(pivots[m], "inverse", r))
+            runs[m].x -= share * R[m, m, r].lanes
+        for n in range(m + 1, len(R)):
+            known = spread(0.0)
+            for r in range(WIDTH):
+                known += block[r].lanes * R[m, n, r].lanes
+            runs[n].x -= known
     # R x = y
-    for t in range(len(values) - 1, -1, -1):
-        m, r = t // WIDTH, t % WIDTH
-        known = spread(0.0)
-        for n in range(len(R) - 1, m - 1, -1):
-            known += R[m, n, r].lanes * runs[n].x
-        values[t] = (values[t] - total(known)) * lane(pivots[m], "inverse", r)
-        set_lane(runs[m], "x", r, values[t])
+    for m in range(len(R) - 1, -1, -1):
+        for r in range(WIDTH):
+            block[r].lanes = 0.0
+        for n in range(m + 1, len(R)):
+            x = runs[n].x
+            for r in range(WIDTH):
+                block[r].lanes += R[m, n, r].lanes * x
+        for r in range(WIDTH - 1, -1, -1):
+            y = lane(runs[m], "x", r) - total(block[r].lanes)
+            for q in range(WIDTH - 1, r, -1):
+                y -= lane(R[m, m, r], "lanes", q) * lane(runs[m], "x", q)
+            set_lane(runs[m], "x", r, y * lane(pivots[m], "inverse", r))
+    for t in range(len(values)):
+        values[t] = lane(runs[t // WIDTH], "x", t % WIDTH)

@@ -12,10 +12,12 @@ Every loop over time is a recurrence, so the work that can go side by side is th
     load(array, first)                    WIDTH numbers of an array, as lanes
     store(array, first, lanes)
     call(address)                         a C function with no arguments and no result
-    view(table)                           a table of records, with each field of WIDTH numbers seen as lanes
-    add_product(C, A, scale, B)           C += Aᵀ diag(scale) B, where each matrix is WIDTH vectors
+    add_product(C, A, B)                  C += A B, where each matrix is WIDTH vectors
+    add_transposed_product(C, A, B)       C += Aᵀ B
+    transpose(B, A)                       B = Aᵀ
+    view(named tuple)                     with each field of WIDTH numbers in its tables seen as lanes
 
-`lanes_llvm.py` makes them for numba, and `lanes_numpy.py` for kernels that run uncompiled.
+`lanes_llvm.py` and `tables_llvm.py` make them for numba, and `lanes_numpy.py` for uncompiled kernels.
 """
 
 from typing import Any, cast
@@ -23,7 +25,7 @@ from typing import Any, cast
 import numba
 
 from derdispatch.solvers.cache import Function
-from derdispatch.solvers.structured import lanes_llvm, lanes_numpy
+from derdispatch.solvers.structured import lanes_llvm, lanes_numpy, tables_llvm
 
 Lanes = Any
 WIDTH = lanes_llvm.WIDTH
@@ -31,8 +33,9 @@ WIDTH = lanes_llvm.WIDTH
 _made: Any = lanes_numpy if numba.config.DISABLE_JIT else lanes_llvm
 spread, larger, smaller, if_positive = _made.spread, _made.larger, _made.smaller, _made.if_positive
 total, largest, lane, set_lane = _made.total, _made.largest, _made.lane, _made.set_lane
-load, store, call = _made.load, _made.store, _made.call
-view, add_product = _made.view, _made.add_product
+load, store, call, transpose = _made.load, _made.store, _made.call, _made.transpose
+add_product, add_transposed_product = _made.add_product, _made.add_transposed_product
+view: Any = lanes_numpy.view if numba.config.DISABLE_JIT else tables_llvm.view
 
 # Kernels allocate nothing, so they go without reference counts. Dividing by zero gives infinity.
 _OPTIONS: dict[str, Any] = {

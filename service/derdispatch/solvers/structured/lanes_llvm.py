@@ -3,9 +3,9 @@
 import copy
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, compiler
@@ -24,15 +24,8 @@ class _LanesType(types.Type):  # type: ignore[misc]
         return Conversion.safe if isinstance(other, types.Number) else None
 
 
-class _RecordOfLanes(types.Record):  # type: ignore[misc]
-    @property
-    def dtype(self) -> Any:
-        return np.dtype((np.void, self.size))  # numpy has no name for its fields.
-
-
-_LANES = _LanesType("Lanes")
+LANES = _LanesType("Lanes")
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
-register_model(_RecordOfLanes)(models.RecordModel)
 
 
 class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
@@ -48,8 +41,18 @@ class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
         library = codegen.create_library(self.state.func_id.func_qualname)
         library._optimize_final_module = lambda: None
         library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        if not self.state.flags.forceinline:
+            library.add_ir_module = partial(_add_without_inlining, library.add_ir_module)
         self.state.library = library
         return super().define_pipelines()
+
+
+def _add_without_inlining(add: Callable[[Any], None], module: Any) -> None:
+    """LLVM would merge most kernels into a few huge ones, which are slow to compile and hard to profile."""
+    for function in module.functions:
+        if not function.is_declaration and function.name.startswith("_ZN"):
+            function.attributes.add("noinline")
+    add(module)
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
@@ -64,14 +67,14 @@ def _spread(context: Any, builder: Any, source: Any, target: Any, value: Any) ->
 lower_cast(types.Number, _LanesType)(_spread)
 
 
-def _define(count: int, emit: Callable[..., Any], result: Any = _LANES, function: Any = None) -> Any:
+def _define(count: int, emit: Callable[..., Any], result: Any = LANES, function: Any = None) -> Any:
     """Teach numba a function of so many lanes: `emit(builder, *values)` writes its instructions."""
     function = function or (lambda *values: NotImplemented)
-    arguments = (_LANES,) * count
+    arguments = (LANES,) * count
 
     def typer(*given: Any) -> Any:
-        numbers = all(kind == _LANES or isinstance(kind, types.Number) for kind in given)
-        return result(*arguments) if numbers and _LANES in given else None
+        numbers = all(kind == LANES or isinstance(kind, types.Number) for kind in given)
+        return result(*arguments) if numbers and LANES in given else None
 
     # numba reads the number of arguments from the typer's signature.
     typers = {1: lambda a: typer(a), 2: lambda a, b: typer(a, b), 3: lambda a, b, c: typer(a, b, c)}
@@ -122,7 +125,7 @@ def _intrinsic(typer: Callable[..., Any]) -> Any:
 
 @_intrinsic
 def spread(typing: Any, number: Any) -> Any:
-    return _LANES(_LANES), lambda context, builder, signature, values: values[0]
+    return LANES(LANES), lambda context, builder, signature, values: values[0]
 
 
 # One lane is reached through memory: LLVM's optimiser can abort on a register's lane chosen at run time.
@@ -150,7 +153,7 @@ def set_lane(typing: Any, record: Any, field: Any, index: Any, number: Any) -> A
 
 
 def _vector_at(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    numbers = context.make_array(signature.args[0])(context, builder, values[0]).data
+    numbers = builder.extract_value(values[0], 0)  # of a table (tables_llvm.py)
     return builder.bitcast(builder.gep(numbers, [values[1]]), _VECTOR.as_pointer())
 
 
@@ -159,7 +162,7 @@ def load(typing: Any, array: Any, first: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_vector_at(context, builder, signature, values), align=8)
 
-    return _LANES(array, types.intp), emit
+    return LANES(array, types.intp), emit
 
 
 @_intrinsic
@@ -168,7 +171,7 @@ def store(typing: Any, array: Any, first: Any, lanes: Any) -> Any:
         builder.store(values[2], _vector_at(context, builder, signature, values), align=8)
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, _LANES), emit
+    return types.none(array, types.intp, LANES), emit
 
 
 @_intrinsic
@@ -180,44 +183,52 @@ def call(typing: Any, address: Any) -> Any:
     return types.none(types.intp), emit
 
 
-@_intrinsic
-def view(typing: Any, array: Any) -> Any:
-    def in_lanes(kind: Any) -> Any:
-        if isinstance(kind, types.NestedArray):
-            return _LANES
-        fields = [(f, {"type": in_lanes(kind.typeof(f)), "offset": kind.offset(f)}) for f in kind.fields]
-        return _RecordOfLanes(fields, kind.size, aligned=False)
+def _product(is_transposed: bool) -> Any:
+    """The loops are unrolled. Half of C at a time is as much as the registers of AVX2 can hold."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return context.make_array(signature.return_type)(context, builder, values[0])._getvalue()
+        C, A, B = (builder.extract_value(table, 0) for table in values)
 
-    return array.copy(dtype=in_lanes(array.dtype))(array), emit
+        def item(matrix: Any, kind: Any, index: int) -> Any:
+            return builder.gep(builder.bitcast(matrix, kind.as_pointer()), [_INDEX(index)])
 
-
-@_intrinsic
-def add_product(typing: Any, C: Any, A: Any, scale: Any, B: Any) -> Any:
-    """The loops are unrolled, so that C stays in registers."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        matrices = {"C": 0, "A": 1, "B": 3}  # their places among the arguments
-        scales = values[2]
-
-        def item(matrix: str, kind: Any, index: int) -> Any:
-            argument = matrices[matrix]
-            array = context.make_array(signature.args[argument])(context, builder, values[argument])
-            return builder.gep(builder.bitcast(array.data, kind.as_pointer()), [_INDEX(index)])
-
-        rows = [builder.load(item("C", _VECTOR, r), align=8) for r in range(WIDTH)]
         add, times = _arithmetic("fadd"), _arithmetic("fmul")
-        for i in range(WIDTH):
-            b = builder.load(item("B", _VECTOR, i), align=8)
-            b = times(builder, b, _shuffle(builder, scales, [i] * WIDTH))
-            for r in range(WIDTH):
-                a = builder.load(item("A", _NUMBER, i * WIDTH + r))
-                a = _spread(context, builder, types.float64, _LANES, a)
-                rows[r] = add(builder, rows[r], times(builder, a, b))
-        for r in range(WIDTH):
-            builder.store(rows[r], item("C", _VECTOR, r), align=8)
+        for half in (range(WIDTH // 2), range(WIDTH // 2, WIDTH)):
+            rows = {r: builder.load(item(C, _VECTOR, r), align=8) for r in half}
+            for i in range(WIDTH):
+                b = builder.load(item(B, _VECTOR, i), align=8)
+                for r in half:
+                    a = builder.load(item(A, _NUMBER, i * WIDTH + r if is_transposed else r * WIDTH + i))
+                    a = _spread(context, builder, types.float64, LANES, a)
+                    rows[r] = add(builder, rows[r], times(builder, a, b))
+            for r in half:
+                builder.store(rows[r], item(C, _VECTOR, r), align=8)
         return context.get_dummy_value()
 
-    return types.none(C, A, _LANES, B), emit
+    def add_product(typing: Any, C: Any, A: Any, B: Any) -> Any:
+        return types.none(C, A, B), emit
+
+    return _intrinsic(add_product)
+
+
+add_product, add_transposed_product = _product(is_transposed=False), _product(is_transposed=True)
+
+
+@_intrinsic
+def transpose(typing: Any, target: Any, source: Any) -> Any:
+    """Rows that are 1, 2 and then 4 apart swap the lanes that are as far apart."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        to, of = (builder.bitcast(builder.extract_value(each, 0), _VECTOR.as_pointer()) for each in values)
+        rows = [builder.load(builder.gep(of, [_INDEX(r)]), align=8) for r in range(WIDTH)]
+        for bit in (1, 2, 4):
+            orders = ([(i ^ bit) + WIDTH if (i ^ r) & bit else i for i in range(WIDTH)] for r in range(WIDTH))
+            rows = [
+                builder.shuffle_vector(rows[r], rows[r ^ bit], ir.VectorType(_INDEX, WIDTH)(order))
+                for r, order in enumerate(orders)
+            ]
+        for r in range(WIDTH):
+            builder.store(rows[r], builder.gep(to, [_INDEX(r)]), align=8)
+        return context.get_dummy_value()
+
+    return types.none(target, source), emit

@@ -51,7 +51,10 @@ class _Records:
         return repr(self.array)
 
 
-view = _Records
+def view(whole: Any) -> Any:
+    if isinstance(whole, tuple):
+        return type(whole)(*map(view, whole))
+    return _Records(whole) if isinstance(whole, np.ndarray) and whole.dtype.type is np.void else whole
 
 
 def spread(number: Any) -> Any:
@@ -98,5 +101,13 @@ def call(address: int) -> None:
     ctypes.CFUNCTYPE(None)(address)()
 
 
-def add_product(C: _Records, A: _Records, scale: Any, B: _Records) -> None:
-    C.lanes += (A.lanes.T * scale) @ B.lanes
+def add_product(C: _Records, A: _Records, B: _Records) -> None:
+    C.lanes += A.lanes @ B.lanes
+
+
+def add_transposed_product(C: _Records, A: _Records, B: _Records) -> None:
+    C.lanes += A.lanes.T @ B.lanes
+
+
+def transpose(target: _Records, source: _Records) -> None:
+    target.lanes = source.lanes.T

@@ -12,9 +12,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from derdispatch.solvers.structured.lanes import WIDTH, inline, view
+from derdispatch.solvers.structured.lanes import WIDTH, inline
 
+Integers = NDArray[np.intp]
 Table = Any  # an array of one of the records below
 Row = Any  # one record
 
@@ -30,11 +32,12 @@ LIMITS = record("retention min_soc max_soc min_power max_power")
 PIECE = record("weight cost damping to_grid")
 # One variable: its value, the predictor's step, and each limit's slack and multiplier (see barrier.py).
 BOX = record("value predicted s_low z_low s_high z_high")
-MOVE = record("curvature force step")
-# A piece's share of its quantity's step, and the compliance of all the pieces together.
-SHARE = record("share whole")
+MOVE = record("step dz_low dz_high")
+# How a piece acts with those before it (see pieces.py).
+JOIN = record("between share rest offset")
+FORCES = record("power soc")
 # How a class answers prices (see riccati.py), and what that adds to the price system (see prices.py).
-RESPONSE = record("a rho k")
+RESPONSE = record("a rho k push")
 TERM = record("a rho b diagonal")
 # What the start may choose from (see start.py).
 RANGE = record("low high")
@@ -46,47 +49,54 @@ SUPPLY, ABSORB = 0, 1  # the pieces of power; where there is only one, it is bot
 class Tiles(NamedTuple):
     first_soc: int  # The pieces before this one are power's, and the rest are SoC's.
     classes: Table  # CLASS [tile]
-    limits: Table  # LIMITS [tile, step], with a single step if no limit varies
+    first_limit: Integers  # [tile], and then the end: where its rows of `limits` begin
+    limits: Table  # LIMITS: for each tile a row for each step, or a single row if none of its limits varies
     pieces: Table  # PIECE [tile, piece]
     point: Table  # BOX [tile, piece, step]
-    shares: Table  # SHARE [tile, piece, step], if a quantity has more than one piece
+    joins: Table  # JOIN [tile, join, step]: one for each piece but the first of power and the first of SoC
     response: Table  # RESPONSE [tile, step]
-    pushes: Table  # VECTOR [tile, row, step]: riccati.py's push, then each piece's offset if there are shares
 
 
 class Scratch(NamedTuple):
-    """For the tile in hand. Each thread has its own, so until `of_thread` there is one more axis."""
+    """For the tile in hand. Each thread has its own."""
 
     move: Table  # MOVE [piece, step]
     ranges: Table  # RANGES [step], done with before the first move, whose memory it borrows
+    forces: Table  # FORCES [step]: the corrector's
     series: Table  # VECTOR [step]: a price on its way to the classes, or their power on its way back
-    terms: Table  # TERM [step], for the dense factorisation
-    buffer: Table  # VECTOR [2], through which single numbers pass into and out of lanes
+    of_supply: Table  # VECTOR [step]: the same for supply alone, in a tile with daily limits
+    terms: Table  # TERM [step], to the end of a run, for the dense factorisation
+    buffer: Table  # VECTOR [1], through which single numbers pass into and out of lanes
 
 
-def allocate(steps: int, count: int, power_pieces: int, soc_pieces: int, varying: bool) -> Tiles:
+def allocate(steps: int, count: int, power_pieces: int, soc_pieces: int, varying: Integers) -> Tiles:
+    """`varying` is the tiles in which some limit varies."""
     tiles, pieces = runs_of(count), power_pieces + soc_pieces
-    shared = pieces if pieces > 2 else 0
+    rows = np.ones(tiles + 1, np.intp)
+    rows[0], rows[1:][varying] = 0, steps
+    first_limit = rows.cumsum()
     return Tiles(
         first_soc=power_pieces,
         classes=table(CLASS, tiles),
-        limits=table(LIMITS, tiles, steps if varying else 1),
+        first_limit=first_limit,
+        limits=table(LIMITS, int(first_limit[-1])),
         pieces=table(PIECE, tiles, pieces),
         point=table(BOX, tiles, pieces, steps),
-        shares=table(SHARE, tiles, shared, steps),
+        joins=table(JOIN, tiles, pieces - 2, steps),
         response=table(RESPONSE, tiles, steps),
-        pushes=table(VECTOR, tiles, 1 + shared, steps),
     )
 
 
-def allocate_scratch(threads: int, pieces: int, steps: int, is_dense: bool) -> Scratch:
-    move = table(MOVE, threads, pieces, steps)
+def allocate_scratch(pieces: int, steps: int, is_dense: bool) -> Scratch:
+    move, vectors = table(MOVE, pieces, steps), table(VECTOR, 2 * steps + 1)
     return Scratch(
         move=move,
-        ranges=np.ndarray((threads, steps), RANGES, move),
-        series=table(VECTOR, threads, steps),
-        terms=table(TERM, threads, steps if is_dense else 0),
-        buffer=table(VECTOR, threads, 2),
+        ranges=np.ndarray(steps, RANGES, move),
+        forces=table(FORCES, steps),
+        series=vectors[:steps],
+        of_supply=vectors[steps:-1],
+        terms=zeroed(table(TERM, runs_of(steps) * WIDTH if is_dense else 0)),
+        buffer=vectors[-1:],
     )
 
 
@@ -104,32 +114,17 @@ def table(record: np.dtype[Any], *shape: int) -> Table:
     return np.ndarray(shape, record, memory, -address % 64)
 
 
-@inline
-def in_lanes(tiles: Tiles) -> Tiles:
-    return Tiles(
-        first_soc=tiles.first_soc,
-        classes=view(tiles.classes),
-        limits=view(tiles.limits),
-        pieces=view(tiles.pieces),
-        point=view(tiles.point),
-        shares=view(tiles.shares),
-        response=view(tiles.response),
-        pushes=view(tiles.pushes),
-    )
+def zeroed(records: Table) -> Table:
+    records.view(np.float64).fill(0.0)
+    return records
 
 
 @inline
-def of_thread(scratch: Scratch, thread: int) -> Scratch:
-    return Scratch(
-        move=view(scratch.move[thread]),
-        ranges=view(scratch.ranges[thread]),
-        series=view(scratch.series[thread]),
-        terms=view(scratch.terms[thread]),
-        buffer=view(scratch.buffer[thread]),
-    )
+def limits_of(tiles: Tiles, tile: int) -> Table:
+    return tiles.limits[tiles.first_limit[tile] : tiles.first_limit[tile + 1]]
 
 
 @inline
 def at(limits: Table, step: int) -> Row:
     """Limits at a step, from a row for each step or from one for all."""
-    return limits[min(step, len(limits) - 1)]
+    return limits[step if len(limits) > 1 else 0]

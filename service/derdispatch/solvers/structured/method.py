@@ -12,20 +12,20 @@ The rules of thumb are in `rules.py`.
 """
 
 from derdispatch.solvers.structured import phases, prices, rules
-from derdispatch.solvers.structured.lanes import inline
+from derdispatch.solvers.structured.lanes import kernel
 from derdispatch.solvers.structured.rules import Scales, Style
 from derdispatch.solvers.structured.team import Member
 from derdispatch.solvers.structured.work import Fleet, Market, System
 
 
-@inline
+@kernel
 def optimise(
     fleet: Fleet, market: Market, system: System, scales: Scales, style: Style, member: Member
 ) -> int:
     """From placed classes and flows to the optimum. Returns the iterations."""
     # Start inside every limit, with every s·z equal to μ.
     mu = first_mu = style.first_mu * phases.largest_step_cost(market, scales, member)
-    sigma, shortest_step, stalls = rules.USUAL_CENTRING, 1.0, 0
+    sigma, shortest_step, stalls = style.usual_centring, 1.0, 0
     phases.advance(fleet, market, system, member, mu, phases.START)
 
     for iteration in range(1, style.most_iterations + 1):
@@ -41,26 +41,23 @@ def optimise(
 
         # Step towards the limits, and linearise at the new point.
         fraction = rules.fraction_to_boundary(sigma)
-        stride = phases.Stride(fraction, False, 0.0, 0.0)
+        stride = phases.Stride(fraction, style.lengths_differ, False, 0.0, 0.0)
         if rules.must_step_together(iteration, shortest_step, style):
             primal_loss, dual_loss = phases.find_losses(fleet, market, member, target)
             primal, dual = rules.common_lengths(primal_loss, dual_loss, fraction, style)
-            stride = phases.Stride(fraction, True, primal, dual)
+            stride = phases.Stride(fraction, style.lengths_differ, True, primal, dual)
         products, generation_cost, cost, shortest_step = phases.advance(
             fleet, market, system, member, target, stride
         )
 
         # Stop, or choose the next aim.
         at_stake = rules.cost_at_stake(generation_cost, cost, scales)
-        mu, gap, wanted_gap = (
-            products / scales.limit_count,
-            products / at_stake,
-            rules.wanted_gap(iteration, style),
-        )
+        mu, gap = products / scales.limit_count, products / at_stake
+        wanted_gap = rules.wanted_gap(iteration, style)
         if gap < wanted_gap and phases.is_optimal(fleet, market, member, at_stake):
             return iteration
         stalls = stalls + 1 if shortest_step < rules.STALLED_STEP or gap < wanted_gap else 0
         if rules.is_hopeless(mu, first_mu, stalls, style):  # The check will say what is wrong.
             return iteration
-        sigma = rules.centring(gap, wanted_gap, shortest_step)
+        sigma = rules.centring(gap, wanted_gap, shortest_step, style)
     return style.most_iterations

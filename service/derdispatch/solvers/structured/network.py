@@ -18,14 +18,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from derdispatch.model.limits import Array
 from derdispatch.solvers.structured.lanes import WIDTH
-from derdispatch.solvers.structured.layout import runs_of
+from derdispatch.solvers.structured.layout import Integers, runs_of
 from derdispatch.solvers.structured.team import MOST_MEMBERS
-
-Integers = NDArray[np.intp]
 
 OUTSIDE, ROOT = 0, 1
 TILES_IN_A_PART = 48  # at least, so that adding up the sources costs little
@@ -43,9 +40,7 @@ class Network(NamedTuple):
     mask: Array  # [segment × WIDTH]: 1 in its lanes, and 0 in the others
     first_source: Integers  # [node]; a node's sources are numbered in a row
     passes_to: Integers  # [node]: the source through which its parent sees it
-    term_node: (
-        Integers  # [term]: the innermost node of each class, of each day of a daily limit, and the root's
-    )
+    term_node: Integers  # [term]: the innermost node of each term of the price system (prices.py)
 
 
 def network_of(parent: Integers, node_of: Integers, days: Integers, has_root_term: bool) -> Network:

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from derdispatch.model.groups import SharedLimits
-from derdispatch.model.limits import Array, compact
+from derdispatch.model.limits import Array
 from derdispatch.model.money import Money
 from derdispatch.solvers.core import Core
-from derdispatch.solvers.sizes import sizes
-from derdispatch.solvers.structured.network import OUTSIDE, Integers
+from derdispatch.solvers.sizes import rating_mw, sizes
+from derdispatch.solvers.structured import rules
+from derdispatch.solvers.structured.layout import Integers
+from derdispatch.solvers.structured.network import OUTSIDE
 
 LEAST_SIZE = 1e-6  # of a group, as a share of its overload, whose rounding would hide anything smaller
 
@@ -29,6 +31,7 @@ class Node(NamedTuple):
     demand_mw: Array | float
     size_mw: float
     pieces: tuple[Piece, ...] = ()  # Generation has none: it follows its price (generation.py).
+    multiplicity: float = 1.0
 
 
 class Nodes(NamedTuple):
@@ -41,16 +44,17 @@ class Nodes(NamedTuple):
 
 def nodes_of(core: Core, swing: float) -> Nodes:
     money, nodes, months = core.money, [Node(OUTSIDE, 0.0, swing)], None
+    multiplicity = rules.multiplicity(len(core.initial_soc_mwh))
     if core.generation_weight:
         nodes.append(Node(OUTSIDE, core.demand_mw - core.reference_mw, swing))
     elif money:
         reach = float(_reach_mw(core).sum()) + swing
         if money.peak_charge_per_mw:
-            peak, months = _peak(core, money, swing, reach)
+            peak, months = _peak(core, money, swing, reach, multiplicity)
             nodes.append(peak)
         if money.price_slope:
             slope = Piece(-reach, reach, weight=core.step_hours * money.price_slope)
-            nodes.append(Node(len(nodes) - 1, 0.0, swing, (slope,)))
+            nodes.append(Node(len(nodes) - 1, 0.0, swing, (slope,), multiplicity))
     if not core.shared:
         area = len(nodes) - 1
         return Nodes(nodes, np.full(len(core.initial_soc_mwh), area), np.zeros(1, np.intp), area, months)
@@ -60,21 +64,20 @@ def nodes_of(core: Core, swing: float) -> Nodes:
 
 def _reach_mw(core: Core) -> Array:
     """Twice what each class can do: a limit that far off never binds."""
-    limits = core.limits
-    reach: Array = 2 * np.maximum(compact(limits.max_supply_mw), compact(limits.max_absorb_mw)).max(axis=0)
-    return reach
+    return 2 * rating_mw(core)
 
 
-def _peak(core: Core, money: Money, swing: float, reach: float) -> tuple[Node, Node]:
+def _peak(core: Core, money: Money, swing: float, reach: float, multiplicity: float) -> tuple[Node, Node]:
     """Generation is its month's peak, plus a piece that is zero or less. Both count from the idle peak."""
     idle = money.monthly_peaks_mw(core.demand_mw)
     demand = np.maximum(core.demand_mw - idle[money.month], -2 * reach)
     least = np.full(len(demand), -reach)
     least[: len(idle)] = np.maximum(money.peak_so_far_mw - idle, -reach)
     below = Piece(-5 * reach, 0.0, wanted=demand - swing / 2)
-    return Node(OUTSIDE, demand, swing, (below,)), Node(
-        OUTSIDE, 0.0, swing, (Piece(least, reach, swing / 2),)
+    months = Node(
+        OUTSIDE, 0.0, swing, (Piece(least, reach, swing / 2),), rules.PEAK_MULTIPLICITY * multiplicity
     )
+    return Node(OUTSIDE, demand, swing, (below,), multiplicity), months
 
 
 def _add_groups(
@@ -82,37 +85,36 @@ def _add_groups(
 ) -> tuple[Integers, Integers]:
     """A group's flow counts from its demand. Returns each group's innermost node, and its own."""
     tree = shared.tree
-    size, reaches = tree.totals(np.array([sizes(core).power_mw, _reach_mw(core)]))
-    size = np.where(size > 0, np.minimum(size, swing), swing)
+    power, reach = sizes(core).power_mw, _reach_mw(core)
+    size, reach, count = tree.totals(np.array([power, reach, np.ones(len(power))]))
     lows, highs = (shared.min_flow_mw - shared.demand_mw).T, (shared.max_flow_mw - shared.demand_mw).T
-    can_bind = (lows.max(axis=1) > -reaches / 2) | (highs.min(axis=1) < reaches / 2)
+    furthest = np.maximum(lows, -highs).max(axis=1)  # above zero if a limit is passed at zero power
+    size = np.maximum(np.where(size > 0, np.minimum(size, swing), swing), LEAST_SIZE * furthest)
+    can_bind, reach = furthest > -reach / 2, (reach + size)[:, None]
+    # No piece's limits are much further apart than the classes can reach.
+    within = np.maximum(lows, np.minimum(highs, 0) - reach), np.minimum(highs, np.maximum(lows, 0) + reach)
     innermost, own = np.zeros((2, len(size)), np.intp)
-    for group in np.concatenate([[0], *tree.levels]):
-        innermost[group] = innermost[tree.parent[group]] if group else len(nodes) - 1
-        if not can_bind[group]:
-            continue
-        parent, reach = int(innermost[group]), float(reaches[group])
-        nodes.append(_group(core, group, parent, lows[group], highs[group], float(size[group]), reach))
-        innermost[group] = own[group] = len(nodes) - 1
+    for group in [0, *(group for level in tree.levels for group in level.tolist())]:
+        innermost[group] = parent = int(innermost[tree.parent[group]]) if group else len(nodes) - 1
+        if can_bind[group]:
+            pieces: tuple[Piece, ...] = (Piece(within[0][group], within[1][group]),)
+            if core.overload:
+                pieces += _overloads(
+                    core.step_hours, core.overload.evenness[group], lows[group], highs[group], reach[group, 0]
+                )
+            nodes.append(Node(parent, 0.0, float(size[group]), pieces, rules.multiplicity(count[group])))
+            innermost[group] = own[group] = len(nodes) - 1
     return innermost, own
 
 
-def _group(core: Core, group: int, parent: int, low: Array, high: Array, size: float, reach: float) -> Node:
-    """No piece's limits are much further apart than the classes can reach."""
-    size = max(size, LEAST_SIZE * max(low.max(), -high.min()))
-    reach += size
-    pieces = [
-        Piece(np.maximum(low, np.minimum(high, 0) - reach), np.minimum(high, np.maximum(low, 0) + reach))
-    ]
-    if core.overload:
-        hours = core.step_hours
-        weight = hours * core.overload.evenness[group]
-        # At the least flow that is in reach, at the most, and at zero power
-        flows = np.array([[-reach], [reach], [0.0]])
-        below, above = np.minimum(flows - low, 0), np.maximum(flows - high, 0)
-        pieces.append(Piece(below[0], below[1], below[2], weight, -hours))
-        pieces.append(Piece(above[0], above[1], above[2], weight, hours))
-    return Node(parent, 0.0, size, tuple(pieces))
+def _overloads(hours: float, evenness: float, low: Array, high: Array, reach: float) -> tuple[Piece, Piece]:
+    """The parts of a flow below and above its limits."""
+    flows = np.array([[-reach], [reach], [0.0]])  # the least that is in reach, the most, and at zero power
+    below, above = np.minimum(flows - low, 0), np.maximum(flows - high, 0)
+    return (
+        Piece(below[0], below[1], below[2], hours * evenness, -hours),
+        Piece(above[0], above[1], above[2], hours * evenness, hours),
+    )
 
 
 def _by_depth(nodes: Nodes) -> Nodes:

@@ -6,13 +6,22 @@ order.
 
 from typing import NamedTuple
 
-from derdispatch.solvers.structured import barrier, classes, flows, prices, rules, team
+from derdispatch.solvers.structured import barrier, classes, daily, flows, prices, rules, team
 from derdispatch.solvers.structured import tile as each_tile
 from derdispatch.solvers.structured.barrier import Sides
-from derdispatch.solvers.structured.flows import series_of
 from derdispatch.solvers.structured.generation import factorise_ramps, follow_price
-from derdispatch.solvers.structured.lanes import inline, kernel, larger, largest, smaller, spread, total
-from derdispatch.solvers.structured.layout import Row
+from derdispatch.solvers.structured.lanes import (
+    WIDTH,
+    inline,
+    kernel,
+    lane,
+    larger,
+    largest,
+    smaller,
+    spread,
+    total,
+)
+from derdispatch.solvers.structured.layout import SUPPLY, Row
 from derdispatch.solvers.structured.network import ROOT
 from derdispatch.solvers.structured.rules import Scales
 from derdispatch.solvers.structured.team import Member
@@ -23,12 +32,13 @@ class Stride(NamedTuple):
     """How far to go along a step."""
 
     fraction: float  # of the way to the nearest limit
+    lengths_differ: bool  # whether multipliers may go further than slacks, or less far
     is_common: bool  # If so, all variables take the two lengths below.
     primal: float
     dual: float
 
 
-START = Stride(0.0, False, 0.0, 0.0)  # There is no step yet.
+START = Stride(0.0, False, False, 0.0, 0.0)  # There is no step yet.
 
 
 @inline
@@ -51,10 +61,10 @@ def _report_of(market: Market, row: int) -> Row:
     return market.reports[len(market.network.first_tile) - 1 + row]
 
 
-@inline
+@kernel
 def largest_step_cost(market: Market, scales: Scales, member: Member) -> float:
     """About the most that a class pays in a step at the start, with its power priced."""
-    generation, series = market.generation, series_of(market.flows)
+    generation, series = market.generation, market.flows.series
     if member.rank == 0 and len(generation.k):
         factorise_ramps(generation)
         follow_price(generation, series.price[ROOT], series.flow[ROOT])
@@ -73,11 +83,11 @@ def largest_step_cost(market: Market, scales: Scales, member: Member) -> float:
 
 @inline
 def _reprice(fleet: Fleet, market: Market, tile: int) -> None:
-    each_tile.fetch(market.network, tile, series_of(market.flows).local_change, fleet.scratch.series)
+    each_tile.fetch(market.network, tile, market.flows.series.local_change, fleet.scratch.series)
     each_tile.reprice(fleet, tile)
 
 
-@inline
+@kernel
 def correct(fleet: Fleet, market: Market, member: Member, target: float, trust: float) -> None:
     """Complete the predictor with its change in prices, and add the pull of the limits."""
     network = market.network
@@ -86,6 +96,7 @@ def correct(fleet: Fleet, market: Market, member: Member, target: float, trust: 
         for tile in range(network.first_tile[part + 1] - 1, network.first_tile[part] - 1, -1):
             _reprice(fleet, market, tile)
             each_tile.correct(fleet, tile, target, trust)
+            each_tile.find_power(fleet, tile)
             each_tile.deliver(network, tile, fleet.scratch.series, market.power)
     for row in _rows(market, member):
         if market.flows.piece_count[row]:
@@ -94,18 +105,18 @@ def correct(fleet: Fleet, market: Market, member: Member, target: float, trust: 
     team.wait(member)
 
 
-@inline
+@kernel
 def find_losses(fleet: Fleet, market: Market, member: Member, target: float) -> tuple[float, float]:
     """Complete the step. Returns the largest share of an s, and of a z, that it takes away."""
     for part in parts(market, member):
         worst, report = Sides(spread(0.0), spread(0.0)), market.reports[part]
         for tile in tiles_of(market, part):
             _reprice(fleet, market, tile)
-            worst = barrier.worse(worst, each_tile.loss(fleet, tile, target))
+            worst = barrier.worse(worst, each_tile.complete(fleet, tile, target))
         report.primal_loss, report.dual_loss = largest(worst.primal), largest(worst.dual)
     for row in _rows(market, member):
         flows.reprice(market.flows, row)
-        worst, report = flows.loss(market.flows, row, target), _report_of(market, row)
+        worst, report = flows.complete(market.flows, row, target), _report_of(market, row)
         report.primal_loss, report.dual_loss = largest(worst.primal), largest(worst.dual)
     team.wait(member)
     primal = dual = 0.0
@@ -115,9 +126,12 @@ def find_losses(fleet: Fleet, market: Market, member: Member, target: float) -> 
 
 
 @inline
-def _own_length(loss: Sides, fraction: float) -> Sides:
-    length = fraction / larger(larger(loss.primal, loss.dual), fraction)
-    return Sides(length, length)
+def _own_length(loss: Sides, stride: Stride) -> Sides:
+    fraction = stride.fraction
+    primal, dual = fraction / larger(loss.primal, fraction), fraction / larger(loss.dual, fraction)
+    return (
+        Sides(primal, dual) if stride.lengths_differ else Sides(smaller(primal, dual), smaller(primal, dual))
+    )
 
 
 @kernel
@@ -145,11 +159,11 @@ def advance(
     return products, market.reports[0].generation_cost, cost, 1 - missing
 
 
-@inline
+@kernel
 def _advance_part(
     fleet: Fleet, market: Market, system: System, part: int, target: float, stride: Stride
 ) -> None:
-    tiles, network, series, report = fleet.tiles, market.network, fleet.scratch.series, market.reports[part]
+    network, series, report = market.network, fleet.scratch.series, market.reports[part]
     length = Sides(spread(stride.primal), spread(stride.dual))
     report.products = report.cost = report.not_taken = 0.0
     if part == 0:
@@ -157,35 +171,30 @@ def _advance_part(
     for tile in tiles_of(market, part):
         if not stride.fraction:
             each_tile.centre(fleet, tile, target)
+        elif stride.is_common:  # The scratch has served other tiles since `find_losses`.
+            each_tile.complete(fleet, tile, target)
         else:
-            if stride.is_common:
-                classes.follow(tiles, tile, fleet.scratch.move, tiles.pushes[tile])
-            else:
-                _reprice(fleet, market, tile)
-                length = _own_length(each_tile.loss(fleet, tile, target), stride.fraction)
-            report.products += each_tile.advance(fleet, tile, target, length)
-            report.cost += total(tiles.classes[tile].cost)
-            report.not_taken = max(report.not_taken, largest(1 - smaller(length.primal, length.dual)))
-        each_tile.fetch(network, tile, series_of(market.flows).local_price, series)
-        each_tile.predict(fleet, tile)
+            _reprice(fleet, market, tile)
+            length = _own_length(each_tile.complete(fleet, tile, target), stride)
+        each_tile.fetch(network, tile, market.flows.series.local_price, series)
+        report.products += each_tile.advance(fleet, tile, length)
+        report.cost += total(fleet.tiles.classes[tile].cost)
+        report.not_taken = max(report.not_taken, largest(1 - length.primal))
+        each_tile.find_power(fleet, tile)
         each_tile.deliver(network, tile, series, market.power)
         prices.add(system, fleet, network, part, tile)
 
 
-@inline
+@kernel
 def _advance_flow(own: flows.Flows, row: int, report: Row, target: float, stride: Stride) -> None:
+    length = Sides(spread(stride.primal), spread(stride.dual))
     if not stride.fraction:
         flows.centre(own, row, target)
-    else:
-        length = Sides(spread(stride.primal), spread(stride.dual))
-        if not stride.is_common:
-            flows.reprice(own, row)
-            loss = flows.loss(own, row, target)  # Its lanes are steps, which go equally far.
-            length = _own_length(
-                Sides(spread(largest(loss.primal)), spread(largest(loss.dual))), stride.fraction
-            )
-        report.products, report.cost = flows.advance(own, row, target, length)
-        report.not_taken = largest(1 - smaller(length.primal, length.dual))
+    elif not stride.is_common:
+        flows.reprice(own, row)
+        length = _own_length(flows.complete(own, row, target), stride)
+    report.products, report.cost = flows.advance(own, row, length)
+    report.not_taken = largest(1 - length.primal)
     flows.predict(own, row)
 
 
@@ -201,13 +210,15 @@ def is_optimal(fleet: Fleet, market: Market, member: Member, at_stake: float) ->
         report = market.reports[part]
         report.forgone = report.residual = 0.0
         for tile in tiles_of(market, part):
-            each_tile.fetch(network, tile, series_of(market.flows).local_price, series)
+            each_tile.fetch(network, tile, market.flows.series.local_price, series)
             scale = larger(rules.OWN_COST_SHARE * tiles.classes[tile].cost, at_stake)
             report.forgone += total(each_tile.price_soc(fleet, tile, 1.0) / scale)
-            report.residual = max(
-                report.residual, each_tile.daily_residual(fleet, tile) / rules.LIMIT_RESIDUAL
-            )
-            each_tile.find_power(tiles, tile, fleet.scratch.move, series, False)
+            entry = daily.entry(fleet.daily, tile)
+            if entry >= 0:
+                excess = daily.excess(fleet.daily, entry, tiles.point[tile, SUPPLY])
+                allowed = rules.LIMIT_RESIDUAL * tiles.classes[tile].power_size
+                report.residual = max(report.residual, largest(excess / allowed))
+            classes.find_present_power(tiles, tile, series)
             each_tile.deliver(network, tile, series, market.delivered)
     team.wait(member)
     if member.rank == 0:
@@ -219,10 +230,10 @@ def is_optimal(fleet: Fleet, market: Market, member: Member, at_stake: float) ->
     return residual < 1 and forgone < rules.RESIDUAL
 
 
-@inline
+@kernel
 def _measure_nodes(market: Market, at_stake: float) -> None:
     """From the leaves up. A residual is reported as a share of what is allowed."""
-    network, own, series = market.network, market.flows, series_of(market.flows)
+    network, own, series = market.network, market.flows, market.flows.series
     for row in range(len(own.size) - 1, 0, -1):
         _report_of(market, row).forgone = flows.measure(own, row) / at_stake
     for node in range(len(network.parent) - 1, 0, -1):
@@ -231,6 +242,10 @@ def _measure_nodes(market: Market, at_stake: float) -> None:
         flow = series.present_flow if own.piece_count[node] else series.flow
         for t in range(len(power)):
             peak = flow[-1, market.month[t]] if node == ROOT and len(market.month) else 0.0
-            residual = max(residual, abs(series.demand[node, t] - flow[node, t] - peak - power[t]))
-        allowed = rules.LIMIT_RESIDUAL if own.piece_count[node] else rules.RESIDUAL
-        _report_of(market, node).residual = residual / (allowed * own.size[node])
+            allowed = rules.RESIDUAL * own.size[node]
+            if own.piece_count[node]:
+                box = own.point[node, 0, t // WIDTH]
+                room = min(lane(box, "s_low", t % WIDTH), lane(box, "s_high", t % WIDTH))
+                allowed = rules.allowed_imbalance(own.size[node], room)
+            residual = max(residual, abs(series.demand[node, t] - flow[node, t] - peak - power[t]) / allowed)
+        _report_of(market, node).residual = residual

@@ -13,7 +13,6 @@ of node 1's flow together in the same form, and is one more term. `along_time.py
 
 from derdispatch.model.limits import Array
 from derdispatch.solvers.structured import along_time, classes, daily, dense, team
-from derdispatch.solvers.structured.flows import series_of
 from derdispatch.solvers.structured.generation import follow_price
 from derdispatch.solvers.structured.lanes import WIDTH, inline, kernel, lane, load, set_lane, spread
 from derdispatch.solvers.structured.layout import Row, Table
@@ -28,13 +27,13 @@ def prefers_dense(steps: int, terms: int, nodes: int) -> bool:
     return along > (28 + steps / 8) * terms + (nodes - 1) * (steps * steps / 12 + 4 * steps)
 
 
-@inline
+@kernel
 def add(system: System, fleet: Fleet, network: Network, part: int, tile: int) -> None:
     """Add a factorised tile's terms."""
     if not system.is_dense:
         classes.find_terms(fleet.tiles, tile, system.stepwise.terms[tile])
         return
-    terms, buffer, entry = fleet.scratch.terms, fleet.scratch.buffer, daily.entry(fleet.daily, tile)
+    terms, entry = fleet.scratch.terms, daily.entry(fleet.daily, tile)
     days = fleet.daily.days.shape[1] if entry >= 0 else 0
     first, end = (
         network.first_segment[network.first_tile[part]],
@@ -51,9 +50,7 @@ def add(system: System, fleet: Fleet, network: Network, part: int, tile: int) ->
                 classes.find_terms(fleet.tiles, tile, terms)
             else:
                 daily.find_terms(fleet.daily, entry, day, terms)
-            dense.add(
-                system.full, source, terms, load(network.mask, segment * WIDTH), system.regularisation, buffer
-            )
+            dense.add(system.full, source, terms, load(network.mask, segment * WIDTH), system.regularisation)
         if segment + 1 == end or network.segments[segment + 1, 1] != source:
             dense.end(system.full, source)
 
@@ -74,7 +71,7 @@ def _set_term(term: Row, place: int, a: float, rho: float, b: float, diagonal: f
 
 @kernel
 def _set_root_term(market: Market, terms: Table, place: int) -> None:
-    compliance, month, rho = series_of(market.flows).compliance, market.month, market.generation.rho
+    compliance, month, rho = market.flows.series.compliance, market.month, market.generation.rho
     for t in range(len(terms)):
         if len(month):  # A month's peak moves the flow at all its steps alike.
             goes_on, of_peak = 1.0 if t and month[t] == month[t - 1] else 0.0, compliance[-1, month[t]]
@@ -106,11 +103,11 @@ def _append_daily_terms(days: daily.Daily, terms: Table, first: int) -> None:
                 place += 1
 
 
-@inline
+@kernel
 def factorise(system: System, fleet: Fleet, market: Market, member: Member) -> None:
-    network, E, steps = market.network, series_of(market.flows).compliance, len(fleet.scratch.series)
+    network, E, steps = market.network, market.flows.series.compliance, len(fleet.scratch.series)
     if not system.is_dense:
-        terms, last = system.stepwise.terms, system.stepwise.count - 1
+        terms, last = system.stepwise.terms, system.stepwise.term_count - 1
         if len(terms) > len(fleet.tiles.classes):  # Its spare lanes have no class to fill them.
             _clear_terms(terms[-1])
         _append_daily_terms(fleet.daily, terms, len(network.order))
@@ -118,21 +115,20 @@ def factorise(system: System, fleet: Fleet, market: Market, member: Member) -> N
             _set_root_term(market, terms[last // WIDTH], last % WIDTH)
         along_time.factorise(system.stepwise, E[1:], system.regularisation)
         return
-    full, diagonal, terms = system.full, system.full.diagonal, fleet.scratch.terms
+    full, terms = system.full, fleet.scratch.terms
     for depth in range(len(network.first_node) - 2, -1, -1):
         for node in team.own(member, network.first_node[depth], network.first_node[depth + 1]):
-            home, R = network.first_source[node], full.S[network.first_source[node]]
+            home = network.first_source[node]
             for source in range(home + 1, network.first_source[node + 1]):
                 dense.add_source(full, home, source)
             if node == ROOT and market.has_root_term:
                 _clear_terms(terms)
-                _set_root_term(market, terms, 0)
-                dense.add(full, home, terms, spread(1.0), system.regularisation, fleet.scratch.buffer)
+                _set_root_term(market, terms[:steps], 0)
+                dense.add(full, home, terms, spread(1.0), system.regularisation)
                 dense.end(full, home)
-            dense.factorise(R, full.pivots[node], diagonal[home], E[node], steps)
+            dense.factorise(full, node, home, E[node][:steps])
             if depth:
-                up = network.passes_to[node]
-                dense.pass_up(R, full.pivots[node], E[node], steps, full.Z, full.S[up], diagonal[up])
+                dense.pass_up(full, node, home, E[node], steps, network.passes_to[node])
         team.wait(member)
 
 
@@ -157,23 +153,17 @@ def balance(system: System, market: Market, member: Member) -> None:
         if depth:  # An outermost node stays with the same member on the way down.
             team.wait(member)
     if not system.is_dense:
-        along_time.solve(system.stepwise, series_of(market.flows).change[ROOT:])
+        along_time.solve(system.stepwise, market.flows.series.change[ROOT:])
     for depth in range(len(first_node) - 1):
         for node in team.own(member, first_node[depth], first_node[depth + 1]):
             _change_price(system, market, node)
         team.wait(member)
 
 
-@inline
-def _solve_node(system: System, network: Network, node: int, values: Array) -> None:
-    full = system.full
-    dense.solve(full.S[network.first_source[node]], full.pivots[node], full.runs, values)
-
-
-@inline
+@kernel
 def _find_imbalance(system: System, market: Market, node: int) -> None:
     """On the way up. If dense, the node also balances itself as if no price outside it changed."""
-    network, series = market.network, series_of(market.flows)
+    network, series = market.network, market.flows.series
     gather(network, node, market.power)
     power, imbalance, change = (
         market.power[network.passes_to[node]],
@@ -186,21 +176,21 @@ def _find_imbalance(system: System, market: Market, node: int) -> None:
         for t in range(len(market.month)):
             change[t] = imbalance[t] = imbalance[t] - series.flow[-1, market.month[t]]
     if system.is_dense:
-        _solve_node(system, network, node, change[: len(power)])
+        dense.solve(system.full, node, network.first_source[node], change[: len(power)])
         for t in range(len(power)):
             power[t] += imbalance[t] - series.compliance[node, t] * change[t]
 
 
-@inline
+@kernel
 def _change_price(system: System, market: Market, node: int) -> None:
     """On the way down, once the change outside the node is known."""
-    series, parent, steps = series_of(market.flows), market.network.parent[node], market.power.shape[1]
+    series, parent, steps = market.flows.series, market.network.parent[node], market.power.shape[1]
     change, local, outer = series.change[node], series.local_change[node], series.local_change[parent]
     if system.is_dense and parent != OUTSIDE:
         # (S + E) local = imbalance + E outer
         for t in range(steps):
             local[t] = series.imbalance[node, t] + series.compliance[node, t] * outer[t]
-        _solve_node(system, market.network, node, local[:steps])
+        dense.solve(system.full, node, market.network.first_source[node], local[:steps])
         for t in range(steps):
             change[t] = local[t] - outer[t]
     else:

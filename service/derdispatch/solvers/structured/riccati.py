@@ -12,42 +12,29 @@ subtracts, so it stays accurate while the curvatures run to zero and to infinity
     Δx_t = ρ_t Δx_{t−1} − push_t
 
 Only the push depends on the forces, and linearly, so each new force or price just adds to it.
+Each function here is one step of a sweep.
 """
 
-from derdispatch.solvers.structured.lanes import kernel, spread
-from derdispatch.solvers.structured.layout import Table, at
+from derdispatch.solvers.structured.lanes import Lanes, inline
+from derdispatch.solvers.structured.layout import Row
 
 
-@kernel
-def factorise(limits: Table, soc: Table, power: Table, response: Table) -> None:
-    V = spread(0.0)
-    for t in range(len(response) - 1, -1, -1):
-        here, alpha = response[t], at(limits, t).retention
-        # V_t = Q_t + α_{t+1}² R_{t+1} V_{t+1} / (R_{t+1} + V_{t+1})
-        V += soc[t].curvature
-        R = power[t].curvature
-        # k = 1 / (R + V),  a = α V k,  ρ = α R k
-        k = 1 / (R + V)
-        here.k, here.a, here.rho = k, alpha * V * k, alpha * R * k
-        V = alpha * alpha * R * V * k
+@inline
+def factorise(response: Row, alpha: Lanes, V: Lanes, R: Lanes) -> Lanes:
+    """Backwards. V includes Q_t. Returns what V_{t−1} inherits, α² R V / (R + V)."""
+    # k = 1 / (R + V),  a = α V k,  ρ = α R k
+    k = 1 / (R + V)
+    response.k, response.a, response.rho = k, alpha * V * k, alpha * R * k
+    return alpha * alpha * R * V * k
 
 
-@kernel
-def add_push(response: Table, soc: Table, power: Table, push: Table, on_soc: bool) -> None:
-    """Backwards: push_t = k_t (v_t + r_t), and v_{t−1} inherits ρ_t v_t − a_t r_t."""
-    v = spread(0.0)
-    for t in range(len(response) - 1, -1, -1):
-        here, force = response[t], power[t].force
-        if on_soc:
-            v -= soc[t].force
-        push[t].lanes += here.k * (v + force)
-        v = here.rho * v - here.a * force
+@inline
+def push(response: Row, v: Lanes, r: Lanes) -> tuple[Lanes, Lanes]:
+    """Backwards. v includes −q_t. Returns push_t = k (v + r), and what v_{t−1} inherits, ρ v − a r."""
+    return response.k * (v + r), response.rho * v - response.a * r
 
 
-@kernel
-def follow(response: Table, soc: Table, power: Table, push: Table) -> None:
-    """Forwards, the steps."""
-    dx = spread(0.0)
-    for t in range(len(response)):
-        power[t].step = response[t].a * dx + push[t].lanes
-        soc[t].step = dx = response[t].rho * dx - push[t].lanes
+@inline
+def follow(response: Row, dx: Lanes, push: Lanes) -> tuple[Lanes, Lanes]:
+    """Forwards, from Δx_{t−1} to Δp_t and Δx_t."""
+    return response.a * dx + push, response.rho * dx - push

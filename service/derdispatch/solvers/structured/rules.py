@@ -14,23 +14,24 @@ RESIDUAL = 1e-7
 LIMIT_RESIDUAL = 1e-8  # in a daily or a shared limit, as a share of the class's size or the node's
 # Rounding in a class grows with its cost, so its residual is measured against at least this share of it.
 OWN_COST_SHARE = 1e-3
-USUAL_CENTRING = 0.1
 STALLED_STEP = 0.02
 MANY_ITERATIONS = 40  # Most problems take 10 to 30.
 MOST_ITERATIONS = 150
+PEAK_MULTIPLICITY = 10  # of a month's peak, against its node's, since it bears the prices of all its steps
 
 
 class Style(NamedTuple):
     # μ at the start, as a share of the largest cost of a step. It must keep every class off its limits.
     first_mu: float
+    overlap: float  # Supply and absorption both start at up to this share of the class's size.
     gap: float  # Two classes can trade a megawatt for a step at almost no cost, so it must be very small.
     # The corrector allows for a predictor's step of up to so many times the slack. Far from the balance,
     # steps are much longer than can be taken, and allowing for all of that throws the method off.
     trust: float
     short_step: float  # After a step shorter than this, all variables go equally far.
-    lengths_differ: (
-        bool  # Even then, multipliers may go further than slacks or less far, as suits linear costs.
-    )
+    usual_centring: float  # σ far from the optimum
+    recentring: float  # σ after a step of no length
+    lengths_differ: bool  # Multipliers may go further than slacks, or less far, as suits linear costs.
     damping: float  # a curvature that is added to Newton's system, and to no cost, so that it has an inverse
     regularisation: float  # The price system's diagonal grows by this share, to outweigh rounding.
     patience: int  # It gives up after so many iterations in a row with no progress.
@@ -39,16 +40,28 @@ class Style(NamedTuple):
 
 PAPER = Style(
     first_mu=0.02,
+    overlap=0.1,
     gap=1e-12,
     trust=math.inf,
     short_step=0.3,
+    usual_centring=0.1,
+    recentring=0.3,
     lengths_differ=False,
     damping=0.0,
     regularisation=1e-14,
     patience=MOST_ITERATIONS,
 )
 PORTFOLIO = PAPER._replace(
-    first_mu=1.0, gap=1e-11, trust=3.0, short_step=0.1, lengths_differ=True, damping=1e-8, patience=6
+    first_mu=0.2,
+    overlap=0.5,
+    gap=1e-10,
+    trust=2.0,
+    short_step=0.02,
+    usual_centring=0.15,
+    recentring=0.5,
+    lengths_differ=True,
+    damping=1e-8,
+    patience=6,
 )
 # For a second attempt
 CAREFUL = PAPER._replace(
@@ -64,16 +77,25 @@ class Scales(NamedTuple):
     flow: float  # the largest size of a group's flow
     least_at_stake: float
     most_of_classes: float  # the most of their cost that counts as being at stake
-    limit_count: int  # Each has a slack s and a multiplier z.
+    limit_count: float  # Each has a slack s and a multiplier z.
+
+
+def multiplicity(classes: float) -> float:
+    """As how many limits each of a node's counts. Its s·z then aim at so many times μ.
+
+    A node stands against all its classes. If it counted once, they would press it against its limits long
+    before the end, and iterations would grow with the fleet: to 50 for 1,000 classes, against about 20.
+    """
+    return max(classes / 3, 1.0)
 
 
 @inline
-def centring(gap: float, wanted_gap: float, shortest_step: float) -> float:
+def centring(gap: float, wanted_gap: float, shortest_step: float, style: Style) -> float:
     """σ: the share of the present μ at which the next step aims."""
     # Near the optimum Newton's method is accurate, so the aim can be bolder.
-    bold: float = min(USUAL_CENTRING, 0.3 * math.sqrt(gap))
+    bold: float = min(style.usual_centring, 0.3 * math.sqrt(gap))
     # A short step means that some class is off centre, and needs room to get back.
-    after_short_step = 0.3 * (1 - shortest_step) * (1 - shortest_step)
+    after_short_step = style.recentring * (1 - shortest_step) * (1 - shortest_step)
     # Far below the gap that is wanted, rounding would ruin the price system.
     above_rounding = min(2.0, 0.01 * wanted_gap / gap)
     return max(bold, after_short_step, above_rounding)
@@ -104,6 +126,12 @@ def common_lengths(
 def wanted_gap(iteration: int, style: Style) -> float:
     """After many iterations, each further one settles for a fifth more."""
     return min(style.gap * 1.2 ** max(iteration - MANY_ITERATIONS, 0), TOLERABLE_GAP)
+
+
+@inline
+def allowed_imbalance(size: float, room: float) -> float:
+    """In a node whose flow has limits. Where it has room to them, a larger imbalance breaks none."""
+    return LIMIT_RESIDUAL * size + min(room / 2, 10 * RESIDUAL * size)
 
 
 @inline

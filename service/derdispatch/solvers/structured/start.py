@@ -18,13 +18,13 @@ from derdispatch.solvers.structured.lanes import (
     smaller,
     spread,
 )
-from derdispatch.solvers.structured.layout import ABSORB, SUPPLY, Row, Table, Tiles, at
+from derdispatch.solvers.structured.layout import ABSORB, SUPPLY, Row, Table, Tiles, at, limits_of
 from derdispatch.solvers.structured.pieces import first_value
 
 MARGIN = 1e-9  # as a share of the class's size
 ROUNDING = 1e-14  # the most that a step's arithmetic adds to the error in a SoC, as a share of it
 FAR = 1e6  # A limit further off than this many times the class's size is as good as none, and is moved in.
-OVERLAP = 0.1  # A piece that is not needed starts at this share of the class's size.
+SHORTFALL = 0.1  # A piece of SoC that is not needed starts at this share of the class's size.
 LEAST_RETENTION = 1e-100  # stands in for zero, so that the dynamics can be run backwards
 
 
@@ -110,10 +110,12 @@ def _find_depth(own: Row, limits: Table, ranges: Table) -> Lanes:
 
 
 @inline
-def _place_power(point: Table, t: int, here: Row, own: Row, p: Lanes, margin: Lanes, far: Lanes) -> None:
+def _place_power(
+    point: Table, t: int, here: Row, own: Row, p: Lanes, margin: Lanes, far: Lanes, overlap: float
+) -> None:
     """As supply and absorption."""
     low, high = here.min_power, here.max_power
-    supply = first_value(p, -margin, high + margin, low - margin, margin, OVERLAP * own.power_size)
+    supply = first_value(p, -margin, high + margin, low - margin, margin, overlap * own.power_size)
     barrier.place(point[SUPPLY, t], supply, spread(0.0), high, margin, far)
     barrier.place(point[ABSORB, t], p - supply, low, spread(0.0), margin, far)
 
@@ -121,7 +123,7 @@ def _place_power(point: Table, t: int, here: Row, own: Row, p: Lanes, margin: La
 @kernel
 def _place_soc(point: Table, t: int, here: Row, own: Row, x: Lanes, far: Lanes) -> None:
     """As the parts within, below and above the wanted limits, which wait in the first part's slacks."""
-    low, high, margin, room = point[0, t].s_low, point[0, t].s_high, own.margin, OVERLAP * own.soc_size
+    low, high, margin, room = point[0, t].s_low, point[0, t].s_high, own.margin, SHORTFALL * own.soc_size
     lowest, highest, both = here.min_soc - low, here.max_soc - high, 2 * margin
     below = first_value(x, lowest - margin, margin, low - both, here.max_soc + both, room)
     above = first_value(x - below, -margin, highest + margin, low - margin, high + margin, room)
@@ -131,10 +133,10 @@ def _place_soc(point: Table, t: int, here: Row, own: Row, x: Lanes, far: Lanes) 
 
 
 @kernel
-def place(tiles: Tiles, tile: int, ranges: Table, swing: float) -> float:
+def place(tiles: Tiles, tile: int, ranges: Table, swing: float, overlap: float) -> float:
     """Choose a path near rest. Returns the largest cost of a step."""
-    own, limits, point, costs = tiles.classes[tile], tiles.limits[tile], tiles.point[tile], tiles.pieces[tile]
-    soc = tiles.first_soc
+    own, limits, soc = tiles.classes[tile], limits_of(tiles, tile), tiles.first_soc
+    point, costs = tiles.point[tile], tiles.pieces[tile]
     _find_sizes(own, limits, len(ranges), swing)
     _find_ranges(own, limits, ranges)
     depth, extra = _find_depth(own, limits, ranges), _power_margin(own, len(ranges))
@@ -164,7 +166,7 @@ def place(tiles: Tiles, tile: int, ranges: Table, swing: float) -> float:
         else:
             barrier.place(point[soc, t], x, here.min_soc, here.max_soc, own.margin, far_soc)
         if soc > 1:
-            _place_power(point, t, here, own, p, extra, far_power)
+            _place_power(point, t, here, own, p, extra, far_power, overlap)
         else:
             barrier.place(point[0, t], p, here.min_power, here.max_power, extra, far_power)
         cost = larger(cost, costs[soc].weight * x * x + costs[0].weight * p * p)

@@ -19,8 +19,7 @@ from derdispatch.solvers.structured.lanes import (
     smaller,
     spread,
 )
-from derdispatch.solvers.structured.layout import ABSORB, SUPPLY, Row, Table, Tiles, at
-from derdispatch.solvers.structured.network import Integers
+from derdispatch.solvers.structured.layout import ABSORB, SUPPLY, Integers, Row, Table, Tiles, at, limits_of
 
 _NONE, _NO_STEPS = np.zeros(0), np.zeros((1, 0))
 
@@ -80,12 +79,15 @@ def inputs_of(core: Core, unit: float) -> Inputs:
         # An allowance that cannot be used up is as good as any other such, and a finite one is needed.
         allowance = core.daily.allowance_mwh
         most = core.daily.used_mwh(limits.max_supply_mw, core.step_hours)
-        arrays["allowance_mwh"] = np.where(allowance < most, allowance, 2 * most.max(axis=0)) * (
-            allowance < most
-        ).any(axis=0)
-    # Of one kind, since each other kind would have the solver compiled again.
-    packed = {name: np.array(array, np.float64, order="C") for name, array in arrays.items()}
+        can_bind = allowance < most
+        arrays["allowance_mwh"] = np.where(can_bind, allowance, 2 * most.max(axis=0)) * can_bind.any(axis=0)
+    packed = {name: _floats(array) for name, array in arrays.items()}
     return Inputs(step_hours=float(core.step_hours), unit=float(unit), **packed)
+
+
+def _floats(array: Array) -> Array:
+    """Of one kind, since each other kind would have the solver compiled again."""
+    return np.array(array, np.float64, order="C", copy=None if array.flags.behaved else True)
 
 
 def outputs_for(core: Core, tiles: Tiles) -> Outputs:
@@ -99,15 +101,15 @@ def outputs_for(core: Core, tiles: Tiles) -> Outputs:
     )
 
 
-def limits_vary(inputs: Inputs) -> bool:
-    limits = (
-        inputs.retention,
-        inputs.min_soc_mwh,
-        inputs.max_soc_mwh,
-        inputs.max_supply_mw,
-        inputs.max_absorb_mw,
-    )
-    return any(len(limit) > 1 for limit in limits)
+def varying_tiles(core: Core, order: Integers) -> Integers:
+    """Those in which some limit is not the same at every step."""
+    changing = [rows for rows in map(compact, core.limits.series.values()) if len(rows) > 1]
+    if not changing or len(order) <= WIDTH:
+        return np.arange(bool(changing))
+    varies = np.zeros(len(order), bool)
+    for rows in changing:
+        varies |= (rows != rows[0]).any(axis=0)
+    return np.flatnonzero(varies[order]) // WIDTH
 
 
 @kernel
@@ -120,10 +122,10 @@ def _read(by_class: Array, columns: Integers, buffer: Row) -> Lanes:
 
 @inline
 def _read_at(limit: Array, t: int, columns: Integers, buffer: Row) -> Lanes:
-    return _read(limit[min(t, len(limit) - 1)], columns, buffer)
+    return _read(limit[t if len(limit) > 1 else 0], columns, buffer)
 
 
-@inline
+@kernel
 def _write(by_class: Array, columns: Integers, buffer: Row, lanes: Lanes) -> None:
     buffer.lanes = lanes
     for i in range(len(columns)):
@@ -166,8 +168,9 @@ def load(inputs: Inputs, columns: Integers, buffer: Row, tiles: Tiles, tile: int
             tiles.point[tile, soc, t].s_low = _read(inputs.min_wanted_mwh[t], columns, buffer) / hours
             tiles.point[tile, soc, t].s_high = _read(inputs.max_wanted_mwh[t], columns, buffer) / hours
 
-    for t in range(tiles.limits.shape[1]):
-        limits = tiles.limits[tile, t]
+    rows = limits_of(tiles, tile)
+    for t in range(len(rows)):
+        limits = rows[t]
         limits.retention = _read_at(inputs.retention, t, columns, buffer)
         limits.min_soc = _read_at(inputs.min_soc_mwh, t, columns, buffer) / hours
         limits.max_soc = _read_at(inputs.max_soc_mwh, t, columns, buffer) / hours
@@ -209,7 +212,7 @@ def unload(
     """Write power, within its limits, the SoC that it gives, and the price of SoC."""
     point, pieces, x = tiles.point[tile], tiles.pieces[tile], tiles.classes[tile].initial_soc
     for t in range(len(soc_price)):
-        limits = at(tiles.limits[tile], t)
+        limits = at(limits_of(tiles, tile), t)
         if tiles.first_soc > 1:
             supply = smaller(larger(point[SUPPLY, t].value, 0.0), limits.max_power)
             absorb = smaller(larger(point[ABSORB, t].value, limits.min_power), 0.0)

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from derdispatch.model.limits import Array
-from derdispatch.solvers.structured import along_time, daily, dense, flows, layout
+from derdispatch.solvers.structured import along_time, daily, dense, flows, layout, transfer
 from derdispatch.solvers.structured.generation import Generation
-from derdispatch.solvers.structured.lanes import inline, view
-from derdispatch.solvers.structured.layout import Table
-from derdispatch.solvers.structured.network import Integers, Network
-from derdispatch.solvers.structured.team import Member
+from derdispatch.solvers.structured.layout import Integers, Table
+from derdispatch.solvers.structured.network import Network
+from derdispatch.solvers.structured.rules import Scales, Style
 
 # What a job has to tell the team (see phases.py)
 _REPORTED = (
@@ -25,7 +24,6 @@ class Fleet(NamedTuple):
     tiles: layout.Tiles
     daily: daily.Daily
     scratch: layout.Scratch
-    trial: Table  # VECTOR [thread, row, step]: room for pushes, if there are daily limits
 
 
 class Market(NamedTuple):
@@ -50,21 +48,13 @@ class System(NamedTuple):
     stepwise: along_time.AlongTime
 
 
-@inline
-def fleet_for(fleet: Fleet, member: Member) -> Fleet:
-    scratch = layout.of_thread(fleet.scratch, member.rank)
-    return Fleet(
-        layout.in_lanes(fleet.tiles), daily.in_lanes(fleet.daily), scratch, view(fleet.trial[member.rank])
-    )
+class Work(NamedTuple):
+    """What one member of the team is handed."""
 
-
-@inline
-def market_for(market: Market) -> Market:
-    network, raw, generation, month, has_root_term, power, delivered, reports = market
-    return Market(network, flows.in_lanes(raw), generation, month, has_root_term, power, delivered, reports)
-
-
-@inline
-def system_for(system: System, member: Member) -> System:
-    full = dense.of_thread(system.full, member.rank)
-    return System(system.is_dense, system.regularisation, full, along_time.in_lanes(system.stepwise))
+    inputs: transfer.Inputs
+    outputs: transfer.Outputs
+    fleet: Fleet
+    market: Market
+    system: System
+    scales: Scales
+    style: Style
