@@ -2,6 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from derdispatch.cli.local import local_service
+from derdispatch.solvers import prepare
 from tests.harness import running
 from tests.needs import missing
 from tests.postgres import Postgres, postgres_programs
@@ -15,6 +16,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compiled():
+    """The first run in a checkout compiles the solver, which no test's deadline allows for."""
+    prepare(wait=True)
 
 
 @pytest.fixture(scope="session")

@@ -10,8 +10,9 @@ from pathlib import Path
 from tests.needs import ROOT, missing
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.S | re.M)
+def blocks(page, language, having=""):
+    found = re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.S | re.M)
+    return [each for each in found if having in each]
 
 
 def run(script, language="sh", *, service=None, cwd=None):

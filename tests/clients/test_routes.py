@@ -131,7 +131,7 @@ def test_the_clients_cover_every_route(server):
     assert status_of(operator.area, name) == 404
     operator.close()
 
-    routes = httpx.get(f"{server.url}/openapi.json").json()["paths"]
+    routes = httpx.get(f"{server.url}/openapi.json", timeout=60).json()["paths"]
     patterns = [
         f"{method.upper()} {re.sub('{.*?}', '[^/]+', path)}" for path in routes for method in routes[path]
     ]

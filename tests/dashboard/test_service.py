@@ -26,6 +26,7 @@ def test_the_wheel_serves_a_page_whose_advice_leads_to_a_first_dispatch(page, tm
         archive.extractall(tmp_path / "site")
     (tmp_path / "site/derdispatch/api/static/dashboard/proof.txt").write_text("from the wheel")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # Compiling this copy would take longer than the test.
 
     with local_service(f"sqlite:///{tmp_path / 'store.db'}") as service:
         assert page.request.get(f"{service.url}/static/dashboard/proof.txt").text() == "from the wheel"

@@ -12,7 +12,7 @@ from tests.operations.processes import eventually, run
 
 def copy_of(url, folder, request):
     """The URL of a restored backup."""
-    _, for_sqlite, for_postgresql = manual.blocks("docs/running.md", "sh")
+    for_sqlite, for_postgresql = manual.blocks("docs/running.md", "sh", having="monday")
     if url.startswith("sqlite"):
         manual.run(for_sqlite.replace("sqlite:///derdispatch.db", url), cwd=folder)
         assert [each.name for each in folder.glob("monday*")] == ["monday.db"]

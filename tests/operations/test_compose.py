@@ -100,7 +100,7 @@ def test_up_replays_synthetic_data_then_mounted_files_and_can_be_repeated(tmp_pa
 
 
 def test_the_profile_has_two_replicas_on_one_database(tmp_path, own_postgres):
-    (commands, *_) = blocks("docs/running.md", "sh")
+    (commands,) = blocks("docs/running.md", "sh", having="docker compose up")
     names = re.findall(r"docker compose up ([^#]*)", commands)[1].split()
     services = configured(*names)
     settings = services["postgres"]["environment"]

@@ -66,8 +66,7 @@ def create_app(service: Service) -> FastAPI:
         title="derdispatch",
         version=__version__,
         description=docs.DESCRIPTION,
-        docs_url=None,
-        redoc_url=None,
+        openapi_url=None,  # `docs.router` serves the schema and its page.
         redirect_slashes=False,
         lifespan=lifespan,
     )

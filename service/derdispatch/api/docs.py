@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import orjson
-from fastapi import APIRouter, FastAPI
+from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import HTMLResponse
 
@@ -34,6 +34,15 @@ Each field's name gives its unit. A time needs an offset, and is answered in UTC
 """
 
 router = APIRouter(include_in_schema=False)
+
+
+@router.api_route("/openapi.json", methods=["GET", "HEAD"])
+def get_schema(request: Request) -> Response:
+    """Off the event loop, where deriving the schema would hold up a stop."""
+    schema = request.app.openapi()
+    if prefix := request.scope.get("root_path", "").rstrip("/"):
+        schema = schema | {"servers": [{"url": prefix}]}
+    return Response(orjson.dumps(schema), media_type="application/json")
 
 
 @router.get("/docs")
