@@ -82,9 +82,10 @@ def _contacts(area: AreaView) -> dict[str, Contact]:
 def _quiet(area: AreaView, heard: dict[str, Contact]) -> dict[str, Quiet]:
     first_issued = area.header(1).issued_at if area.latest else area.now
 
-    def since(contact: Contact) -> Quiet:
-        last = max(first_issued, contact.acknowledged_at or 0, contact.reported_at or 0)
-        dispatches = area.row.latest_sequence - contact.heard_during_sequence
+    def since(aggregator: str, contact: Contact) -> Quiet:
+        joined_after, joined_at = area.setup.joined(aggregator)
+        last = max(first_issued, joined_at, contact.acknowledged_at or 0, contact.reported_at or 0)
+        dispatches = area.row.latest_sequence - max(contact.heard_during_sequence, joined_after)
         return Quiet(dispatches, None if area.is_replay else area.now - last)
 
-    return {aggregator: since(contact) for aggregator, contact in heard.items()}
+    return {aggregator: since(aggregator, contact) for aggregator, contact in heard.items()}

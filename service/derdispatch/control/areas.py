@@ -84,9 +84,8 @@ def put(
             if area.setup.area == new.model_copy(update={"clock": None}) and clock == area.row.clock:
                 return False, *document(area)
         dispatched = area.latest and setup_of(db, area.latest.revision_key)
-        revision_key = areas.add_revision(
-            db, area.row.key, revise(new, None if is_new else area.setup, dispatched)
-        )
+        revision = revise(new, None if is_new else area.setup, dispatched, area.row.latest_sequence, area.now)
+        revision_key = areas.add_revision(db, area.row.key, revision)
         if not area.latest:  # Until then a PUT may change what earlier estimates were derived from.
             checkpoints.discard(db, area.row.key, EARLIEST)
         area.record(caller, "create_area" if is_new else "change_area", f"{len(new.classes)} classes")

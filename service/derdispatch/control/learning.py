@@ -143,7 +143,9 @@ def _present_value(area: AreaView, class_key: int, figure: str) -> float | None:
 def _revise(area: AreaView, values: Sequence[tuple[str, str, float]]) -> None:
     """As a PUT would: it applies from the next dispatch, and earlier steps keep the figures that they had."""
     dispatched = area.latest and setup_of(area.db, area.latest.revision_key)
-    revision = revise(with_figures(area.setup.area, values), area.setup, dispatched)
+    revision = revise(
+        with_figures(area.setup.area, values), area.setup, dispatched, area.row.latest_sequence, area.now
+    )
     areas.change(area.db, area.row, revision_key=areas.add_revision(area.db, area.row.key, revision))
 
 

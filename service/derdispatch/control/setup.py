@@ -50,6 +50,10 @@ class Setup:
         """All that the area has had so far."""
         return frozenset(self.revision.aggregators)
 
+    def joined(self, aggregator: str) -> tuple[int, float]:
+        """The latest sequence when it was added, and the time. Zeros if that was before any dispatch."""
+        return self.revision.joined.get(aggregator, (0, 0.0))
+
     def class_key(self, class_id: str) -> int:
         return self.revision.class_keys[self.fleet.column[class_id]]
 
@@ -87,8 +91,13 @@ def setup_of(db: Connection, revision_key: int) -> Setup:
     return setup
 
 
-def revise(area: Area, current: Setup | None, dispatched: Setup | None) -> Revision:
-    """The revision after `current`. A class that stays keeps its key, and its origin once `dispatched`."""
+def revise(
+    area: Area, current: Setup | None, dispatched: Setup | None, sequence: int, now: float
+) -> Revision:
+    """The revision after `current`. A class that stays keeps its key, and its origin once `dispatched`.
+
+    An aggregator that had no class in `current` joins `now`, after the dispatch with that `sequence`.
+    """
     fleet = fleet_of(area)
     origins = {name: getattr(fleet, name).copy() for name in ORIGINS}
     next_key = current.revision.next_class_key if current else 1
@@ -103,7 +112,11 @@ def revise(area: Area, current: Setup | None, dispatched: Setup | None) -> Revis
             keys.append(next_key)
             next_key += 1
     aggregators = sorted({*fleet.owners, *(current.aggregators if current else ())})
-    return Revision(area.model_dump_json(exclude={"clock"}), keys, next_key, origins, aggregators)
+    joined = {}
+    if current and dispatched:
+        joined = {name: when for name, when in current.revision.joined.items() if name in fleet.owned}
+        joined |= {name: (sequence, now) for name in fleet.owned if name not in current.fleet.owned}
+    return Revision(area.model_dump_json(exclude={"clock"}), keys, next_key, origins, aggregators, joined)
 
 
 @lru_cache(maxsize=8)

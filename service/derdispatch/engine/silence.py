@@ -15,7 +15,7 @@ _MOST_NAMED = 20
 
 
 class Quiet(NamedTuple):
-    """Since an aggregator last acknowledged or reported."""
+    """Since an aggregator last acknowledged or reported, or was added if that is later."""
 
     dispatches: int  # how many have been published
     seconds: float | None = None  # None in a replay area, which has no clock

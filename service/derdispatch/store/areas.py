@@ -3,6 +3,7 @@
 import secrets
 from typing import Any, NamedTuple
 
+import numpy as np
 from sqlalchemy import Connection, bindparam, insert, select, update
 
 from derdispatch.model.limits import Array
@@ -34,8 +35,11 @@ class Revision(NamedTuple):
     next_class_key: int
     origins: dict[str, Array]  # by attribute. One that was added after the revision is missing.
     aggregators: list[str]
+    # For each owner that came after the area's first dispatch: the latest sequence then, and the time.
+    joined: dict[str, tuple[int, float]]
 
 
+_JOINED = "joined"  # [aggregator, (sequence, time)], with NaN for the others
 _FIND = select(areas).where(areas.c.id == bindparam("id"))
 _LOCK = _FIND.with_for_update(key_share=True)
 _UPDATE = update(areas).where(areas.c.key == bindparam("area"))
@@ -73,8 +77,11 @@ def change(db: Connection, row: AreaRow, **values: Any) -> AreaRow:
 def add_revision(db: Connection, area_key: int, revision: Revision) -> int:
     key = _new_key()
     origins, fixed = revision.origins, format_1.ORIGINS
-    arrays = {"origins": pack_rows(origins, fixed), "more": pack_named(origins, but=fixed)}
-    values = revision._asdict() | {"key": key, "area_key": area_key} | arrays
+    values, more = revision._asdict(), dict(origins)
+    if joined := values.pop("joined"):
+        more[_JOINED] = np.array([joined.get(each, (np.nan, np.nan)) for each in revision.aggregators])
+    arrays = {"origins": pack_rows(origins, fixed), "more": pack_named(more, but=fixed)}
+    values |= {"key": key, "area_key": area_key} | arrays
     db.execute(insert(revisions), values)
     return key
 
@@ -82,7 +89,9 @@ def add_revision(db: Connection, area_key: int, revision: Revision) -> int:
 def revision(db: Connection, key: int) -> Revision:
     row = db.execute(select(revisions).where(revisions.c.key == key)).one()
     origins = unpack_rows(row.origins, format_1.ORIGINS) | unpack_named(row.more)
-    return Revision(row.document, row.class_keys, row.next_class_key, origins, row.aggregators)
+    pairs = zip(row.aggregators, origins.pop(_JOINED, np.empty((0, 2))).tolist(), strict=False)
+    joined = {name: (int(sequence), time) for name, (sequence, time) in pairs if not np.isnan(time)}
+    return Revision(row.document, row.class_keys, row.next_class_key, origins, row.aggregators, joined)
 
 
 def outlook(db: Connection, area_key: int) -> Outlook:

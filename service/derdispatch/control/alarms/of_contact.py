@@ -34,7 +34,8 @@ def _aggregators(area: AreaView, *_: object) -> Iterator[Finding]:
                     f"{aggregator} has not acknowledged dispatch {owed[aggregator]}, and may not have it."
                 )
                 yield Finding("unacknowledged", aggregator, f"{detail} Ask it to check its client.")
-            if Quiet(0, area.now - (contact.reported_at or first_issued)).is_silent(settings):
+            joined_at = area.setup.joined(aggregator)[1]
+            if Quiet(0, area.now - max(contact.reported_at or first_issued, joined_at)).is_silent(settings):
                 yield _unreported(aggregator, contact)
 
 
