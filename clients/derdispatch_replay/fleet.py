@@ -31,6 +31,11 @@ class Imperfections:
     def any(self) -> bool:
         return self != Imperfections(seed=self.seed)
 
+    @property
+    def delivery_spread(self) -> float:
+        """How far one dispatch's share may lie from the mean, either way."""
+        return min(self.delivery, 1 - self.delivery)
+
 
 class Metered(NamedTuple):
     """What the meters showed over one dispatch. NaN for a class whose aggregator had dropped out."""
@@ -63,6 +68,11 @@ def usual_delivery(area: Area, imperfections: Imperfections) -> Array:
     """The mean share of a setpoint that each class really delivers."""
     own = ratings(area, "expected_delivery")
     return own if imperfections.delivery == 1 else np.full_like(own, imperfections.delivery)
+
+
+def highest_delivery(area: Area, imperfections: Imperfections) -> Array:
+    """The largest share that each class can deliver in any one dispatch."""
+    return usual_delivery(area, imperfections) + imperfections.delivery_spread
 
 
 class SimulatedFleet:
@@ -107,7 +117,7 @@ class SimulatedFleet:
         imperfections, classes, share = self._imperfections, len(self.soc_mwh), self._usual_delivery
         if not self._perfect:
             dropped_out = (self._dropouts.random(self._owner_count) < imperfections.dropouts)[self._owner]
-            spread = min(imperfections.delivery, 1 - imperfections.delivery)
+            spread = imperfections.delivery_spread
             share = np.where(dropped_out, 0.0, share + spread * self._delivery.uniform(-1, 1, classes))
         power = self._delivered_mw(share, setpoints_mw)
         if calls:

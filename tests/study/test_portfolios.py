@@ -81,6 +81,14 @@ def test_the_bound_keeps_contracts_and_groups(data, battery, settings, best):
     assert (summary["limit_violations"], summary["clairvoyant_cost"]) == (0, None)
 
 
+def test_the_bound_allows_for_devices_that_deliver_more_than_expected(data):
+    timid = fleet({"expected_delivery": 0.2, "capacity_mwh": 100})
+    summary = derdispatch.backtest(data(), fleet=timid, delivery=0.9).summary
+    assert summary["limit_violations"] == 0
+    assert 0.2 * 1_600 < summary["savings"]["total"] <= summary["clairvoyant_savings"]
+    assert summary["clairvoyant_savings"] == pytest.approx(1_600, rel=1e-3)
+
+
 def test_under_flatten_the_bound_on_savings_is_still_the_most_that_could_be_saved(data):
     summary = derdispatch.backtest(data(), fleet=fleet(goal="flatten")).summary
     assert summary["savings"]["total"] == pytest.approx(0, abs=0.1)

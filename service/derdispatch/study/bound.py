@@ -16,6 +16,7 @@ from derdispatch.solvers import solve
 from derdispatch.study.area import MemoryArea
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.dispatch import Forecast
+from derdispatch_replay.fleet import Imperfections, highest_delivery
 from derdispatch_replay.report.summary import cost
 from derdispatch_replay.scenario import Scenario
 
@@ -28,6 +29,17 @@ def is_small(scenario: Scenario) -> bool:
     area = scenario.area
     days = scenario.steps * area.step_seconds / 86_400
     return days <= _SMALL_DAYS[area.goal] and scenario.steps * len(area.classes) <= _SMALL_CLASS_STEPS
+
+
+def at_best(scenario: Scenario, imperfections: Imperfections) -> Scenario:
+    """The scenario to bound a run by. Devices that may deliver more than expected are taken always to."""
+    devices = scenario.devices
+    highest = highest_delivery(devices, imperfections).tolist()
+    classes = [
+        each.model_copy(update={"expected_delivery": share}) if share > each.expected_delivery else each
+        for each, share in zip(devices.classes, highest, strict=True)
+    ]
+    return replace(scenario, true_area=devices.model_copy(update={"classes": classes}))
 
 
 def clairvoyant_cost(scenario: Scenario, weights: Area) -> float | None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from derdispatch.solvers import Unsolved, prepare
 from derdispatch.study.area import MemoryArea
-from derdispatch.study.bound import clairvoyant_cost, clairvoyant_savings, is_small
+from derdispatch.study.bound import at_best, clairvoyant_cost, clairvoyant_savings, is_small
 from derdispatch.study.rule import Rule, RuleController
 from derdispatch.study.setup import Setup
 from derdispatch_client.wire.area import Area
@@ -51,8 +51,8 @@ class Job:
         result = run(scenario, controller, self.imperfections, dispatched)
         try:
             if self.bound:
-                bound = clairvoyant_cost(scenario, self.weights)
-                savings_bound = clairvoyant_savings(scenario)
+                best = at_best(scenario, self.imperfections)
+                bound, savings_bound = clairvoyant_cost(best, self.weights), clairvoyant_savings(best)
         except Unsolved as cause:
             troubles.append(f"The clairvoyant bound was not found. {cause}")
         summary = summarize(result, self.weights, bound, savings_bound)
