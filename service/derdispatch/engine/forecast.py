@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from derdispatch.engine.extension import Extended, extended, past_steps
+from derdispatch.engine.figures import figure
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.situation import Situation
 from derdispatch.engine.times import iso
@@ -98,7 +99,7 @@ def reference_for(situation: Situation, net_demand_mw: Array, warn: Callable[[st
         warn(
             "short_horizon",
             f"the horizon of {area.horizon_steps * situation.step_hours:.3g} hours is too short to see the "
-            f"day, so generation is levelled toward {reference:,.6g} MW, which may be a peak or a trough; "
+            f"day, so generation is levelled toward {figure(reference)} MW, which may be a peak or a trough; "
             "give the day's mean as reference_mw, or lengthen horizon_steps to 24 hours",
         )
     return reference

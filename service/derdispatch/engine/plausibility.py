@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from derdispatch.engine.figures import figure
 from derdispatch.engine.forecast import complete
 from derdispatch.engine.refusals import Invalid
 from derdispatch.engine.situation import Situation
@@ -51,13 +52,13 @@ def _odd_disturbance(posted: Outlook, step_seconds: int) -> str | None:
         return None
     return (
         f"a disturbance of {_value(posted, index, 1, step_seconds)} is larger than the peak of net demand, "
-        f"{peak:,.6g} MW; check that it is in MW, and is only the difference from net demand"
+        f"{figure(peak)} MW; check that it is in MW, and is only the difference from net demand"
     )
 
 
 def _value(posted: Outlook, index: int, column: int, step_seconds: int) -> str:
     time = iso((posted.first_step + index) * step_seconds)
-    return f"{posted.values_mw[index, column]:,.6g} MW at {time} (value {index})"
+    return f"{figure(posted.values_mw[index, column])} MW at {time} (value {index})"
 
 
 def _odd_net_demand(posted: Outlook, stored: Outlook, step_seconds: int) -> str | None:
@@ -75,8 +76,8 @@ def _odd_net_demand(posted: Outlook, stored: Outlook, step_seconds: int) -> str 
         if not len(far):
             return None
         return (
-            f"{at(int(far[0]))} differs from {name}, {other[far[0]]:,.6g} MW, by more than half of the peak; "
-            "check that the values are MW and that none is a spike or a gap filled with zero"
+            f"{at(int(far[0]))} differs from {name}, {figure(other[far[0]])} MW, by more than half of "
+            "the peak; check that the values are MW and that none is a spike or a gap filled with zero"
         )
 
     last = int(np.flatnonzero(net)[-1]) if own_peak else len(net) - 1
@@ -91,9 +92,9 @@ def odd_price_level(prices: Array, currency: str) -> str | None:
     largest, usual = np.abs(prices).max(), np.median(np.abs(prices))
     if currency.upper() in _FAMILIAR_CURRENCIES:
         if 0 < largest < _USUAL_PRICES[0]:
-            return f"no price is further from zero than {largest:.6g}; {_PRICE_REMEDY.format(currency)}"
+            return f"no price is further from zero than {figure(largest)}; {_PRICE_REMEDY.format(currency)}"
         if usual > _USUAL_PRICES[1]:
-            return f"half of the prices are {usual:,.6g} or more; {_PRICE_REMEDY.format(currency)}"
+            return f"half of the prices are {figure(usual)} or more; {_PRICE_REMEDY.format(currency)}"
     return None
 
 
@@ -106,7 +107,9 @@ def _odd_prices(prices: Array, situation: Situation) -> str | None:
     if not (len(stored := stored[stored > 0]) and largest):
         return None
     if usual > _WRONG_UNIT * stored.max() or _WRONG_UNIT * largest < np.median(stored):
-        return f"they are near {usual:,.6g}, and the stored ones near {np.median(stored):,.6g}; {remedy}"
+        return (
+            f"they are near {figure(usual)}, and the stored ones near {figure(np.median(stored))}; {remedy}"
+        )
     return None
 
 
@@ -119,7 +122,8 @@ def _odd_group_demand(situation: Situation, forecast: Forecast, posted: Outlook)
             peak = np.abs(posted.series[series_name(group.id, "net_demand_mw")]).max()
             if peak > _WRONG_UNIT * rating:
                 doubt = (
-                    f"{peak:,.6g} MW is far beyond its rating of {rating:,.6g} MW; check that it is not in kW"
+                    f"{figure(peak)} MW is far beyond its rating of {figure(rating)} MW; "
+                    "check that it is not in kW"
                 )
                 return Implausibility(f"groups[{index}].net_demand_mw", doubt)
     return None

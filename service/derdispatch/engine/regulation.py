@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from derdispatch.engine.figures import figure
 from derdispatch.engine.situation import Situation
 from derdispatch.engine.warnings import when
 from derdispatch.model.bands import Bands, Reserve
@@ -44,6 +45,6 @@ def band_shortfalls(
         )
         yield DispatchWarning(
             code="regulation_shortfall",
-            detail=f"the band is short {when(situation, short)}, at worst {held[worst]:,.6g} MW of "
-            f"{wanted_mw[worst]:,.6g}, since {cause}",
+            detail=f"the band is short {when(situation, short)}, by up to "
+            f"{figure((wanted_mw - held)[worst])} MW of {figure(wanted_mw[worst])} MW, since {cause}",
         )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from derdispatch.engine.decision import Decision
+from derdispatch.engine.figures import figure
 from derdispatch.engine.limits import asked_limits, daily_limits, sent_limits
 from derdispatch.engine.situation import Situation
 from derdispatch.engine.times import iso
@@ -87,7 +88,7 @@ def _large_steps(situation: Situation, before_mw: float, ramp: Steps) -> Iterato
         when = iso(situation.start + t * situation.area.step_seconds)
         yield DispatchWarning(
             code="large_step",
-            detail=f"generation must {'rise' if moved[t] > 0 else 'fall'} by {abs(moved[t]):,.6g} MW, "
-            f"from {unmoved[t]:,.6g} MW, in the step from {when}; "
+            detail=f"generation must {'rise' if moved[t] > 0 else 'fall'} by {figure(abs(moved[t]))} MW, "
+            f"from {figure(unmoved[t])} MW, in the step from {when}; "
             "a stop with more ramp_steps moves it in smaller steps",
         )

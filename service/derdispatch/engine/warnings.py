@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from derdispatch.engine.figures import figure
 from derdispatch.engine.situation import Situation
 from derdispatch.engine.times import iso
 from derdispatch.model.groups import SharedLimits
@@ -25,7 +26,7 @@ def soc_shortfalls(
         cause = "even at full effort" if is_own else "since daily and shared limits come first"
         yield DispatchWarning(
             code="soc_shortfall",
-            detail=f"{situation.fleet.ids[column]} misses its SoC limits by up to {missed.max():,.6g} MWh "
+            detail=f"{situation.fleet.ids[column]} misses its SoC limits by up to {figure(missed.max())} MWh "
             f"{when(situation, np.flatnonzero(missed) + 1)}, {cause}",
         )
     if len(short) > _MOST_NAMED:
@@ -45,8 +46,8 @@ def overloads(
         name = f"the group {situation.area.groups[number - 1].id}" if number else "generation"
         yield DispatchWarning(
             code="group_overload",
-            detail=f"{name} is past its limits by up to {excess.max():,.6g} MW "
-            f"{when(situation, np.flatnonzero(excess))}, {excess.sum() * situation.step_hours:,.6g} MWh "
+            detail=f"{name} is past its limits by up to {figure(excess.max())} MW "
+            f"{when(situation, np.flatnonzero(excess))}, {figure(excess.sum() * situation.step_hours)} MWh "
             f"in all, {cause}",
         )
     if len(over) > _MOST_NAMED:

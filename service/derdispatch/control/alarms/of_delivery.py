@@ -10,6 +10,7 @@ from derdispatch.control.alarms.rule import Active, Finding, Kind, Rules
 from derdispatch.control.context import AreaView
 from derdispatch.control.history import AreaHistory, Segment
 from derdispatch.control.setup import setup_of
+from derdispatch.engine.figures import figure
 from derdispatch.engine.times import iso
 from derdispatch.model.fleet import Fleet
 from derdispatch.model.limits import Array
@@ -55,7 +56,7 @@ def _delivery(area: AreaView, active: Active, subjects: Collection[str] | None) 
             yield Finding(
                 "under_delivery",
                 aggregator,
-                f"{aggregator} delivered {share:.0%} of the {wanted * area.step_seconds / 3600:,.4g} MWh "
+                f"{aggregator} delivered {share:.0%} of the {figure(wanted * area.step_seconds / 3600)} MWh "
                 f"asked of it in its last {len(steps)} measured steps, up to {iso(end)}. "
                 f"Ask it why, and {advice}.",
             )
