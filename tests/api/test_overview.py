@@ -141,3 +141,25 @@ def test_only_a_dry_run_measures_its_plan(api):
     plan = ok(api.forecast(values=wave(0, 24), params={"dry_run": True, "swings": True}))["plan"]
     assert plan["swings"]["peak_mw"] == max(plan["generation_mw"])
     assert "swings" in refused(api.forecast(params={"swings": True}), 422)
+
+
+@pytest.mark.parametrize(("soc", "shown"), [(-401.21, 0), (-420.152291, 20.152291)])
+def test_the_banner_and_the_classes_agree_on_a_soc_outside_its_limits(api, soc, shown):
+    make(api, battery("a"))
+    api.dispatch()
+    ok(api.report({"class": "a", "time": past(6), "soc_mwh": soc}))
+    traces = api.read("traces", **{"from": past(5), "to": past(6)})
+    assert traces["fleet"]["soc_excess_mwh"] == pytest.approx([shown])
+    told = [each["detail"] for each in api.read("watch")["concerns"] if each["code"] == "soc_outside"]
+    assert ["a ends the step 20.2 MWh outside" in each for each in told] == [True] * bool(shown)
+
+
+@pytest.mark.parametrize(
+    ("short", "said"), [(0.152291, "0.152"), (12.04, "12"), (1234567.8, "1,234,568"), (99.97, "100")]
+)
+def test_an_alarm_gives_its_figure_as_an_operator_would(api, short, said):
+    make(api, battery("a", capacity_mwh=2 * short))
+    ok(api.declare("a", past(), max_absorb_mw=[0], min_soc_mwh=[short]))
+    api.dispatch()
+    (alarm,) = (each for each in api.read("alarms")["items"] if each["code"] == "soc_shortfall")
+    assert f"by up to {said} MWh" in alarm["detail"]

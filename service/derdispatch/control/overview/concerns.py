@@ -7,10 +7,12 @@ from typing import get_args
 import numpy as np
 
 from derdispatch.control.context import AreaView
+from derdispatch.control.estimates import Estimator
 from derdispatch.control.history import AreaHistory
 from derdispatch.control.overview.deliveries import deliveries
-from derdispatch.control.overview.meters import TOLERATED_SHARE, Meters, noise_mw
+from derdispatch.control.overview.meters import TOLERATED_SHARE, Meters, noise_mw, soc_excess_mwh
 from derdispatch.control.stopping import ramp_end
+from derdispatch.engine.figures import figure
 from derdispatch.engine.times import floor_to, iso
 from derdispatch.store import alarms, dispatches
 from derdispatch.store.alarms import AlarmRow
@@ -21,6 +23,7 @@ from derdispatch_client.wire.overview import Concern
 SEVERITIES = get_args(Severity)
 _MOST_NAMED = 5
 _ROUNDING = 1e-5
+_ESTIMATE_WORK = 32  # so that a backlog of late readings cannot slow the banner
 # Among equals, these say the most.
 _FIRST = ("stopped", "plan_ended", "setpoint_cut", "off_setpoint", "soc_shortfall")
 
@@ -36,7 +39,8 @@ def concerns(area: AreaView, meters: Meters | None) -> list[Concern]:
     found = {code: _of_alarms(rows) for code, rows in by_code.items()}
     alarmed = {each.subject for each in by_code.get("under_delivery", [])}
     astray = list(_off_setpoints(area, meters)) or _off_aggregators(area, meters, alarmed)
-    for passing in (*_dispatching(area), *_cut_setpoints(area), *astray):
+    outside = () if "soc_shortfall" in found else _outside_soc_limits(area)
+    for passing in (*_dispatching(area), *_cut_setpoints(area), *astray, *outside):
         # Where there is an alarm as well, these words are the more exact.
         alarm = found.get(passing.code)
         kept = {"unacknowledged": alarm.unacknowledged, "newest_alarm": alarm.newest_alarm} if alarm else {}
@@ -123,6 +127,23 @@ def _cut_setpoints(area: AreaView) -> Iterator[Concern]:
         yield _passing("setpoint_cut", "warning", "A class cannot follow its setpoint", detail, names)
 
 
+def _outside_soc_limits(area: AreaView) -> Iterator[Concern]:
+    """At the end of the present step, as `/traces` shows it."""
+    if area.latest is None or (start := present_step(area)) is None:
+        return
+    history = AreaHistory(area)
+    segment = next(history.segments(start, start + area.step_seconds, area.setup))
+    _, soc = segment.advance(Estimator(area, _ESTIMATE_WORK, history).estimate(start))
+    (excess,) = soc_excess_mwh(segment, soc)
+    worst_first = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess)]
+    if names := [area.setup.fleet.ids[column] for column in worst_first]:
+        detail = (
+            f"As now known, {names[0]} ends the step {figure(excess.max())} MWh outside its SoC limits. "
+            "Check its readings. The next dispatch brings it back as fast as it can."
+        )
+        yield _passing("soc_outside", "warning", "A class is outside its SoC limits", detail, names)
+
+
 def _off_setpoints(area: AreaView, meters: Meters | None) -> Iterator[Concern]:
     if meters is None:
         return
@@ -152,4 +173,4 @@ def _off_aggregators(area: AreaView, meters: Meters | None, alarmed: Collection[
 
 
 def _mw(value: float) -> str:
-    return f"{value:,.0f} MW" if abs(value) >= 100 else f"{round(value, 3) + 0.0:.3g} MW"
+    return f"{figure(round(value, 3))} MW"

@@ -6,13 +6,14 @@ import numpy as np
 
 from derdispatch.control.alarms.of_delivery import RAISED_UNDER, SMALLEST_SETPOINT, size_mw
 from derdispatch.control.context import AreaView
-from derdispatch.control.history import AreaHistory
+from derdispatch.control.history import AreaHistory, Segment
 from derdispatch.engine.times import floor_to
 from derdispatch.model.fleet import Fleet, Indices
 from derdispatch.model.limits import Array
 from derdispatch.store.measured_steps import KEPT
 
 TOLERATED_SHARE = 1 - RAISED_UNDER  # either side of what is expected
+_SOC_ROUNDING, _SOC_NOISE = 1e-4, 0.02  # as shares of capacity
 
 
 @dataclass(frozen=True)
@@ -48,3 +49,14 @@ class Meters:
 
 def noise_mw(fleet: Fleet) -> Array:
     return SMALLEST_SETPOINT * size_mw(fleet)
+
+
+def soc_excess_mwh(segment: Segment, soc_mwh: Array) -> Array:
+    """How far each step ends outside the SoC limits, where that is worth telling: [step, class].
+
+    A plan rides its limits, so a meter's noise puts half of the readings there outside. A small excess
+    therefore counts only under a dispatch that itself warned of a shortfall.
+    """
+    share = _SOC_ROUNDING if segment.dispatch and segment.dispatch.shortfall_classes else _SOC_NOISE
+    excess = segment.limits.soc_excess(soc_mwh)
+    return np.where(excess > share * segment.setup.fleet.capacity_mwh + 1e-6, excess, 0.0)

@@ -8,6 +8,7 @@ import numpy as np
 from derdispatch.control.context import AreaView
 from derdispatch.control.estimates import estimate_at
 from derdispatch.control.history import AreaHistory, Segment
+from derdispatch.control.overview.meters import soc_excess_mwh
 from derdispatch.control.setup import Setup
 from derdispatch.control.spans import span
 from derdispatch.engine.documents import Json, grid_series, trajectories_of
@@ -22,7 +23,6 @@ from derdispatch_client.wire.overview import Trace
 
 _SERIES = [name for name in Trace.model_fields if name != "id"]
 _COUNTS = ("classes", "measured_classes")
-_ROUNDING = 1e-4  # of capacity
 
 
 def traces(area: AreaView, since: float | None, until: float | None, columns: Sequence[int]) -> Json:
@@ -92,13 +92,12 @@ def _estimate(area: AreaView, segment: Segment, before: tuple[Setup, Estimate] |
 
 def _by_class(segment: Segment, soc: Array) -> dict[str, Array]:
     schedule, nothing = segment.schedule, np.zeros(soc[1:].shape)
-    excess = segment.limits.soc_excess(soc[1:])
     return {
         **trajectories_of(schedule.delivered_mw(segment.readings), soc[1:], segment.limits),
         "asked_mw": segment.dispatched_mw,
         "classes": nothing + 1,
         "measured_classes": 1.0 - np.isnan(schedule.measured_mw(segment.readings)),
-        "soc_excess_mwh": np.where(excess > _ROUNDING * segment.setup.fleet.capacity_mwh + 1e-6, excess, 0.0),
+        "soc_excess_mwh": soc_excess_mwh(segment, soc[1:]),
         **{name: segment.planned.bands_mw.get(name, nothing) for name in (BAND_UP, BAND_DOWN)},
     }
 
