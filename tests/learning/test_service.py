@@ -5,10 +5,11 @@ import threading
 import numpy as np
 import pytest
 
-from derdispatch.control import learning
+from derdispatch.control import fits, learning
 from derdispatch.control.background import Background
 from derdispatch.control.jobs import JOBS
 from derdispatch.engine.times import iso
+from derdispatch_client.wire.learning import Fitted
 from tests.harness import NOW, battery, classes_of, live, ok, past, refused
 from tests.portfolios.hourly import codes
 
@@ -61,11 +62,24 @@ def test_a_fit_by_route_changes_nothing(api):
         (0.8, 0.75), abs=1e-5
     )
     assert (fit["start"], fit["end"], fit["soc_readings"]) == (iso(LONG_AGO), iso(devices.time), 48)
+    assert fit["to_set"]["expected_delivery"] == fit["expected_delivery"]["value"]
     early = api.read("classes/a/fit", to=iso(LONG_AGO + 5 * 3600))
     assert (early["retention"], "too few" in early["reasons"]["retention"]) == (None, True)
     refused(api.get("/v1/areas/x/classes/b/fit"), 404, "unknown_class")
     refused(api.get("/v1/areas/x/classes/a/fit", params={"from": past(), "to": "2031-01-01T00:00:00Z"}), 422)
     assert (devices.figures(), api.read("learned")["items"]) == ((0.9, 1), [])
+
+
+@pytest.mark.parametrize(("share", "settable"), [(1.05, 1), (0.05, 0.1)])
+def test_a_fit_comes_with_the_nearest_value_that_can_be_set(local, monkeypatch, share, settable):
+    def fit_class(record):
+        return real(record).model_copy(update={"expected_delivery": Fitted(value=share, standard_error=0.01)})
+
+    real = fits.fit_class
+    monkeypatch.setattr(fits, "fit_class", fit_class)
+    local.area()
+    local.dispatch()
+    assert local.read("classes/a/fit")["to_set"] == {"expected_delivery": settable}
 
 
 def test_a_new_owner_is_shown_no_fit_to_the_old_ones_readings(local):
@@ -184,6 +198,22 @@ def test_a_silent_aggregator_is_held_at_zero_until_it_is_heard(api, when):
     assert [each["silent"] for each in api.read("aggregators")["items"]] == [False, True]
     ok(api.report({"class": "b", "time": when(9), "soc_mwh": 0}))
     assert dispatch(4) == (True, False)
+
+
+@pytest.mark.parametrize("when", [past, live])
+def test_an_aggregator_that_is_added_or_comes_back_gets_the_usual_grace(local, when):
+    def is_dropped(number, ids):
+        local.now = NOW + 901 * number
+        local.area(*map(battery, ids), drop_silent=True)
+        made = local.dispatch(when(3 * number))
+        acknowledge(local, "a", made["sequence"])
+        return "dropped_silent" in codes(made)
+
+    for first in (0, 7):
+        assert not any(is_dropped(first + number, "a") for number in range(4))
+        assert not is_dropped(first + 4, "ab")
+        assert [each["silent"] for each in local.read("aggregators")["items"]] == [False, False]
+        assert [is_dropped(first + number, "ab") for number in (5, 6)] == [False, True]
 
 
 def test_a_pause_in_forecasts_drops_no_one(local):

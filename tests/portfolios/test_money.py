@@ -64,6 +64,8 @@ def test_savings_are_itemised_and_the_same_afterwards(api):
     for answer in (api.read("dispatches/1/plan"), api.read("performance")):
         assert answer["savings"] == pytest.approx(parts | {"total": 1937}, abs=0.1)
         assert answer["currency"] == "EUR"
+    for route in ("dispatches/1/plan", "performance", "overview"):
+        assert api.read(route)["savings_without_peak"] == pytest.approx(937, abs=0.1)
 
     ok(api.report({"class": "a", "time": later(MONDAY, 2), "power_mw": 4}))
     after = api.read("performance")
@@ -71,6 +73,40 @@ def test_savings_are_itemised_and_the_same_afterwards(api):
     assert after["savings"] == pytest.approx(parts | {"total": sum(parts.values())}, abs=0.1)
     assert after["net_energy_mwh"] == mw(-6)
     assert api.read("timeline")["price_per_mwh"] == [10, 110]
+
+
+def test_savings_are_not_added_up_across_a_change_of_currency(local):
+    portfolio(local, steps=2, currency="EUR")
+    priced(local, [10, 110])
+    portfolio(local, steps=2, currency="SEK")
+    assert [local.read(route)["currency"] for route in ("performance", "overview")] == ["EUR"] * 2
+    local.dispatch(later(MONDAY, 2), [100, 100], price_per_mwh=[100, 1100])
+    whole = local.read("performance")
+    assert not {"savings", "currency"} & whole.keys()
+    assert "EUR and SEK" in whole["why_no_savings"]
+    assert whole["aggregators"][0]["dispatches"] == 2
+
+
+@pytest.mark.parametrize(("signal", "demand"), [({"power_mw": -2}, 100), ({"net_demand_mw": 98}, 98)])
+def test_a_call_ignores_the_peak_charge_and_only_actual_demand_corrects_the_peak(local, signal, demand):
+    portfolio(
+        local,
+        store(max_regulation_mw=2),
+        steps=1,
+        regulation_mw=2,
+        regulation_minutes=60,
+        peak_charge_per_mw=1000,
+    )
+    (planned,) = priced(local, [50], [100])["generation_mw"]
+    assert (
+        ok(local.post("/v1/areas/x/regulation", json={"time": MONDAY, "valid_seconds": 3600, **signal}))[
+            "signal"
+        ]
+        == -1
+    )
+    after = local.read("performance")
+    assert after["net_demand"]["peak_mw"] == mw(demand)
+    assert after["generation"]["peak_mw"] == mw(planned + 2 + demand - 100)
 
 
 def test_under_flatten_prices_do_not_steer_and_savings_are_still_shown(local):

@@ -247,6 +247,7 @@ class Plan(Banded):
     price_per_mwh: list[float | None] | None = added(None)
     peak_so_far_mw: float | None = added(None)
     savings: Savings | None = added(None, description="Over the steps up to the first with no price.")
+    savings_without_peak: float | None = added(None, description="Their `total` less their `peak`.")
     groups: list[GroupPlan] = added([])
     generation_limits: GenerationLimits | None = added(None)
     extended_from_step: dict[str, int] = added(

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from derdispatch_client.wire.base import Answer, Open, Time
+from derdispatch_client.wire.base import Answer, Open, Time, added
 
 LearnedFigure = Literal["retention", "expected_delivery", "model_error_mwh"]
 
@@ -27,6 +27,7 @@ class ClassFit(Answer):
     )
     model_error_mwh: Fitted | None
     reasons: dict[str, str] = Field(description="For each figure that is null.")
+    to_set: dict[str, float] = added({}, description="Each value, within the range that can be set.")
     soc_readings: int = Field(description="How many were used.")
     power_readings: int = Field(description="How many were used.")
     readings_left_out: int = Field(description="Those that were far out of line with the rest.")
@@ -39,6 +40,7 @@ class AreaFit(Answer):
     end: Time | None = None
     disturbance_persistence: Fitted | None
     reasons: dict[str, str] = Field(description="For each figure that is null.")
+    to_set: dict[str, float] = added({}, description="Each value, within the range that can be set.")
 
 
 class LearnedChange(Answer):

@@ -79,7 +79,9 @@ class Trace(Trajectory, Banded):
     asked_mw: list[float] = Field(description="The setpoint and the mean call, as sent.")
     classes: list[int] = Field(description="How many classes it stands for at each step.")
     measured_classes: list[int] = Field(description="How many of them have a power reading.")
-    soc_excess_mwh: list[float] = Field(description="How far each step ends outside the SoC limits.")
+    soc_excess_mwh: list[float] = Field(
+        description="How far each step ends outside the SoC limits. Noise does not count."
+    )
 
 
 class Worth(Answer):
@@ -151,6 +153,8 @@ class Overview(Answer):
     recent_end: Time | None
     aggregators: list[Standing]
     savings: Savings | None = added(None, description="Of the latest plan, from its start.")
+    savings_without_peak: float | None = added(None, description="Their `total` less their `peak`.")
+    currency: str | None = added(None, description="Of those savings.")
     savings_end: Time | None = added(None)
     peak: MonthPeak | None = added(None)
     groups: list[GroupLoading] = added([])

@@ -40,7 +40,9 @@ class Performance(Answer):
         None, description="Supplied less absorbed. Leaks and losses consume or save this much."
     )
     savings: Savings | None = added(None, description="Where prices are known.")
+    savings_without_peak: float | None = added(None, description="Their `total` less their `peak`.")
     currency: str | None = added(None)
+    why_no_savings: str | None = added(None, description="Given if prices are known and cannot be added up.")
 
 
 class ClassTimeline(Trajectory):

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from derdispatch_client.wire.base import Answer, Open, Time
+from derdispatch_client.wire.base import Answer, Open, Time, added
 from derdispatch_client.wire.dispatch import DispatchWarning, Status
 from derdispatch_client.wire.performance import Swings
 from derdispatch_client.wire.portfolio import Savings
@@ -13,6 +13,7 @@ class PreviewedPlan(Answer):
     generation_mw: list[float]
     generation: Swings
     savings: Savings | None = Field(description="Where prices are known.")
+    savings_without_peak: float | None = added(None, description="Their `total` less their `peak`.")
     warnings: list[DispatchWarning]
 
 

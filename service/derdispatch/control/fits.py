@@ -17,10 +17,17 @@ from derdispatch.model.learning import MOST_FIT_STEPS, window_steps
 from derdispatch.model.persistence import fit_area
 from derdispatch.model.record import Stretch, records_of
 from derdispatch.store.tokens import Token
-from derdispatch_client.wire.learning import AreaFit, ClassFit
+from derdispatch_client.wire.area import LEAST_DELIVERY
+from derdispatch_client.wire.learning import AreaFit, ClassFit, Fitted
 
 _STEPS_AT_ONCE = 72
 _LOOK_SECONDS, _MOST_PAUSE_SECONDS = 0.01, 0.5  # Forecasts that never let up slow a fit, and do not halt it.
+_SETTABLE = {
+    "retention": (0, 1),
+    "expected_delivery": (LEAST_DELIVERY, 1),
+    "model_error_mwh": (0, np.inf),
+    "disturbance_persistence": (0, 1),
+}
 
 Pause = Callable[[], None]
 
@@ -44,7 +51,9 @@ def class_fit(
         parts = [(int(max(first, bounds[0])), int(min(last, bounds[1]))) for first, last in owned]
         bounds = max(((first, last) for first, last in parts if first < last), default=None)
     (fit,) = fits_over(context, area_id, setup, *(bounds or (0, 0)), partial(let_forecasts_pass, context))
-    return ClassFit.model_validate(fit.model_dump() | {"id": class_id} | _named(bounds))
+    return ClassFit.model_validate(
+        fit.model_dump() | {"id": class_id, "to_set": _to_set(fit)} | _named(bounds)
+    )
 
 
 def area_fit(context: Context, area_id: str, since: float | None, until: float | None) -> AreaFit:
@@ -59,7 +68,7 @@ def area_fit(context: Context, area_id: str, since: float | None, until: float |
         if each.dispatch and each.dispatch.start == each.schedule.start and each.dispatch.status != "stopped"
     ]
     fit = fit_area(*np.array(firsts, dtype=float).reshape(-1, 2).T)
-    return AreaFit.model_validate(fit.model_dump() | _named(bounds))
+    return AreaFit.model_validate(fit.model_dump() | {"to_set": _to_set(fit)} | _named(bounds))
 
 
 def fits_over(
@@ -88,6 +97,12 @@ def _segments(
 
 def _span(area: AreaView, since: float | None, until: float | None) -> tuple[int, int] | None:
     return span(area, since, until, window_steps(area.step_seconds), MOST_FIT_STEPS)
+
+
+def _to_set(fit: ClassFit | AreaFit) -> dict[str, float]:
+    return {
+        name: float(np.clip(each.value, *_SETTABLE[name])) for name, each in fit if isinstance(each, Fitted)
+    }
 
 
 def _named(bounds: tuple[int, int] | None) -> dict[str, str | None]:

@@ -14,6 +14,7 @@ from derdispatch.control.spans import MOST_SUMMED_STEPS, span
 from derdispatch.engine.times import iso_or_none
 from derdispatch.model.fleet import Indices
 from derdispatch.model.limits import Array
+from derdispatch.model.money import without_peak
 from derdispatch.model.outlook import PRICE
 from derdispatch.model.swings import swings
 from derdispatch.store import contacts, dispatches
@@ -72,8 +73,7 @@ def performance(area: AreaView, since: float | None, until: float | None) -> Per
             "net_demand": swings(net_demand + disturbance, area.step_seconds),
             "generation": swings(generation, area.step_seconds),
             "net_energy_mwh": float(totals[0].sum() - totals[1].sum()),
-            "savings": tally and tally.savings(),
-            "currency": area.setup.area.currency if tally else None,
+            **(_money(tally) if tally else {}),
             "aggregators": [
                 _shown(name, own, sent[name], confirmed[name])
                 for name, own in zip(names, map(_Totals._make, totals.T.tolist()), strict=True)
@@ -81,6 +81,15 @@ def performance(area: AreaView, since: float | None, until: float | None) -> Per
             ],
         }
     )
+
+
+def _money(tally: SavingsTally) -> dict[str, object]:
+    """The rest of the answer holds across a change of currency, so that is explained and not refused."""
+    if len(tally.currencies) > 1:
+        named = " and ".join(sorted(tally.currencies))
+        return {"why_no_savings": f"the area's currency was {named} in this span; ask for each part alone"}
+    (currency,), savings = tally.currencies, tally.savings()
+    return {"savings": savings, "savings_without_peak": without_peak(savings), "currency": currency}
 
 
 def _shown(name: str, own: _Totals, dispatches: int, acknowledgements: int) -> AggregatorPerformance:

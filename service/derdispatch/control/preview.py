@@ -51,5 +51,6 @@ def _outcome(context: Context, area_id: str, situation: Situation) -> documents.
         "generation_mw": generation,
         "generation": swings(np.asarray(generation), situation.area.step_seconds).model_dump(),
         "savings": made["plan"].get("savings"),
+        "savings_without_peak": made["plan"].get("savings_without_peak"),
         "warnings": made["warnings"],
     }

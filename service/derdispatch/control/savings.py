@@ -29,6 +29,7 @@ class SavingsTally:
             int, tuple[float, Array]
         ] = {}  # by month: the charge, and (without, with) the fleet
         self._prices: list[Array] = []
+        self.currencies: set[str] = set()  # of the steps that were costed
 
     def add(self, segment: Segment) -> None:
         setup, schedule = segment.setup, segment.schedule
@@ -46,8 +47,10 @@ class SavingsTally:
             money = Money.of(setup.area, setup.fleet, schedule.start, prices[priced])
             power = schedule.delivered_mw(segment.readings)
             self._costs.update(money.running_costs(power[priced], np.nan_to_num(soc[priced])))
-        if setup.area.peak_charge_per_mw:
+            self.currencies.add(setup.area.currency)
+        if setup.area.peak_charge_per_mw and not np.isnan(segment.planned.demand_mw).all():
             self._note_peaks(segment)
+            self.currencies.add(setup.area.currency)
 
     def savings(self) -> Savings:
         value = stored_value_per_mwh(float(np.concatenate(self._prices).mean()), self._setup.fleet.retention)

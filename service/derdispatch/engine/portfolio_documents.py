@@ -8,7 +8,7 @@ from derdispatch.engine.extension import unpacked
 from derdispatch.model.fleet import Fleet
 from derdispatch.model.groups import Tree
 from derdispatch.model.limits import Array
-from derdispatch.model.money import Money
+from derdispatch.model.money import Money, without_peak
 from derdispatch.model.outlook import known_steps
 from derdispatch.model.plan import Plan
 from derdispatch_client.wire.area import Area
@@ -27,7 +27,8 @@ def money_of(area: Area, fleet: Fleet, start: int, plan: Plan, soc_mwh: Array) -
         money = Money.of(area, fleet, start, priced.price_per_mwh, shown.get("peak_so_far_mw", 0.0))
         dynamics, soc = plan.limits.dynamics(money.step_hours), soc_mwh[: len(priced) + 1]
         delivered = priced.power_mw * fleet.expected_delivery
-        shown["savings"] = money.savings(priced.demand_mw, delivered, soc, dynamics).model_dump()
+        savings = money.savings(priced.demand_mw, delivered, soc, dynamics)
+        shown |= {"savings": savings.model_dump(), "savings_without_peak": without_peak(savings)}
     return shown
 
 

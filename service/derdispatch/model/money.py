@@ -110,6 +110,11 @@ def stored_value_per_mwh(mean_price_per_mwh: float, retention: Array) -> Array:
     return max(mean_price_per_mwh, 0.0) * retention
 
 
+def without_peak(savings: Savings) -> float:
+    """The peak charge is a month's, and would mislead among the savings of a shorter span."""
+    return savings.total - savings.peak
+
+
 def itemised(parts: dict[str, float]) -> Savings:
     # Adding zero turns −0.0 into 0.0.
     return Savings(total=sum(parts.values()) + 0.0, **{part: value + 0.0 for part, value in parts.items()})

@@ -42,7 +42,8 @@ def _of_plan(record: PlanRecord) -> Json:
     shown: Json = {"extended_from": {name: iso(start + t * step) for name, t in extended.items()}}
     if "savings" in plan:
         priced = known_steps(steps.price_per_mwh + steps.demand_mw)
-        shown |= {"savings": plan["savings"], "savings_end": iso(start + priced * step)}
+        shown |= {name: plan[name] for name in ("savings", "savings_without_peak", "currency")}
+        shown["savings_end"] = iso(start + priced * step)
     if settings.peak_charge_per_mw:
         this_month = month_numbers(start, len(steps), step, settings.timezone) == 0
         planned = float(np.fmax.reduce(steps.generation_mw[this_month]))

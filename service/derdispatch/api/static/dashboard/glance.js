@@ -4,7 +4,7 @@ import { bar, byId, el, fill } from "./dom.js";
 import { duration, money, mw, number, percent } from "./numbers.js";
 import { state, watch } from "./state.js";
 import { between, moment, seconds } from "./time.js";
-import { basis, withoutPeak } from "./worth.js";
+import { basis } from "./worth.js";
 
 const FEW = 3;
 const FLEXIBLE_HOURS = [0, 1, 2, 3, 4];
@@ -41,12 +41,12 @@ const tile = (name, figure, rows, note) =>
   );
 const plainRow = (label, middle, value) => [el("span.quiet", label), el("span", middle), el("span", value)];
 
-function savings({ overview, performance }, { settings, latest, traces }) {
-  const [past, planned] = [performance?.savings, overview.savings];
+function savings({ overview, performance }, { latest, traces }) {
+  const [past, planned] = [performance, overview].map((each) => each?.savings && each);
   if (!past && !planned) return null;
-  const amount = (each) => money(withoutPeak(each), settings.currency);
+  const amount = (each) => money(each.savings_without_peak, each.currency);
   const length = (start, end) => duration(seconds(end) - seconds(start));
-  const { total, peak, ...parts } = past ?? planned;
+  const { total, peak, ...parts } = (past ?? planned).savings;
   const named = Object.entries(parts)
     .filter(([, value]) => value)
     .map(([name, value]) => `${name}\u00a0${number(value, 0)}`);
@@ -59,12 +59,14 @@ function savings({ overview, performance }, { settings, latest, traces }) {
     ],
     [
       overview.peak && "Without the peak charge. ",
+      performance?.why_no_savings && "The past is left out, since the currency changed. ",
       named.length > 0 && `${past ? `The past, ${basis(traces.past)}` : "The plan"}: ${named.join("; ")}.`,
     ],
   );
 }
 
-function peak({ overview: { peak, savings } }, { settings: { currency }, latest }) {
+function peak({ overview }, { settings, latest }) {
+  const { peak, savings, currency = settings.currency } = overview;
   if (!peak) return null;
   const highest = Math.max(peak.so_far_mw, peak.planned_mw);
   const row = (label, value, colour) => [

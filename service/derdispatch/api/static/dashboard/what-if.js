@@ -177,7 +177,7 @@ function render() {
     const [before, after] = [baseline.swings[key], plan.swings[key]];
     return [name, number(before), number(after), change(before, after)];
   });
-  rows.push(...savingsRows(baseline.savings, plan.savings, plan.currency));
+  rows.push(...savingsRows(baseline, plan, plan.currency));
   fill(
     byId("overlay-text"),
     "Dashed lines are a what-if. Nothing was dispatched.",

@@ -13,16 +13,14 @@ export const MEASURES = {
   mileage_mw: "Mileage",
 };
 
-/** The peak charge is a month's. Added to a day's savings it would mislead, so it is always shown apart. */
-export const withoutPeak = ({ total, peak }) => total - peak;
-
-/** Rows that set the savings of two plans side by side. */
+/** Rows that set the savings of two plans side by side. The peak charge is a month's, so it is shown apart. */
 export function savingsRows(before, after, currency = "USD") {
   const row = (name, old, now) => [`${name}, ${currency}`, number(old), number(now), signed(now - old)];
-  if (!before || !after) return [];
+  if (!before.savings || !after.savings) return [];
+  const peaks = [before.savings.peak, after.savings.peak];
   return [
-    row("Savings", withoutPeak(before), withoutPeak(after)),
-    (before.peak || after.peak) && row("Peak charge saved", before.peak, after.peak),
+    row("Savings", before.savings_without_peak, after.savings_without_peak),
+    peaks.some(Boolean) && row("Peak charge saved", ...peaks),
   ].filter(Boolean);
 }
 

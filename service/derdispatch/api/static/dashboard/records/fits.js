@@ -13,12 +13,8 @@ import { figure, FIGURES } from "../setup/classes.js";
 import { state, watch } from "../state.js";
 import { moment, seconds } from "../time.js";
 
-/** For each figure: what it is when the area leaves it out, and the most that it can be set to. */
-const FITTED = {
-  retention: { most: 1 },
-  expected_delivery: { usual: 1, most: 1 },
-  model_error_mwh: { most: Infinity },
-};
+/** For each figure: what it is when the area leaves it out. */
+const FITTED = { retention: {}, expected_delivery: { usual: 1 }, model_error_mwh: {} };
 const PERSISTENCE = "disturbance_persistence";
 const NEWEST_CHANGES = 1000;
 
@@ -39,7 +35,7 @@ export function addFits() {
   addScreen({ id: "fits", title: "Fits", roles: ["operator", "viewer"], start, isOffered });
 }
 
-const settable = (fit, name) => Math.min(rounded(fit)[0], FITTED[name]?.most ?? 1);
+const settable = (fit, name) => rounded({ ...fit[name], value: fit.to_set[name] })[0];
 
 function fitCell(set, fit, name, owner) {
   const found = fit?.[name];
@@ -47,7 +43,7 @@ function fitCell(set, fit, name, owner) {
   const accept =
     found &&
     isOperator() &&
-    figure(settable(found, name)) !== figure(set) &&
+    figure(settable(fit, name)) !== figure(set) &&
     action("Accept", "accept", `${owner}/${name}`, `Accept ${name} of ${owner || "the area"}`);
   return el("div.fit", el("div", `set to ${figure(set)}`), el("div", said), accept);
 }
@@ -193,7 +189,7 @@ function start(node) {
 function openAcceptance(edit, id, name, fit) {
   const holder = (settings) => (id ? classIn(settings, id) : settings);
   if (!holder(edit.settings)) return announceEdit();
-  const [usual, value] = [FITTED[name]?.usual, settable(fit[name], name)];
+  const [usual, value] = [FITTED[name]?.usual, settable(fit, name)];
   const changed = (settings) => ({ ...holder(settings), [name]: value });
   edit.confirm({
     title: `Accept the fit of ${id || edit.area}?`,

@@ -39,7 +39,7 @@ export class Effect {
   #show({ start, step_seconds: step, before, after }, currency) {
     const row = (name, of) => [name, number(of(before)), number(of(after)), signed(of(after) - of(before))];
     const rows = Object.entries(SWINGS).map(([key, name]) => row(name, (each) => each.generation[key]));
-    rows.push(...savingsRows(before.savings, after.savings, currency));
+    rows.push(...savingsRows(before, after, currency));
     // The rest of a forecast is always short of a whole horizon, and the span is given below.
     const doubts = after.warnings.filter((each) => each.code !== "short_forecast").map((each) => each.detail);
     if (before.status !== "optimal" || after.status !== "optimal")
