@@ -76,7 +76,9 @@ class Plain:
         self.firm = {"a minimum SoC": firm[0] / energy - level, "a maximum SoC": level - firm[1] / energy}
         if daily := problem.daily:
             supplied = (daily.day == np.arange(daily.day[-1] + 1)[:, None]) @ supply @ np.diag(hours / energy)
-            self.firm["a daily limit"] = supplied - np.minimum(daily.allowance_mwh / energy, 1e6)
+            # A huge number for "no limit" would loosen Clarabel's tolerance on every other row.
+            most = 1 + hours * np.minimum(limits.max_supply_mw, 1e3 * power).sum(axis=0) / energy
+            self.firm["a daily limit"] = supplied - np.minimum(daily.allowance_mwh / energy, most)
         # For each rank: its cost, the unit of that, and the excesses that later ranks must not add to.
         self.ranks = {}
         if problem.shared:
@@ -98,7 +100,10 @@ class Plain:
         if stated.status != cp.OPTIMAL:
             return None
         burnt = np.minimum(self.supply.value, self.absorb.value) * (1 - np.prod(self.efficiency, axis=0))
-        return None if self.problem.limits.losses and self._pays_to_burn(stated, burnt) else stated.value
+        # Where SoC leaks fast, passing a limit by a hundred-millionth can be worth a lot. That is no gain.
+        unearned = sum(np.sum(np.abs(each.dual_value) * each.violation()) for each in stated.constraints)
+        best = stated.value + unearned
+        return None if self.problem.limits.losses and self._pays_to_burn(stated, burnt) else best
 
     def _pays_to_burn(self, stated, burnt_mw) -> bool:
         """Burning may be a mere tie. If so, a small toll on lossy power ends it at no real cost."""

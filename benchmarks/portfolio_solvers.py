@@ -2,7 +2,7 @@
 
 Each runs on one thread. A time is the least CPU time of several runs, averaged over the problems. Ours runs
 from the problem to the checked answer. A rival's is its set-up and one solve, from matrices that are ready.
-Clarabel and HiGHS are stopped once they cannot be the fastest.
+Clarabel and HiGHS are stopped once they cannot be the fastest, and "none" is no right answer by then.
 """
 
 import time
@@ -56,7 +56,7 @@ def main():
         results = [compared(utility_problem(classes, seed=seed)) for seed in range(count)]
         seconds, rivals = (np.array(each) for each in zip(*results, strict=True))
         ratio, of_solve = rivals.min(axis=1).sum(axis=0) / seconds.sum()
-        cells = [duration(mean) if np.isfinite(mean) else "stopped" for mean in rivals[..., 0].mean(axis=0)]
+        cells = [duration(mean) if np.isfinite(mean) else "none" for mean in rivals[..., 0].mean(axis=0)]
         cells += [f"{ratio:.1f}", f"{of_solve:.1f}", str(LEAST_RATIO[classes])]
         print(f"| {classes:,} | {duration(seconds.mean())} |", " | ".join(cells), "|", flush=True)
         holds &= ratio >= LEAST_RATIO[classes]

@@ -8,7 +8,7 @@ from derdispatch.model.problem import Problem
 from derdispatch.solvers import Unsolved, catalogue, chain, compiled, prepare, solve, statement
 from derdispatch.solvers.structured import entry
 from tests.harness import running
-from tests.solvers.samples import plain
+from tests.solvers.samples import plain, zoned
 
 RIGHT = entry.solve
 
@@ -61,6 +61,19 @@ def test_when_all_fail_every_cause_is_given(monkeypatch):
     monkeypatch.setattr(statement, "solve", broken)
     with pytest.raises(Unsolved, match=r"structured was rejected.*clarabel failed.*ecos failed"):
         solve(plain())
+
+
+def test_only_a_problem_that_is_too_large_for_clarabel_waits_for_the_compiler(monkeypatch):
+    waits = []
+    monkeypatch.setattr(compiled, "prepare", lambda wait: waits.append(wait))
+    monkeypatch.setattr(compiled, "ready", lambda: bool(waits))
+    structured = catalogue.CATALOGUE[0]
+    for small in (plain(200, 288), zoned(60, 96)):
+        assert "not been compiled" in structured.refusal(small)
+    for large in (plain(600, 288), zoned(120, 96)):
+        waits.clear()
+        assert structured.refusal(large) is None
+        assert waits == [True]
 
 
 def test_only_an_area_that_names_the_structured_solver_is_warned_that_it_is_not_ready(monkeypatch):

@@ -7,18 +7,39 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import derdispatch
-from derdispatch.solvers import cache, solve
+from derdispatch.solvers import cache, prepare, solve
+from derdispatch.solvers.structured import entry
 from tests import manual
-from tests.solvers.samples import full
+from tests.solvers.samples import full, plain
 
 PRELUDE = """
 import pickle, sys, time
 from derdispatch.solvers import cache, compiled, prepare, solve
 assert cache.HERE.is_relative_to(sys.argv[1])
 problem = pickle.load(sys.stdin.buffer)
+"""
+LATER = """
+prepare(wait=False)
+solution = solve(problem)
+print(solution.solver, solution.power_mw.tobytes().hex(), "cvxpy" in sys.modules)
+print("numba.np.linalg" in sys.modules)  # It comes with numba's compiler, which a load does not need.
+"""
+# It stands in for the solver, which is slow to compile. The check's kernels are still the real ones.
+SMALL_SOLVER = """
+from derdispatch.solvers.answer import Answer
+from derdispatch.solvers.cache import compile_cached
+from numpy import array
+
+@compile_cached
+def _choose(steps):
+    return steps > 1
+
+def solve(core):
+    return {answers}[_choose(len(core.demand_mw))]
 """
 
 
@@ -46,7 +67,21 @@ def run(install, script, **settings):
     return done.stdout.decode().split(), done.stderr.decode()
 
 
+def loaded():
+    """What LATER prints if the machine code is in the cache."""
+    return ["structured", solve(full()).power_mw.tobytes().hex(), "False", "False"]
+
+
+def test_a_new_process_loads_the_real_solver_and_gets_the_same_bits():
+    prepare(wait=True)
+    assert run(cache.HERE.parents[1], LATER, NUMBA_CACHE_DIR=cache.folder().parent)[0] == loaded()
+
+
 def test_clarabel_answers_until_it_is_compiled_and_later_processes_need_no_compiler(install, tmp_path):
+    prepare(wait=True)
+    with np.printoptions(floatmode="unique", threshold=10_000):
+        answers = repr([entry.solve(plain(1, 1)), entry.solve(full())])
+    (install / "derdispatch/solvers/structured/entry.py").write_text(SMALL_SOLVER.format(answers=answers))
     home, files = tmp_path / "home", set(install.rglob("*"))
     first = """
 from filelock import FileLock
@@ -60,14 +95,7 @@ print(solve(problem).solver)
     assert run(install, first, XDG_CACHE_HOME=home, PATH="")[0] == ["clarabel", "structured"]
     assert {path for path in set(install.rglob("*")) - files if "__pycache__" not in path.parts} == set()
 
-    later = """
-prepare(wait=False)
-solution = solve(problem)
-print(solution.solver, solution.power_mw.tobytes().hex(), "cvxpy" in sys.modules)
-print("numba.np.linalg" in sys.modules)  # It comes with numba's compiler, which a load does not need.
-"""
-    here = solve(full()).power_mw.tobytes().hex()
-    assert run(install, later, XDG_CACHE_HOME=home)[0] == ["structured", here, "False", "False"]
+    assert run(install, LATER, XDG_CACHE_HOME=home)[0] == loaded()
 
     (damaged,) = home.rglob("*add_up-*.nbc")
     damaged.write_bytes(damaged.read_bytes()[:100])

@@ -98,7 +98,8 @@ def generic_step(core, work):
         if core.daily and np.isfinite(core.daily.allowance_mwh[0, network.order[place]]):
             index = daily.entry_of[tile]
             for day, used in enumerate(whole.variables(daily.used[index], daily.piece[index], lane)):
-                whole.row([(used, -1), *((supply, 1) for supply in own[0][core.daily.day == day])], 0)
+                if work.inputs.allowance_mwh[day, network.order[place]]:
+                    whole.row([(used, -1), *((supply, 1) for supply in own[0][core.daily.day == day])], 0)
 
     flows = market.flows
     for row, pieces in enumerate(flows.piece_count):

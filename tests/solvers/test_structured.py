@@ -88,6 +88,12 @@ def test_a_large_portfolio_takes_hardly_more_iterations_than_a_small_one(steps):
     assert large <= small + 6
 
 
+def test_with_no_prices_a_dear_class_does_not_set_the_size_of_what_breaks_the_others_ties():
+    problem = awkward_portfolio(20_725)
+    assert not problem.money.price_per_mwh.any()
+    assert audit.faults(problem, solved(problem, "structured").power_mw) == []
+
+
 def test_only_a_tile_whose_limits_change_keeps_a_row_for_each_step():
     problem = plain(80, 30)
     supply = np.array(problem.limits.max_supply_mw)

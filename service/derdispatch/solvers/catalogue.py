@@ -20,6 +20,8 @@ from derdispatch.solvers.tidy import tidied
 
 Checked = tuple[Answer, Certificate]
 
+WAITING_CELLS, WAITING_PORTFOLIO_CELLS = 150_000, 10_000  # steps × classes
+
 # A new feature joins these once the statement and the check have it. Until the structured solver has it too,
 # that solver gets a set without it.
 FIELDS = frozenset(
@@ -38,7 +40,7 @@ class Solver:
     package: str  # what must be installed
     takes: frozenset[str]
     solve: Callable[[Core], Checked]
-    is_compiled: Callable[[], bool] = lambda: True
+    is_compiled: Callable[[Problem], bool] = lambda _: True
     other_answers: Callable[[Core], Iterator[Answer]] = lambda _: iter(())  # if its first is rejected
     most_days: float = math.inf  # in a problem with daily limits
 
@@ -60,7 +62,7 @@ class Solver:
             return f"The solver {self.name} does not take daily limits over more than {self.most_days} days."
         if not _is_installed(self.package):
             return f"The solver {self.name} is not installed; `pip install {self.package}` adds it."
-        if not self.is_compiled():
+        if not self.is_compiled(problem):
             return f"The solver {self.name} has not been compiled yet."
         return None
 
@@ -73,6 +75,14 @@ def _fields_in_use(problem: Problem) -> set[str]:
 @cache
 def _is_installed(package: str) -> bool:
     return find_spec(package) is not None
+
+
+def _is_compiled(problem: Problem) -> bool:
+    """A problem that Clarabel would take longer over than the compiler does waits for the compiler."""
+    is_paper = not (problem.money or problem.daily or problem.shared or problem.limits.losses)
+    if problem.limits.retention.size > (WAITING_CELLS if is_paper else WAITING_PORTFOLIO_CELLS):
+        compiled.prepare(wait=True)
+    return compiled.ready()
 
 
 # numba and cvxpy are slow to import, so each waits until it is needed.
@@ -116,7 +126,7 @@ CATALOGUE = (
         "numba",
         FIELDS,
         _structured,
-        is_compiled=lambda: compiled.ready(),
+        is_compiled=_is_compiled,
         other_answers=_other_structured_answers,
         most_days=100,
     ),

@@ -18,6 +18,8 @@ from derdispatch.solvers.sizes import typical_price, usable_power_mw
 LESS_POWER = 1e-5  # what each MW costs
 SMOOTHER_POWER = 1e-4  # what the last MW costs on top of that, at a class's full power
 LESS_BURNING = 1e-6  # what each MW costs a class with losses under `flatten`
+# With no prices, the typical one is the dearest class's, and the others may have far less at stake.
+UNPRICED = 1e-2
 # The last MWh of the largest overload or shortfall costs this share more than the first.
 EVENNESS = 1e-3
 
@@ -27,9 +29,10 @@ def own_objective(problem: Problem) -> Core:
     if core.is_plain:
         return core
     core = _with_power_in_reach(core, problem.soc_order)
-    if core.money:
+    if money := core.money:
         core = _without_weights(core)
-        price = typical_price(core)
+        is_priced = money.price_per_mwh.any() or money.peak_charge_per_mw
+        price = typical_price(core) * (1.0 if is_priced else UNPRICED)
         usable = usable_power_mw(core)
         weight = SMOOTHER_POWER * price / np.where(usable > 0, usable, np.inf)
         return _with_toll(replace(core, power_weight=weight), LESS_POWER * price)

@@ -16,17 +16,20 @@ def tidied(core: Core, answer: Answer, *, traces: bool = True) -> Answer:
     """Any overlap that is left burns energy. Without its traces, a class that idles has a power of zero."""
     if not answer.portfolio:
         return answer
-    size, power, overlap = sizes(core).power_mw, answer.power_mw, answer.portfolio.overlap_mw
-    size = size * traces
+    size, power = sizes(core).power_mw * traces, answer.power_mw
+    overlap = np.zeros(power.shape)
     if losses := core.limits.losses:
         loss = 1 / losses.discharge_efficiency - losses.charge_efficiency
-        burns = overlap * loss > SLIGHT_BURNING * size
-        power = core.limits.clip(np.where(burns, power, without_overlap_mw(core, power, overlap)))
-        overlap = np.where(burns, overlap, 0.0)
-    else:
-        overlap = np.zeros_like(overlap)
-    slight = np.where(np.abs(power) < ALL_TRACES * size, power, 0.0)
-    power = power - slight * (np.abs(slight).sum(axis=0) < ALL_TRACES * size)
+        burnt = answer.portfolio.overlap_mw * loss
+        burns = burnt > SLIGHT_BURNING * size
+        if burns.any():
+            overlap, burnt = answer.portfolio.overlap_mw * burns, burnt * ~burns
+        dynamics = core.dynamics
+        power = core.limits.clip(dynamics.power_to_draw(dynamics.drawn_mwh(power) + core.step_hours * burnt))
+    slight = np.abs(power)
+    is_slight = slight < ALL_TRACES * size
+    slight *= is_slight
+    power = np.where(is_slight & (slight.sum(axis=0) < ALL_TRACES * size), 0.0, power)
     return answer._replace(
         generation_mw=answer.generation_mw + (answer.power_mw - power).sum(axis=1),
         power_mw=power,

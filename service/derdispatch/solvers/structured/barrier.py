@@ -56,7 +56,7 @@ def set_predicted(box: Row, step: Lanes, trust: float) -> None:
 
 
 @inline
-def pulls(box: Row, target: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def pulls(box: Row, target: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Each limit's pull, and its 1 / s."""
     per_both = 1 / (box.s_low * box.s_high)
     per_low, per_high = box.s_high * per_both, box.s_low * per_both
@@ -67,7 +67,7 @@ def pulls(box: Row, target: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 
 
 @inline
-def complete(box: Row, move: Row, step: Lanes, target: float) -> Sides:
+def complete(box: Row, move: Row, step: Lanes, target: Lanes) -> Sides:
     """Note the step and each Δz. Returns the largest share of an s, and of a z, that they take away."""
     up, down, per_low, per_high = pulls(box, target)
     low, high, z_low, z_high = step * per_low, step * per_high, box.z_low, box.z_high  # ±Δs / s
@@ -105,7 +105,7 @@ def centre_row(point: Table, move: Table, product: float) -> None:
 
 
 @kernel
-def correct_row(point: Table, piece: Row, move: Table, target: float, trust: float) -> None:
+def correct_row(point: Table, piece: Row, move: Table, target: Lanes, trust: float) -> None:
     """Add the pull of the limits to the predictor's step."""
     for t in range(len(point)):
         set_predicted(point[t], move[t].step, trust)
@@ -114,7 +114,7 @@ def correct_row(point: Table, piece: Row, move: Table, target: float, trust: flo
 
 
 @kernel
-def complete_row(point: Table, move: Table, target: float, worst: Sides) -> Sides:
+def complete_row(point: Table, move: Table, target: Lanes, worst: Sides) -> Sides:
     for t in range(len(point)):
         worst = worse(worst, complete(point[t], move[t], move[t].step, target))
     return worst

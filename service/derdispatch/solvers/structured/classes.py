@@ -29,7 +29,7 @@ def advance(tiles: Tiles, tile: int, scratch: Scratch, tolls: Table, length: Sid
         products, cost = products + power_products, cost + power_cost
         V = riccati.factorise(response[t], at(limits, t).retention, V + Q, R)
         response[t].push, v = riccati.push(response[t], v - q, r)
-    own.cost = cost
+    own.cost, own.mu = cost, products / (2 * len(scratch.move) * len(response))
     return own.present * products
 
 
@@ -44,7 +44,7 @@ def reprice(tiles: Tiles, tile: int, scratch: Scratch, tolls: Table) -> None:
 
 
 @kernel
-def correct(tiles: Tiles, tile: int, scratch: Scratch, target: float, trust: float) -> None:
+def correct(tiles: Tiles, tile: int, scratch: Scratch, target: Lanes, trust: float) -> None:
     """Take the step so far as the predictor's, and push by the pull of the limits."""
     power, soc = pieces.power_and_soc(tiles, tile, scratch.move)
     response, forces, dx, v = tiles.response[tile], scratch.forces, spread(0.0), spread(0.0)
@@ -58,7 +58,7 @@ def correct(tiles: Tiles, tile: int, scratch: Scratch, target: float, trust: flo
 
 
 @kernel
-def complete(tiles: Tiles, tile: int, scratch: Scratch, target: float) -> Sides:
+def complete(tiles: Tiles, tile: int, scratch: Scratch, target: Lanes) -> Sides:
     """Leave the whole step in the scratch. Returns the largest share of an s, and of a z, that it takes."""
     power, soc = pieces.power_and_soc(tiles, tile, scratch.move)
     response, dx, worst = tiles.response[tile], spread(0.0), Sides(spread(0.0), spread(0.0))

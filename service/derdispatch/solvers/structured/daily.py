@@ -29,8 +29,8 @@ from derdispatch.solvers.structured.layout import (
     table,
 )
 
-# ν and its latest change; 1 / D, which is zero for a class with no limit; and L⁻¹ excess
-DAY = record("price change per_pivot excess")
+# 1 where the day's limit can bind, else 0; ν and its latest change; 1 / D, or 0 likewise; and L⁻¹ excess
+DAY = record("is_limited price change per_pivot excess")
 LEAST_PIVOT = 1e-14  # as a share of N's diagonal
 
 
@@ -39,7 +39,6 @@ class Daily(NamedTuple):
 
     entry_of: Integers  # [tile]; −1 for any other tile
     first_step: Integers  # [day], and then the horizon's end
-    is_limited: Table  # VECTOR [entry]: 1 or 0
     piece: Table  # PIECE [entry]
     used: Table  # BOX [entry, day]
     move: Table  # MOVE [entry, day]
@@ -51,11 +50,10 @@ class Daily(NamedTuple):
 def allocate(is_limited: NDArray[np.bool_], day: Integers) -> Daily:
     """`is_limited` is [lane], and `day` is [step]."""
     has_limit = np.logical_or.reduceat(is_limited, np.arange(0, len(is_limited), WIDTH))
-    entries, days = int(has_limit.sum()), int(day.max(initial=-1)) + 1
+    entries, days = int(np.count_nonzero(has_limit)), int(day[-1]) + 1 if len(day) else 0
     return Daily(
-        entry_of=np.where(has_limit, np.cumsum(has_limit) - 1, -1),
-        first_step=np.searchsorted(day, np.arange(days + 1)),
-        is_limited=table(VECTOR, entries),
+        entry_of=has_limit * has_limit.cumsum() - 1,
+        first_step=day.searchsorted(np.arange(days + 1)),
         piece=table(PIECE, entries),
         used=table(BOX, entries, days),
         move=table(MOVE, entries, days),
@@ -115,7 +113,7 @@ def factorise(daily: Daily, entry: int, tiles: Tiles, tile: int) -> None:
                     W[d, t].lanes -= share * W[e, t].lanes
             else:
                 L[d, d].lanes = pivot = larger(left, -left) + LEAST_PIVOT * L[d, d].lanes + compliance
-                days[d].per_pivot = daily.is_limited[entry].lanes / pivot
+                days[d].per_pivot = days[d].is_limited / pivot
 
 
 @kernel
@@ -164,7 +162,7 @@ def reprice(daily: Daily, entry: int, price_change: Table, toll_change: Table) -
 @kernel
 def find_terms(daily: Daily, entry: int, day: int, terms: Table) -> None:
     W, per_pivot = daily.W[entry, day], daily.days[entry, day].per_pivot
-    is_limited = daily.is_limited[entry].lanes
+    is_limited = daily.days[entry, day].is_limited
     for t in range(len(W)):
         a, b = W[t].lanes * is_limited, -W[t].lanes * per_pivot
         terms[t].a, terms[t].rho, terms[t].b, terms[t].diagonal = a, spread(1.0), b, a * b
@@ -178,5 +176,5 @@ def excess(daily: Daily, entry: int, supply: Table) -> Lanes:
         over = -daily.used[entry, d].value
         for t in steps_of(daily, d):
             over += supply[t].value
-        most = larger(most, larger(over, -over))
-    return most * daily.is_limited[entry].lanes
+        most = larger(most, larger(over, -over) * daily.days[entry, d].is_limited)
+    return most

@@ -114,9 +114,9 @@ def reprice(flows: Flows, row: int) -> None:
 @kernel
 def correct(flows: Flows, row: int, target: float, trust: float) -> None:
     """Add the pull of the limits to the predictor's step."""
-    point, move = flows.point[row], flows.move[row]
+    point, move, aim = flows.point[row], flows.move[row], spread(target * flows.multiplicity[row])
     for j in range(flows.piece_count[row]):
-        barrier.correct_row(point[j], flows.pieces[row, j], move[j], target * flows.multiplicity[row], trust)
+        barrier.correct_row(point[j], flows.pieces[row, j], move[j], aim, trust)
     for run in range(move.shape[1]):
         flow = spread(0.0)
         for j in range(flows.piece_count[row]):
@@ -133,9 +133,9 @@ def centre(flows: Flows, row: int, product: float) -> None:
 @kernel
 def complete(flows: Flows, row: int, target: float) -> Sides:
     """Returns the largest losses (barrier.py), the same in every lane, since all steps go equally far."""
-    worst, target = Sides(spread(0.0), spread(0.0)), target * flows.multiplicity[row]
+    worst, aim = Sides(spread(0.0), spread(0.0)), spread(target * flows.multiplicity[row])
     for j in range(flows.piece_count[row]):
-        worst = barrier.complete_row(flows.point[row, j], flows.move[row, j], target, worst)
+        worst = barrier.complete_row(flows.point[row, j], flows.move[row, j], aim, worst)
     return Sides(spread(largest(worst.primal)), spread(largest(worst.dual)))
 
 

@@ -26,7 +26,8 @@ def record(lanes: str = "", **records: np.dtype[Any]) -> np.dtype[Any]:
 
 
 VECTOR = record("lanes")
-CLASS = record("present initial_soc stored_value soc_size power_size margin cost")
+# The last three are at the present point: its cost, the mean of its s·z, and the least at which they may aim.
+CLASS = record("present initial_soc stored_value soc_size power_size margin cost mu least_target")
 LIMITS = record("retention min_soc max_soc min_power max_power")
 # A piece costs ½ weight v² + cost v, and gives the grid to_grid × v (see pieces.py).
 PIECE = record("weight cost damping to_grid")

@@ -11,6 +11,8 @@ then read the same reports in the same order, and so take the same decisions.
 The rules of thumb are in `rules.py`.
 """
 
+import math
+
 from derdispatch.solvers.structured import phases, prices, rules
 from derdispatch.solvers.structured.lanes import kernel
 from derdispatch.solvers.structured.rules import Scales, Style
@@ -25,8 +27,8 @@ def optimise(
     """From placed classes and flows to the optimum. Returns the iterations."""
     # Start inside every limit, with every s·z equal to μ.
     mu = first_mu = style.first_mu * phases.largest_step_cost(market, scales, member)
-    sigma, shortest_step, stalls = style.usual_centring, 1.0, 0
-    phases.advance(fleet, market, system, member, mu, phases.START)
+    sigma, gap, shortest_step, stalls = style.usual_centring, math.inf, 1.0, 0
+    phases.advance(fleet, market, system, member, mu, phases.START, style)
 
     for iteration in range(1, style.most_iterations + 1):
         prices.factorise(system, fleet, market, member)
@@ -36,18 +38,18 @@ def optimise(
 
         # The corrector aims at s·z = σ μ.
         target = sigma * mu
-        phases.correct(fleet, market, member, target, style.trust)
+        phases.correct(fleet, market, member, target, rules.trust(gap, style))
         prices.balance(system, market, member)
 
         # Step towards the limits, and linearise at the new point.
         fraction = rules.fraction_to_boundary(sigma)
-        stride = phases.Stride(fraction, style.lengths_differ, False, 0.0, 0.0)
+        stride = phases.Stride(fraction, False, 0.0, 0.0)
         if rules.must_step_together(iteration, shortest_step, style):
             primal_loss, dual_loss = phases.find_losses(fleet, market, member, target)
             primal, dual = rules.common_lengths(primal_loss, dual_loss, fraction, style)
-            stride = phases.Stride(fraction, style.lengths_differ, True, primal, dual)
+            stride = phases.Stride(fraction, True, primal, dual)
         products, generation_cost, cost, shortest_step = phases.advance(
-            fleet, market, system, member, target, stride
+            fleet, market, system, member, target, stride, style
         )
 
         # Stop, or choose the next aim.

@@ -23,7 +23,7 @@ from derdispatch.solvers.structured.lanes import (
 )
 from derdispatch.solvers.structured.layout import SUPPLY, Row
 from derdispatch.solvers.structured.network import ROOT
-from derdispatch.solvers.structured.rules import Scales
+from derdispatch.solvers.structured.rules import Scales, Style
 from derdispatch.solvers.structured.team import Member
 from derdispatch.solvers.structured.work import Fleet, Market, System
 
@@ -32,13 +32,12 @@ class Stride(NamedTuple):
     """How far to go along a step."""
 
     fraction: float  # of the way to the nearest limit
-    lengths_differ: bool  # whether multipliers may go further than slacks, or less far
     is_common: bool  # If so, all variables take the two lengths below.
     primal: float
     dual: float
 
 
-START = Stride(0.0, False, False, 0.0, 0.0)  # There is no step yet.
+START = Stride(0.0, False, 0.0, 0.0)  # There is no step yet.
 
 
 @inline
@@ -126,27 +125,29 @@ def find_losses(fleet: Fleet, market: Market, member: Member, target: float) -> 
 
 
 @inline
-def _own_length(loss: Sides, stride: Stride) -> Sides:
-    fraction = stride.fraction
-    primal, dual = fraction / larger(loss.primal, fraction), fraction / larger(loss.dual, fraction)
+def _own_length(loss: Sides, fraction: float, style: Style) -> Sides:
+    primal, dual = (
+        rules.own_length(loss.primal, fraction, style),
+        rules.own_length(loss.dual, fraction, style),
+    )
     return (
-        Sides(primal, dual) if stride.lengths_differ else Sides(smaller(primal, dual), smaller(primal, dual))
+        Sides(primal, dual) if style.lengths_differ else Sides(smaller(primal, dual), smaller(primal, dual))
     )
 
 
 @kernel
 def advance(
-    fleet: Fleet, market: Market, system: System, member: Member, target: float, stride: Stride
+    fleet: Fleet, market: Market, system: System, member: Member, target: float, stride: Stride, style: Style
 ) -> tuple[float, float, float, float]:
     """Step, eliminate the classes at the new point, and find the next predictor at unchanged prices.
 
     Returns Σ s·z, generation's cost, all other cost, and the shortest length that was taken.
     """
     for part in parts(market, member):
-        _advance_part(fleet, market, system, part, target, stride)
+        _advance_part(fleet, market, system, part, target, stride, style)
     for row in _rows(market, member):
         if market.flows.piece_count[row]:
-            _advance_flow(market.flows, row, _report_of(market, row), target, stride)
+            _advance_flow(market.flows, row, _report_of(market, row), target, stride, style)
     team.wait(member)
     products, cost, missing = 0.0, 0.0, 0.0
     for job in range(len(market.reports)):
@@ -161,7 +162,7 @@ def advance(
 
 @kernel
 def _advance_part(
-    fleet: Fleet, market: Market, system: System, part: int, target: float, stride: Stride
+    fleet: Fleet, market: Market, system: System, part: int, target: float, stride: Stride, style: Style
 ) -> None:
     network, series, report = market.network, fleet.scratch.series, market.reports[part]
     length = Sides(spread(stride.primal), spread(stride.dual))
@@ -175,24 +176,30 @@ def _advance_part(
             each_tile.complete(fleet, tile, target)
         else:
             _reprice(fleet, market, tile)
-            length = _own_length(each_tile.complete(fleet, tile, target), stride)
+            length = _own_length(each_tile.complete(fleet, tile, target), stride.fraction, style)
         each_tile.fetch(network, tile, market.flows.series.local_price, series)
         report.products += each_tile.advance(fleet, tile, length)
-        report.cost += total(fleet.tiles.classes[tile].cost)
-        report.not_taken = max(report.not_taken, largest(1 - length.primal))
+        own, not_taken = fleet.tiles.classes[tile], 1 - length.primal
+        own.least_target = rules.own_centring(not_taken, style) * own.mu if stride.fraction else spread(0.0)
+        report.cost, report.not_taken = (
+            report.cost + total(own.cost),
+            max(report.not_taken, largest(not_taken)),
+        )
         each_tile.find_power(fleet, tile)
         each_tile.deliver(network, tile, series, market.power)
         prices.add(system, fleet, network, part, tile)
 
 
 @kernel
-def _advance_flow(own: flows.Flows, row: int, report: Row, target: float, stride: Stride) -> None:
+def _advance_flow(
+    own: flows.Flows, row: int, report: Row, target: float, stride: Stride, style: Style
+) -> None:
     length = Sides(spread(stride.primal), spread(stride.dual))
     if not stride.fraction:
         flows.centre(own, row, target)
     elif not stride.is_common:
         flows.reprice(own, row)
-        length = _own_length(flows.complete(own, row, target), stride)
+        length = _own_length(flows.complete(own, row, target), stride.fraction, style)
     report.products, report.cost = flows.advance(own, row, length)
     report.not_taken = largest(1 - length.primal)
     flows.predict(own, row)

@@ -82,7 +82,7 @@ def reprice(power: Quantity, t: int, price: Lanes, toll: Lanes) -> Lanes:
 
 
 @inline
-def correct(whole: Quantity, t: int, step: Lanes, target: float, trust: float) -> Lanes:
+def correct(whole: Quantity, t: int, step: Lanes, target: Lanes, trust: float) -> Lanes:
     """Take the step as the predictor's. Returns the force that the corrector adds."""
     for j in range(len(whole.pieces) - 1, 0, -1):
         step, own = divide(whole.joins[j - 1, t], step, whole.joins[j - 1, t].offset)
@@ -97,7 +97,7 @@ def correct(whole: Quantity, t: int, step: Lanes, target: float, trust: float) -
 
 
 @inline
-def complete(whole: Quantity, t: int, step: Lanes, target: float, worst: Sides) -> Sides:
+def complete(whole: Quantity, t: int, step: Lanes, target: Lanes, worst: Sides) -> Sides:
     """Note each piece's move. Returns the largest losses so far (barrier.py)."""
     for j in range(len(whole.pieces) - 1, 0, -1):
         step, own = divide(whole.joins[j - 1, t], step, whole.joins[j - 1, t].offset)

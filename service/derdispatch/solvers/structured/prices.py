@@ -14,7 +14,7 @@ of node 1's flow together in the same form, and is one more term. `along_time.py
 from derdispatch.model.limits import Array
 from derdispatch.solvers.structured import along_time, classes, daily, dense, team
 from derdispatch.solvers.structured.generation import follow_price
-from derdispatch.solvers.structured.lanes import WIDTH, inline, kernel, lane, load, set_lane, spread
+from derdispatch.solvers.structured.lanes import WIDTH, inline, kernel, lane, largest, load, set_lane, spread
 from derdispatch.solvers.structured.layout import Row, Table
 from derdispatch.solvers.structured.network import OUTSIDE, ROOT, Network
 from derdispatch.solvers.structured.team import Member
@@ -45,12 +45,13 @@ def add(system: System, fleet: Fleet, network: Network, part: int, tile: int) ->
             continue
         if segment == first or network.segments[segment - 1, 1] != source:
             dense.begin(system.full, source)
-        for day in range(-1, days):
-            if day < 0:
-                classes.find_terms(fleet.tiles, tile, terms)
-            else:
+        mask = load(network.mask, segment * WIDTH)
+        classes.find_terms(fleet.tiles, tile, terms)
+        dense.add(system.full, source, terms, mask, system.regularisation)
+        for day in range(days):
+            if largest(mask * fleet.daily.days[entry, day].is_limited):
                 daily.find_terms(fleet.daily, entry, day, terms)
-            dense.add(system.full, source, terms, load(network.mask, segment * WIDTH), system.regularisation)
+                dense.add(system.full, source, terms, mask, system.regularisation)
         if segment + 1 == end or network.segments[segment + 1, 1] != source:
             dense.end(system.full, source)
 
@@ -93,9 +94,9 @@ def _append_daily_terms(days: daily.Daily, terms: Table, first: int) -> None:
     place = first
     for entry in range(len(days.days)):
         for i in range(WIDTH):
-            if not lane(days.is_limited[entry], "lanes", i):
-                continue
             for d in range(days.days.shape[1]):
+                if not lane(days.days[entry, d], "is_limited", i):
+                    continue
                 row, per_pivot = terms[place // WIDTH], lane(days.days[entry, d], "per_pivot", i)
                 for t in range(len(row)):
                     w = lane(days.W[entry, d, t], "lanes", i)

@@ -1,13 +1,13 @@
 """The method's rules of thumb.
 
-Their numbers were tuned on seeds 0 to 1,999 of `benchmarks/awkward.py`, and 0 to 2,999 of
-`awkward_portfolios.py`.
+Their numbers were tuned on the fleets of `benchmarks/portfolios.py`, on seeds 0 to 1,999 of `awkward.py`, and
+on seeds 0 to 2,999 of `awkward_portfolios.py`.
 """
 
 import math
 from typing import NamedTuple
 
-from derdispatch.solvers.structured.lanes import inline
+from derdispatch.solvers.structured.lanes import Lanes, inline, larger
 
 TOLERABLE_GAP = 1e-8  # for a problem on which rounding keeps the method from settling
 RESIDUAL = 1e-7
@@ -28,9 +28,12 @@ class Style(NamedTuple):
     # The corrector allows for a predictor's step of up to so many times the slack. Far from the balance,
     # steps are much longer than can be taken, and allowing for all of that throws the method off.
     trust: float
+    late_trust: float  # the same once the gap is under 1, when it helps a variable to leave a limit
     short_step: float  # After a step shorter than this, all variables go equally far.
     usual_centring: float  # σ far from the optimum
     recentring: float  # σ after a step of no length
+    own_recentring: float  # the same for one class, as a share of its own μ
+    caution: float  # A very short step stops this much further from the limit that ends it.
     lengths_differ: bool  # Multipliers may go further than slacks, or less far, as suits linear costs.
     damping: float  # a curvature that is added to Newton's system, and to no cost, so that it has an inverse
     regularisation: float  # The price system's diagonal grows by this share, to outweigh rounding.
@@ -43,9 +46,12 @@ PAPER = Style(
     overlap=0.1,
     gap=1e-12,
     trust=math.inf,
+    late_trust=math.inf,
     short_step=0.3,
     usual_centring=0.1,
     recentring=0.3,
+    own_recentring=0.0,
+    caution=0.0,
     lengths_differ=False,
     damping=0.0,
     regularisation=1e-14,
@@ -56,16 +62,26 @@ PORTFOLIO = PAPER._replace(
     overlap=0.5,
     gap=1e-10,
     trust=2.0,
-    short_step=0.02,
+    late_trust=4.0,
+    short_step=0.005,
     usual_centring=0.15,
-    recentring=0.5,
+    recentring=0.6,
+    own_recentring=1.5,
+    caution=0.1,
     lengths_differ=True,
     damping=1e-8,
     patience=6,
 )
 # For a second attempt
 CAREFUL = PAPER._replace(
-    first_mu=10.0, gap=1e-10, trust=2.0, short_step=math.inf, damping=1e-7, regularisation=1e-15, patience=30
+    first_mu=10.0,
+    gap=1e-10,
+    trust=2.0,
+    late_trust=2.0,
+    short_step=math.inf,
+    damping=1e-7,
+    regularisation=1e-15,
+    patience=30,
 )
 
 
@@ -102,9 +118,30 @@ def centring(gap: float, wanted_gap: float, shortest_step: float, style: Style) 
 
 
 @inline
+def own_centring(not_taken: Lanes, style: Style) -> Lanes:
+    """The least share of its own μ at which a class aims.
+
+    One whose step was short has fallen behind the fleet. Aiming at the fleet's μ would only shorten its next.
+    """
+    return style.own_recentring * not_taken * not_taken
+
+
+@inline
+def trust(gap: float, style: Style) -> float:
+    return style.trust if gap > 1 else style.late_trust
+
+
+@inline
 def fraction_to_boundary(sigma: float) -> float:
     """No s or z may lose more than this share of itself in a step. A bolder aim may go closer."""
     return max(0.99, 0.9999 - 0.3 * sigma)
+
+
+@inline
+def own_length(loss: Lanes, fraction: float, style: Style) -> Lanes:
+    """A short step gains little by going close to a limit, and would leave the next one shorter still."""
+    length = fraction / larger(loss, fraction)
+    return length * (1 - style.caution * (1 - length))
 
 
 @inline

@@ -33,9 +33,7 @@ def set_up(core: Core, style: Style, is_dense: bool | None, threads: int | None)
     unit = core.generation_weight or typical_price(core) / swing
     inputs, nodes = transfer.inputs_of(core, unit), nodes_of(core, swing)
     has_root_term = bool(nodes.months or core.ramp_weight)
-    days = np.zeros(count, np.intp)
-    if core.daily:
-        days[inputs.allowance_mwh.any(axis=0)] = len(inputs.allowance_mwh)
+    days = (inputs.allowance_mwh > 0).sum(axis=0) if core.daily else np.zeros(count, np.intp)
     network = network_of(np.array([node.parent for node in nodes.each]), nodes.node_of, days, has_root_term)
 
     if is_dense is None:

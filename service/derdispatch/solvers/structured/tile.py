@@ -6,7 +6,7 @@ The scratch's series brings prices to the classes, and takes their power back to
 from derdispatch.model.limits import Array
 from derdispatch.solvers.structured import barrier, classes, daily
 from derdispatch.solvers.structured.barrier import Sides
-from derdispatch.solvers.structured.lanes import WIDTH, Lanes, inline, kernel, load, spread, total
+from derdispatch.solvers.structured.lanes import WIDTH, Lanes, inline, kernel, larger, load, spread, total
 from derdispatch.solvers.structured.layout import Table
 from derdispatch.solvers.structured.network import Network
 from derdispatch.solvers.structured.work import Fleet
@@ -82,17 +82,19 @@ def reprice(fleet: Fleet, tile: int) -> None:
 def correct(fleet: Fleet, tile: int, target: float, trust: float) -> None:
     """Add the pull of the limits to the predictor's step."""
     days, entry = fleet.daily, daily.entry(fleet.daily, tile)
-    classes.correct(fleet.tiles, tile, fleet.scratch, target, trust)
+    aim = larger(fleet.tiles.classes[tile].least_target, target)
+    classes.correct(fleet.tiles, tile, fleet.scratch, aim, trust)
     if entry >= 0:
-        barrier.correct_row(days.used[entry], days.piece[entry], days.move[entry], target, trust)
+        barrier.correct_row(days.used[entry], days.piece[entry], days.move[entry], aim, trust)
 
 
 @kernel
 def complete(fleet: Fleet, tile: int, target: float) -> Sides:
     """Returns the largest share of an s, and of a z, that the step takes away."""
     days, entry = fleet.daily, daily.entry(fleet.daily, tile)
-    worst = classes.complete(fleet.tiles, tile, fleet.scratch, target)
-    return barrier.complete_row(days.used[entry], days.move[entry], target, worst) if entry >= 0 else worst
+    aim = larger(fleet.tiles.classes[tile].least_target, target)
+    worst = classes.complete(fleet.tiles, tile, fleet.scratch, aim)
+    return barrier.complete_row(days.used[entry], days.move[entry], aim, worst) if entry >= 0 else worst
 
 
 @kernel

@@ -48,7 +48,7 @@ class Inputs(NamedTuple):
     min_wanted_mwh: Array = _NO_STEPS
     max_wanted_mwh: Array = _NO_STEPS
     evenness: Array = _NONE
-    allowance_mwh: Array = _NO_STEPS  # [day, class]; zero for a class whose limit never binds
+    allowance_mwh: Array = _NO_STEPS  # [day, class]; zero where it cannot bind
 
 
 class Outputs(NamedTuple):
@@ -76,11 +76,10 @@ def inputs_of(core: Core, unit: float) -> Inputs:
         arrays |= {"min_wanted_mwh": wanted.min_soc_mwh, "max_wanted_mwh": wanted.max_soc_mwh}
         arrays["evenness"] = wanted.evenness
     if core.daily:
-        # An allowance that cannot be used up is as good as any other such, and a finite one is needed.
+        # An allowance of zero is kept by the power limits (objectives.py), so it cannot bind either.
         allowance = core.daily.allowance_mwh
         most = core.daily.used_mwh(limits.max_supply_mw, core.step_hours)
-        can_bind = allowance < most
-        arrays["allowance_mwh"] = np.where(can_bind, allowance, 2 * most.max(axis=0)) * can_bind.any(axis=0)
+        arrays["allowance_mwh"] = np.where(allowance < most, allowance, 0.0)
     packed = {name: _floats(array) for name, array in arrays.items()}
     return Inputs(step_hours=float(core.step_hours), unit=float(unit), **packed)
 
@@ -187,9 +186,7 @@ def load_allowances(
     _set_piece(days.piece[entry], none, none, none)
     for d in range(days.used.shape[1]):
         allowance = _read(inputs.allowance_mwh[d], columns, buffer)
-        if d == 0:
-            days.is_limited[entry].lanes = 0.0
-        days.is_limited[entry].lanes = if_positive(allowance, 1.0, days.is_limited[entry].lanes)
+        days.days[entry, d].is_limited = if_positive(allowance, 1.0, 0.0)
         high, supplied = allowance / (inputs.step_hours * tiles.pieces[tile, SUPPLY].to_grid), none
         for t in daily.steps_of(days, d):
             supplied += tiles.point[tile, SUPPLY, t].value
