@@ -132,7 +132,11 @@ def test_warnings_and_aggregators_that_fall_behind(page, area):
         (1, 2, 1, "The plan has run out"),
     ],
 )
-def test_a_live_area_is_judged_by_the_services_clock(page, area, step, horizon, steps_ahead, verdict):
+def test_a_live_area_is_judged_by_the_services_clock(
+    page, area, tolerated, step, horizon, steps_ahead, verdict
+):
+    if verdict == "The plan has run out":
+        tolerated.append("409")  # It may end just as the page asks for its flexibility.
     page.clock.set_system_time(time.time() + 7 * 3600)
     area.make(step_seconds=step, horizon_steps=horizon, shift_steps=2)
     area.go_live(step, wave(steps=horizon), steps_ahead)

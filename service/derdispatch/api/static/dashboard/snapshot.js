@@ -35,10 +35,11 @@ export async function extras({ path, traces, latest, step, present, isReplay }, 
   const read = (route, query) => call(`${path}/${route}`, { query, signal, seconds: 180 });
   const hasPlan = isReplay || seconds(latest.end) > present + step;
   const { past, price_per_mwh } = traces;
+  const minutes = Math.min(60, (FLEXIBLE_STEPS * step) / 60);
+  const noneIfEnded = (failure) => (failure.code === "plan_ended" ? false : Promise.reject(failure));
   return {
     overview: await read("overview"),
-    flexibility:
-      hasPlan && (await read("flexibility", { minutes: Math.min(60, (FLEXIBLE_STEPS * step) / 60) })),
+    flexibility: hasPlan && (await read("flexibility", { minutes }).catch(noneIfEnded)),
     performance: past && price_per_mwh && (await read("performance", { from: past.start, to: past.end })),
   };
 }
