@@ -33,7 +33,7 @@ def faults(problem: Problem, power_mw: Array, *, compare: bool = True) -> list[s
         value, passed = ours[name]
         best = plain.least(cost / unit, kept)
         if best is not None and value / unit > best + SLACK * abs(best) + 100 * ROUNDING:
-            found.append(f"Its {name} is {value:.9g}, and {best * unit:.9g} is enough.")
+            found.append(f"Its {name} is {value:.9g}, and {best * unit:.9g} is enough{plain.doubt}.")
         kept += [excess <= np.maximum(most, 0) for excess, most in zip(excesses, passed, strict=True)]
     return found
 
@@ -102,7 +102,8 @@ class Plain:
         burnt = np.minimum(self.supply.value, self.absorb.value) * (1 - np.prod(self.efficiency, axis=0))
         # Where SoC leaks fast, passing a limit by a hundred-millionth can be worth a lot. That is no gain.
         unearned = sum(np.sum(np.abs(each.dual_value) * each.violation()) for each in stated.constraints)
-        best = stated.value + unearned
+        best, passed = stated.value + unearned, max(np.max(each.violation()) for each in stated.constraints)
+        self.doubt = f" for power that passes a limit by {passed:.0e} of its size" if passed > 1e-9 else ""
         return None if self.problem.limits.losses and self._pays_to_burn(stated, burnt) else best
 
     def _pays_to_burn(self, stated, burnt_mw) -> bool:

@@ -94,6 +94,16 @@ def test_with_no_prices_a_dear_class_does_not_set_the_size_of_what_breaks_the_ot
     assert audit.faults(problem, solved(problem, "structured").power_mw) == []
 
 
+def test_where_holding_directions_conflicts_with_a_shared_limit_only_burning_steps_are_held():
+    problem = awkward_portfolio(30_540)
+    assert solved(problem, "structured").gap < 1e-6
+
+
+def test_a_portfolio_whose_limits_leave_next_to_no_room_is_still_solved():
+    problem = awkward_portfolio(31_508)
+    assert audit.faults(problem, solve(problem).power_mw, compare=False) == []
+
+
 def test_only_a_tile_whose_limits_change_keeps_a_row_for_each_step():
     problem = plain(80, 30)
     supply = np.array(problem.limits.max_supply_mw)

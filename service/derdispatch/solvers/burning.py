@@ -40,22 +40,24 @@ def solve_without_burning(
         if feasible_mw is None:
             raise
         # Those directions conflict with a shared limit. The directions of the known power cannot.
-        guide = np.where(feasible_mw == 0, _guide_mw(core, first.answer), feasible_mw)
-        last = chain.solve(_held(core, _has_losses(core), guide))
+        last = _hold_directions(core, chain, first, feasible_mw)
     return last._replace(certificate=last.certificate.against(first.certificate))
 
 
-def _hold_directions(core: Core, chain: Chain, checked: Checked) -> Checked:
+def _hold_directions(core: Core, chain: Chain, checked: Checked, feasible_mw: Array | None = None) -> Checked:
+    """To those of the feasible power, if that is given, and else to those in which each SoC moved."""
     for rounds in count():
         burns = _burns(checked.answer)
         if not burns.any():
             break
-        guide = _guide_mw(core, checked.answer)
+        guide, may_conflict = _guide_mw(core, checked.answer), False
+        if feasible_mw is not None:
+            guide = np.where(feasible_mw == 0, guide, feasible_mw)
+        elif core.shared and not core.overload:
+            # A class can keep its SoC's path by itself, but it then absorbs less, which may pass a limit.
+            may_conflict = bool(core.shared.overload_mw(guide).any())
         core = _held(core, burns if rounds < PATIENT_ROUNDS else _has_losses(core), guide)
-        # Each class can keep its SoC's path by itself, but it then absorbs less, which may pass a shared
-        # limit.
-        may_conflict = core.shared is not None and not core.overload and core.shared.overload_mw(guide).any()
-        checked = chain.solve(core, may_have_no_answer=bool(may_conflict))
+        checked = chain.solve(core, may_have_no_answer=may_conflict)
     return checked
 
 

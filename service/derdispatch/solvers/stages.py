@@ -20,8 +20,8 @@ from derdispatch.solvers.objectives import least_overload, least_shortfall, own_
 from derdispatch.solvers.sizes import sizes
 
 # A limit that can only just be met moves this share of its size further, to leave solvers some room.
-ROOM = 2e-7
-MORE_ROOM = 2e-5  # if no solver can manage with that
+# Each later share is for when no solver can manage with the one before.
+ROOMS = (2e-7, 2e-5, 2e-4)
 
 
 def solve_in_stages(problem: Problem, chain: Chain) -> Checked:
@@ -30,9 +30,10 @@ def solve_in_stages(problem: Problem, chain: Chain) -> Checked:
         return solve_without_burning(core, chain, may_have_no_answer=False)
     with suppress(Unsolved):
         return solve_without_burning(core, chain, may_have_no_answer=True)
-    with suppress(Unsolved):
-        return _give_way(core, order, chain, ROOM)
-    return _give_way(core, order, chain, MORE_ROOM)
+    for room in ROOMS[:-1]:
+        with suppress(Unsolved):
+            return _give_way(core, order, chain, room)
+    return _give_way(core, order, chain, ROOMS[-1])
 
 
 def _give_way(core: Core, order: SocOrder, chain: Chain, room: float) -> Checked:
