@@ -126,7 +126,7 @@ def _shared(random, problem, usable):
 def main() -> None:
     parser = argparse.ArgumentParser(description="Solve awkward portfolios, and audit the answers.")
     parser.add_argument("--problems", type=int, default=2000)
-    parser.add_argument("--first-seed", type=int, default=40_000, help="the solver was tuned on 0 to 2,999")
+    parser.add_argument("--first-seed", type=int, default=50_000, help="the solver was tuned on 0 to 2,999")
     parser.add_argument("--compare-up-to", type=int, default=600, help="steps × classes; the audit is slow")
     parser.add_argument("--solver", default="structured")
     options = parser.parse_args()

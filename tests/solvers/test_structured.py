@@ -99,8 +99,9 @@ def test_where_holding_directions_conflicts_with_a_shared_limit_only_burning_ste
     assert solved(problem, "structured").gap < 1e-6
 
 
-def test_a_portfolio_whose_limits_leave_next_to_no_room_is_still_solved():
-    problem = awkward_portfolio(31_508)
+@pytest.mark.parametrize("seed", [31_508, 40_115], ids=["next to no room", "held back by damping"])
+def test_a_portfolio_that_needs_a_last_attempt_is_solved(seed):
+    problem = awkward_portfolio(seed)
     assert audit.faults(problem, solve(problem).power_mw, compare=False) == []
 
 

@@ -29,6 +29,8 @@ def other_answers(core: Core) -> Iterator[Answer]:
     if steps <= SMALL_STEPS and count <= SMALL_COUNT:
         was_dense = set_up(core, rules.CAREFUL, None, None).works[0].system.is_dense
         yield solve_by(core, style=rules.CAREFUL, dense=not was_dense)[0]
+    if not core.is_plain:
+        yield solve_by(core, style=rules.UNDAMPED)[0]
 
 
 def solve_by(

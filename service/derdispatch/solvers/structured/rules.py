@@ -83,6 +83,8 @@ CAREFUL = PAPER._replace(
     regularisation=1e-15,
     patience=30,
 )
+# For a last one: damping holds back a class that must move much further than its size suggests.
+UNDAMPED = CAREFUL._replace(damping=1e-11)
 
 
 class Scales(NamedTuple):
