@@ -5,6 +5,7 @@ Linux or macOS.
 """
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import patch
 
 import numpy as np
@@ -34,6 +35,18 @@ def fastest(problem, cores, runs):
     return min(seconds), power
 
 
+def machines_gain(runs=12):
+    """What the second core gives to two solves that have nothing to do with each other."""
+    problem, seconds = unlike_problem(1000), {1: [], 2: []}
+    with on_cores(1):
+        for threads in (1, 2) * runs:
+            with ThreadPoolExecutor(threads) as pool:
+                began = time.perf_counter()
+                list(pool.map(ours, [problem] * 2))
+                seconds[threads].append(time.perf_counter() - began)
+    return np.median(seconds[1]) / np.median(seconds[2])
+
+
 def growth_holds():
     print(
         "| 288 steps | 1,000 classes | 10,000 | Growth | 10,000 on two cores | Gain |\n|---"
@@ -48,7 +61,8 @@ def growth_holds():
         cells = duration(small), duration(one), f"{one / small:.1f}", duration(two), f"{one / two:.2f}"
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
         holds &= one <= MOST_GROWTH * small and one >= LEAST_GAIN * two
-    print(f"\nThe process took at most {peak_memory_mb():,.0f} MB.\n")
+    print(f"\nTwo separate solves gain {machines_gain():.2f} from the second core.")
+    print(f"The process took at most {peak_memory_mb():,.0f} MB.\n")
     return holds and peak_memory_mb() < MOST_MB
 
 

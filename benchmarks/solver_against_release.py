@@ -22,6 +22,7 @@ MOST_OF_RELEASE = 1.3
 SIZES, ROUNDS = (5, 200, 1000, 10_000), 3
 SCRIPT = """
 import json, os, pickle, sys, time, timeit
+import numpy
 from derdispatch.model.limits import Limits
 from derdispatch.model.problem import Problem
 from derdispatch.solvers import prepare, solve
@@ -33,7 +34,9 @@ began = used()
 prepare(wait=True)
 seconds = [used() - began]
 for posed, limits in pickle.load(open(sys.argv[1], "rb")):
-    problem = Problem(**posed, limits=Limits.over(len(posed["demand_mw"]), **limits))
+    shape = len(posed["demand_mw"]), len(posed["soc_weight"])
+    limits = Limits(**{name: numpy.broadcast_to(rows, shape) for name, rows in limits.items()})
+    problem = Problem(**posed, limits=limits)
     assert solve(problem).solver == "structured"
     runs = 1 + 2000 // len(posed["soc_weight"])
     seconds.append(min(timeit.repeat(lambda: solve(problem), timer=time.process_time, repeat=runs, number=1)))
