@@ -38,6 +38,17 @@ def faults(problem: Problem, power_mw: Array, *, compare: bool = True) -> list[s
     return found
 
 
+def _solved(cost, constraints, **tolerances) -> cp.Problem | None:
+    stated = cp.Problem(cp.Minimize(cost), constraints)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            stated.solve(cp.CLARABEL, tol_feas=1e-10, **tolerances)
+        except cp.SolverError:
+            return None
+    return stated if stated.status == cp.OPTIMAL else None
+
+
 class Plain:
     """The model, with its variables first set to an answer. Each excess is in units of its own size."""
 
@@ -89,39 +100,27 @@ class Plain:
         self.ranks["cost"] = self._money(problem.money) if problem.money else self._flatness()
 
     def least(self, cost, constraints) -> float | None:
-        """None if Clarabel is not sure, or if it burns energy, which no plan may."""
-        stated = cp.Problem(cp.Minimize(cost), self.physics + constraints)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            try:
-                stated.solve(cp.CLARABEL, tol_feas=1e-10)
-            except cp.SolverError:
-                return None
-        if stated.status != cp.OPTIMAL:
+        """The best plan's cost. None if Clarabel is not sure, or if it burns energy, which no plan may."""
+        stated = _solved(cost, self.physics + constraints)
+        if stated and self.problem.limits.losses:
+            lossy = 1 - np.prod(self.efficiency, axis=0)
+            if (self._overlap_mw() * lossy > ROUNDING * self.usable).any():
+                # Burning may be a mere tie. A small toll on lossy power ends it, and that plan counts.
+                weight = (lossy > 0) / np.where(self.usable > 0, self.usable, np.inf)
+                toll = 1e-5 * cp.sum((self.supply + self.absorb) @ weight) / len(self.problem.demand_mw)
+                stated = _solved(cost + toll, stated.constraints, tol_gap_abs=1e-12, tol_gap_rel=1e-12)
+                if stated and (self._overlap_mw() * weight > 1e-4).any():
+                    return None
+        if not stated:
             return None
-        burnt = np.minimum(self.supply.value, self.absorb.value) * (1 - np.prod(self.efficiency, axis=0))
         # Where SoC leaks fast, passing a limit by a hundred-millionth can be worth a lot. That is no gain.
         unearned = sum(np.sum(np.abs(each.dual_value) * each.violation()) for each in stated.constraints)
-        best, passed = stated.value + unearned, max(np.max(each.violation()) for each in stated.constraints)
+        passed = max(np.max(each.violation()) for each in stated.constraints)
         self.doubt = f" for power that passes a limit by {passed:.0e} of its size" if passed > 1e-9 else ""
-        return None if self.problem.limits.losses and self._pays_to_burn(stated, burnt) else best
+        return cost.value + unearned
 
-    def _pays_to_burn(self, stated, burnt_mw) -> bool:
-        """Burning may be a mere tie. If so, a small toll on lossy power ends it at no real cost."""
-        if (burnt_mw <= ROUNDING * self.usable).all():
-            return False
-        weight = (np.prod(self.efficiency, axis=0) < 1) / np.where(self.usable > 0, self.usable, np.inf)
-        toll = 1e-5 * cp.sum((self.supply + self.absorb) @ weight) / len(burnt_mw)
-        again = cp.Problem(cp.Minimize(stated.objective.expr + toll), stated.constraints)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            try:
-                again.solve(cp.CLARABEL, tol_feas=1e-10, tol_gap_abs=1e-12, tol_gap_rel=1e-12)
-            except cp.SolverError:
-                return True
-        if again.status != cp.OPTIMAL:
-            return True
-        return bool((np.minimum(self.supply.value, self.absorb.value) * weight > 1e-4).any())
+    def _overlap_mw(self) -> Array:
+        return np.minimum(self.supply.value, self.absorb.value)
 
     def _overload(self, shared):
         holds = np.zeros((len(self.usable), len(shared.tree.parent)))
