@@ -1,30 +1,19 @@
-import shutil
 from urllib.parse import urlsplit
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from tests.browser import chromium
 from tests.dashboard.areas import Area
-from tests.needs import missing
 
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
-# Chromium would load pages of its own for each window's address bar, which doubles a test's work.
-# This list takes the place of Playwright's, so it also names those of that list that use the network.
-UNUSED = (
-    "InitialWebUI,PreloadTopChromeWebUI,SpareRendererForSitePerProcess,WebUIOmniboxAimPopup,"
-    "WebUIOmniboxPopup,WebUIReloadButton,HttpsUpgrades,MediaRouter,OptimizationHints,PaintHolding,Translate"
-)
 PATIENCE_MS = 60_000
 
 
-# Not for the session: while Playwright runs, no other test can start an event loop in this thread.
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="package")  # For the session, it would keep other tests from starting event loops.
 def browser():
-    program = shutil.which("chromium") or missing("chromium is not installed")
     expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        flags = [*QUIET, "--disable-gpu", f"--disable-features={UNUSED}"]
-        yield playwright.chromium.launch(executable_path=program, args=flags)
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture

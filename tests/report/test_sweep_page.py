@@ -6,7 +6,7 @@ import derdispatch
 from derdispatch.engine.presets import PRESETS
 from derdispatch.study.variants import comparison
 from derdispatch_replay.report.sweep_figure import sweep_figure
-from tests.dashboard.conftest import browser  # noqa: F401
+from tests.browser import chromium
 
 HOURLY = PRESETS["california"].model_copy(update={"step_seconds": 3600, "horizon_steps": 24})
 
@@ -21,14 +21,14 @@ def test_points_are_joined_in_the_order_of_their_values(sweep):
     assert figure.axes[0].lines[0].get_xdata().tolist() == [0.1, 0.5, 1, 2]
 
 
-def test_on_a_phone_the_page_has_dates_and_links_and_no_clipped_column(sweep, browser, tmp_path):  # noqa: F811
+def test_on_a_phone_the_page_has_dates_and_links_and_no_clipped_column(sweep, tmp_path):
     def cells_cut_off():
         return page.evaluate(
             """[...document.querySelectorAll('td, th')]
                .filter(cell => cell.getBoundingClientRect().right > document.body.offsetWidth).length"""
         )
 
-    with browser.new_context(viewport={"width": 360, "height": 740}) as context:
+    with chromium() as browser, browser.new_context(viewport={"width": 360, "height": 740}) as context:
         page = context.new_page()
         page.goto(sweep.report(tmp_path).as_uri())
         assert "04 Sep 2000 00:00 PDT to 05 Sep 2000 00:00 PDT" in page.inner_text("body")
