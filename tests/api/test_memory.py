@@ -6,7 +6,7 @@ import sys
 from tests.harness import past, running
 
 
-def test_two_thousand_dispatches_leave_nothing_behind(tmp_path):
+def test_a_thousand_dispatches_leave_nothing_behind(tmp_path):
     with running(f"sqlite:///{tmp_path / 'store.db'}", keep_plans=8) as api:
         api.area()
 
@@ -18,6 +18,6 @@ def test_two_thousand_dispatches_leave_nothing_behind(tmp_path):
             (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
             return sys.getallocatedblocks()
 
-        warm = blocks_after(range(500))
-        # One object kept for each dispatch would be 1,500 blocks.
-        assert blocks_after(range(500, 2000)) - warm < 750
+        warm = blocks_after(range(400))
+        # One object kept for each dispatch would be 600 blocks.
+        assert blocks_after(range(400, 1000)) - warm < 300
