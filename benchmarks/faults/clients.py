@@ -102,7 +102,7 @@ class Clients:
 def rounds(draw, ended, most_seconds):
     """Yield after each random rest until the end. It is longer after a slow round, or work piles up."""
     took = 0.0
-    while not ended.wait(draw.uniform(0, most_seconds) + 6 * min(took, 0.5)):
+    while not ended.wait(draw.uniform(0, most_seconds) + 5 * min(took, most_seconds)):
         began = time.monotonic()
         yield
         took = time.monotonic() - began
