@@ -69,7 +69,12 @@ def stop_now_and_then(clients, area, _, draw, ended):
 
 def regulate(clients, area, _, draw, ended):
     """It ends with a stop, so that no signal is left for a dispatch to take over."""
-    send_signals(clients, area, draw, ended)
+
+    def ask_for_bands():
+        if not _pollers_lag(clients, area):
+            forecast(clients, area, draw, most_lead=1)
+
+    send_signals(clients, area, draw, ended, ask_for_bands)
     stop_and_resume(clients, area, draw)
 
 
@@ -111,10 +116,10 @@ def report(clients, area, name, draw, ended):
             clients.record("report", area=area, aggregator=name, readings=readings, **outcome)
 
 
-def forecast(clients, area, draw, urls=None):
+def forecast(clients, area, draw, urls=None, most_lead=3):
     """Revisions, early and late updates, and gaps past the horizon. The reference marks the request."""
     if is_live(area):
-        step = clients.present(area) + draw.randrange(4)
+        step = clients.present(area) + draw.randint(0, most_lead)
     else:
         step = clients.latest[area][1] + draw.choice([0, 1, SHIFT, SHIFT, SHIFT, SHIFT + 2, HORIZON + 2])
     steps = HORIZON * (2 if area == BANDED else 1)  # so that a late one still covers its binding steps

@@ -7,8 +7,11 @@ from benchmarks.faults.clients import new_key, rounds
 from benchmarks.faults.fleet import time_of
 
 
-def send_signals(clients, area, draw, ended):
-    """Some are dated a little back, so that two senders' signals cross. Some outlast several dispatches."""
+def send_signals(clients, area, draw, ended, ask_for_bands):
+    """Some are dated a little back, so that two senders' signals cross. Some outlast several dispatches.
+
+    Stops come so often that there would seldom be a band to call on, unless a sender asked for one.
+    """
     path = f"areas/{area}/regulation"
     for _ in rounds(draw, ended, 0.6):
         body = {"power_mw": draw.uniform(-150, 150), "valid_seconds": draw.choice([0.5, 2, 10])}
@@ -19,6 +22,8 @@ def send_signals(clients, area, draw, ended):
         clients.record("signal", area=area, body=body, **outcome)
         if outcome["status"] == 200 and draw.random() < 0.2:
             clients.to_repeat.append((area, path, options, outcome["answer"]))
+        if outcome["status"] == 409 and outcome["answer"]["code"] == "no_band":
+            ask_for_bands()
 
 
 def follow_signals(clients, area, name, draw, ended):
