@@ -1,11 +1,13 @@
 """What happens when a solver is wrong, broken or not ready."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, fields, replace
 
 import pytest
 
 from derdispatch.model.problem import Problem
 from derdispatch.solvers import Unsolved, catalogue, chain, compiled, prepare, solve, statement
+from derdispatch.solvers.objectives import own_objective
 from derdispatch.solvers.structured import entry
 from tests.harness import running
 from tests.solvers.samples import plain, zoned
@@ -48,6 +50,20 @@ def test_the_structured_solver_tries_again_before_another_is_asked(monkeypatch):
     monkeypatch.setattr(entry, "other_answers", lambda core: (reversed_sign(core), RIGHT(core)))
     solution = solve(plain())
     assert (solution.solver, solution.rejected) == ("structured", ())
+
+
+@pytest.mark.parametrize(("drift_mwh", "tries_again"), [(2e-5, True), (1.0, False)])
+def test_where_limits_may_conflict_only_a_near_miss_is_tried_again(monkeypatch, drift_mwh, tries_again):
+    problem, asked = zoned(6, 24), []
+    core = own_objective(problem)
+    right = RIGHT(core)
+    soc = right.soc_mwh.copy()
+    soc[-1, 0] += drift_mwh
+    monkeypatch.setattr(entry, "solve", lambda _: right._replace(soc_mwh=soc))
+    monkeypatch.setattr(entry, "other_answers", lambda _: asked.append(True) or [right])
+    with nullcontext() if tries_again else pytest.raises(Unsolved, match="SoC strays"):
+        chain.Chain(problem, "auto").solve(core, may_have_no_answer=True)
+    assert bool(asked) == tries_again
 
 
 def test_a_named_solver_that_breaks_is_followed_by_the_others(monkeypatch):

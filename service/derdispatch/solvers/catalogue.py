@@ -7,14 +7,14 @@ new field, None by default, keeps a problem that uses it from every solver that 
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cache, partial
 from importlib.util import find_spec
 
 from derdispatch.model.problem import Problem
 from derdispatch.solvers import compiled
 from derdispatch.solvers.answer import Answer
-from derdispatch.solvers.check import Certificate, Rejected, check
+from derdispatch.solvers.check import Certificate, NearMiss, Rejected, check
 from derdispatch.solvers.core import Core
 from derdispatch.solvers.tidy import tidied
 
@@ -44,11 +44,13 @@ class Solver:
     other_answers: Callable[[Core], Iterator[Answer]] = lambda _: iter(())  # if its first is rejected
     most_days: float = math.inf  # in a problem with daily limits
 
-    def insist(self, core: Core) -> Checked:
-        """For a core that is known to have an answer."""
+    def insist(self, core: Core, *, may_have_no_answer: bool) -> Checked:
+        """The slower ways are wasted on limits that conflict, which a near miss makes unlikely."""
         try:
             return self.solve(core)
-        except Rejected:
+        except Rejected as reason:
+            if may_have_no_answer and not isinstance(reason, NearMiss):
+                raise
             for answer in self.other_answers(core):
                 with suppress(Rejected):
                     return _checked(core, answer)
@@ -69,7 +71,7 @@ class Solver:
 
 def _fields_in_use(problem: Problem) -> set[str]:
     parts = (problem, problem.limits)
-    return {each.name for part in parts for each in fields(part) if getattr(part, each.name) is not None}
+    return {name for part in parts for name in part.__dataclass_fields__ if getattr(part, name) is not None}
 
 
 @cache
@@ -116,7 +118,7 @@ def _checked(core: Core, answer: Answer, check: Callable[[Core, Answer], Certifi
     except Rejected:  # Where a limit is tight and dear, even a trace can matter.
         if not answer.portfolio:
             raise
-        tidy = tidied(core, answer, traces=False)
+        tidy = tidied(core, answer, clear_traces=False)
         return tidy, check(core, tidy)
 
 

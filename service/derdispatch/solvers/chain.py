@@ -46,7 +46,7 @@ class Chain:
                 continue
             try:
                 with np.errstate(all="ignore"):  # The check deals with what is not finite.
-                    answer, certificate = each.solve(core) if may_have_no_answer else each.insist(core)
+                    answer, certificate = each.insist(core, may_have_no_answer=may_have_no_answer)
             except Rejected as reason:
                 failures.append(f"The answer of {name} was rejected: {reason}.")
             except Exception as error:  # Whatever breaks one solver, the next may still dispatch.

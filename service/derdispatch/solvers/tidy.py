@@ -12,11 +12,12 @@ SLIGHT_BURNING = 1e-6
 ALL_TRACES = 2e-8  # summed over the steps; it keeps well within the check's tolerance
 
 
-def tidied(core: Core, answer: Answer, *, traces: bool = True) -> Answer:
+def tidied(core: Core, answer: Answer, *, clear_traces: bool = True) -> Answer:
     """Any overlap that is left burns energy. Without its traces, a class that idles has a power of zero."""
     if not answer.portfolio:
         return answer
-    size, power = sizes(core).power_mw * traces, answer.power_mw
+    # Nothing is slight beside a size of zero.
+    size, power = sizes(core).power_mw if clear_traces else 0.0, answer.power_mw
     overlap = np.zeros(power.shape)
     if losses := core.limits.losses:
         loss = 1 / losses.discharge_efficiency - losses.charge_efficiency

@@ -5,6 +5,6 @@ each class, `compiled_tally.py` does the same in one pass, `portfolio.py` adds w
 have, and `verdict.py` accepts or rejects.
 """
 
-from derdispatch.solvers.check.verdict import TOLERANCE, Certificate, Rejected, check
+from derdispatch.solvers.check.verdict import TOLERANCE, Certificate, NearMiss, Rejected, check
 
-__all__ = ["TOLERANCE", "Certificate", "Rejected", "check"]
+__all__ = ["TOLERANCE", "Certificate", "NearMiss", "Rejected", "check"]

@@ -22,12 +22,17 @@ from derdispatch.solvers.core import Core
 TOLERANCE = 1e-7  # on dynamics and limits, as a share of the class's size or the group's
 BALANCE_TOLERANCE = 1e-6  # as a share of the swing
 LARGEST_GAP = 1e-6
+NEAR_MISS = 100  # A limit that is broken by up to so many tolerances is all but kept.
 # Rounding in a class grows with its cost, so its own gap is measured against at least this share of it.
 OWN_COST_SHARE = 1e-3
 
 
 class Rejected(Exception):
     """Says what is wrong with an answer."""
+
+
+class NearMiss(Rejected):
+    """The answer keeps the limits or all but does, so they probably do not conflict."""
 
 
 class Certificate(NamedTuple):
@@ -82,7 +87,7 @@ def check(
     classes_gap = (classes.gap / np.maximum(at_stake, OWN_COST_SHARE * classes.cost)).sum()
     gap = float(common.gap / at_stake + classes_gap)
     if not gap <= LARGEST_GAP:
-        raise Rejected(f"its relative gap is {gap:.2g}, above {LARGEST_GAP:g}")
+        raise NearMiss(f"its relative gap is {gap:.2g}, above {LARGEST_GAP:g}")
     return Certificate(float(common.cost + classes_cost), max(gap, 0.0), at_stake)
 
 
@@ -90,14 +95,20 @@ def _check_limits(core: Core, swing_mw: float, classes: Tally, portfolio: Portfo
     # A class's size is the SoC that it uses, and what it might move in one step.
     one_step_mwh = core.step_hours * np.minimum(classes.rating_mw, swing_mw)
     allowed_mwh = TOLERANCE * (classes.soc_mwh + np.abs(core.initial_soc_mwh) + one_step_mwh)
-    if (classes.drift_mwh > allowed_mwh).any():
-        raise Rejected(f"its SoC strays from what its power gives by {classes.drift_mwh.max():.3g} MWh")
-    if (classes.soc_excess_mwh > allowed_mwh).any():
-        raise Rejected(f"it breaks a SoC limit by {classes.soc_excess_mwh.max():.3g} MWh")
-    if portfolio and (portfolio.daily_excess_mwh > allowed_mwh).any():
-        raise Rejected(f"it breaks a daily limit by {portfolio.daily_excess_mwh.max():.3g} MWh")
-    if portfolio and (portfolio.flow_excess_mw > TOLERANCE * portfolio.flow_size_mw).any():
-        raise Rejected(f"it breaks a shared limit by {portfolio.flow_excess_mw.max():.3g} MW")
+    errors = [
+        (classes.drift_mwh, allowed_mwh, "its SoC strays from what its power gives by {:.3g} MWh"),
+        (classes.soc_excess_mwh, allowed_mwh, "it breaks a SoC limit by {:.3g} MWh"),
+    ]
+    if portfolio:
+        allowed_mw = TOLERANCE * portfolio.flow_size_mw
+        errors += [
+            (portfolio.daily_excess_mwh, allowed_mwh, "it breaks a daily limit by {:.3g} MWh"),
+            (portfolio.flow_excess_mw, allowed_mw, "it breaks a shared limit by {:.3g} MW"),
+        ]
+    for error, allowed, words in errors:
+        if (error > allowed).any():
+            is_near = all((each <= NEAR_MISS * its_own).all() for each, its_own, _ in errors)
+            raise (NearMiss if is_near else Rejected)(words.format(error.max()))
 
 
 def _of_generation(core: Core, classes: Tally, price: Array) -> Part:
