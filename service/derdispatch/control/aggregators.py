@@ -74,17 +74,20 @@ def quiet(area: AreaView) -> dict[str, Quiet]:
     return _quiet(area, _contacts(area))
 
 
+def expected_since(area: AreaView, aggregator: str) -> float:
+    """No word is expected of an aggregator before it has joined, or before the area's first dispatch."""
+    return max(area.first_issued_at, area.setup.joined(aggregator)[1])
+
+
 def _contacts(area: AreaView) -> dict[str, Contact]:
     heard = contacts.of_area(area.db, area.row.key)
     return {each: heard.get(each, Contact()) for each in sorted(area.setup.fleet.owned)}
 
 
 def _quiet(area: AreaView, heard: dict[str, Contact]) -> dict[str, Quiet]:
-    first_issued = area.header(1).issued_at if area.latest else area.now
-
     def since(aggregator: str, contact: Contact) -> Quiet:
-        joined_after, joined_at = area.setup.joined(aggregator)
-        last = max(first_issued, joined_at, contact.acknowledged_at or 0, contact.reported_at or 0)
+        joined_after = area.setup.joined(aggregator)[0]
+        last = max(expected_since(area, aggregator), contact.acknowledged_at or 0, contact.reported_at or 0)
         dispatches = area.row.latest_sequence - max(contact.heard_during_sequence, joined_after)
         return Quiet(dispatches, None if area.is_replay else area.now - last)
 

@@ -46,6 +46,11 @@ class AreaView:
         sequence = self.row.latest_sequence
         return dispatches.header(self.db, self.row.key, sequence) if sequence else None
 
+    @cached_property
+    def first_issued_at(self) -> float:
+        """When its first dispatch was made; now, if it has had none."""
+        return self.header(1).issued_at if self.row.latest_sequence else self.now
+
     @property
     def is_replay(self) -> bool:
         return self.row.clock == "replay"

@@ -49,6 +49,10 @@ class RestOfPlan:
         return self.area.setup.carried(self.made_for, planned[-self.steps :], otherwise)
 
     @cached_property
+    def _history(self) -> AreaHistory:
+        return AreaHistory(self.area)
+
+    @cached_property
     def sent_mw(self) -> Array:
         return self.of(self.plan.steps.power_mw)
 
@@ -68,9 +72,8 @@ class RestOfPlan:
     @cached_property
     def limits(self) -> Limits:
         """Each class's own, as sent."""
-        setup, declared = self.area.setup, AreaHistory(self.area).declared
-        span = self.start, self.steps
-        return setup.fleet.limits(*span, self.area.step_seconds, declared(*span, setup))
+        setup, span = self.area.setup, (self.start, self.steps)
+        return setup.fleet.limits(*span, self.area.step_seconds, self._history.declared(*span, setup))
 
     @cached_property
     def daily(self) -> DailyLimits | None:
@@ -78,7 +81,7 @@ class RestOfPlan:
         if not fleet.has_daily_limits:
             return None
         start, step, zone = self.start, area.step_seconds, area.setup.area.timezone
-        supplied = Totals(area, AreaHistory(area)).supplied_mwh(start_of_day(start, step, zone), start)
+        supplied = Totals(area, self._history).supplied_mwh(start_of_day(start, step, zone), start)
         return DailyLimits.of(fleet.daily_supply_mwh, day_numbers(start, self.steps, step, zone), supplied)
 
     @cached_property

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from derdispatch.model.attributes import SERIES
 from derdispatch.model.limits import Array, Declared
-from derdispatch.model.local_time import DAY, Integers, wall_clock
+from derdispatch.model.local_time import DAY, Integers, first_steps, wall_clock
 from derdispatch_client.wire.portfolio import RULE_LIMITS, WEEKDAYS, CalendarRule, minutes_of
 
 _FIRST_WEEKDAY = WEEKDAYS.index("thu")  # of 1970
@@ -70,7 +70,7 @@ class DailyLimits:
     @property
     def first_steps(self) -> Integers:
         """The first step of each day."""
-        return np.flatnonzero(np.diff(self.day, prepend=-1))
+        return first_steps(self.day)
 
     def less_a_call(self, band_mw: Array, hours: float) -> "DailyLimits":
         """With room kept each day for a full call on its largest band, held that long."""

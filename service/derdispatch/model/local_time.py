@@ -31,6 +31,11 @@ def month_numbers(start: int, steps: int, step_seconds: int, timezone: str) -> I
     return _counted(local.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64))
 
 
+def first_steps(numbers: Integers) -> Integers:
+    """The first step of each day or month, from the steps' numbers."""
+    return numbers.searchsorted(np.arange(numbers[-1] + 1))
+
+
 def is_weekend(local: Integers) -> NDArray[np.bool_]:
     """Takes times as `wall_clock` gives them."""
     return ~np.is_busday((local // DAY).astype("datetime64[D]"))

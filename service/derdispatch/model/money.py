@@ -14,7 +14,7 @@ import numpy as np
 from derdispatch.model.dynamics import Dynamics
 from derdispatch.model.fleet import Fleet
 from derdispatch.model.limits import Array
-from derdispatch.model.local_time import Integers, month_numbers
+from derdispatch.model.local_time import Integers, first_steps, month_numbers
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.portfolio import Savings
 
@@ -73,8 +73,7 @@ class Money:
         return _totals(self.running_costs_by_step(power_mw, soc_mwh))
 
     def monthly_peaks_mw(self, generation_mw: Array) -> Array:
-        firsts = np.flatnonzero(np.diff(self.month, prepend=-1))
-        return np.maximum(np.maximum.reduceat(generation_mw, firsts), self.peak_so_far_mw)
+        return np.maximum(np.maximum.reduceat(generation_mw, first_steps(self.month)), self.peak_so_far_mw)
 
     def costs_by_step(self, demand_mw: Array, power_mw: Array, soc_mwh: Array) -> dict[str, Array]:
         """The five parts. `peak` falls on each month's last step, and `stored` on the last."""

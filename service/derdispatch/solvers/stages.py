@@ -62,8 +62,7 @@ def _meet_shared_limits(
         power_mw = _solve(least_overload(core, largest), power_mw, chain).answer.power_mw
         core, flow = _allowing(core, power_mw), shared.flow_mw(power_mw)
     room_mw = room * (np.abs(shared.demand_mw).max(axis=0) + shared.tree.totals(np.abs(power_mw)).max(axis=0))
-    low, high = np.minimum(shared.min_flow_mw, flow - room_mw), np.maximum(shared.max_flow_mw, flow + room_mw)
-    return replace(core, shared=replace(shared, min_flow_mw=low, max_flow_mw=high)), power_mw
+    return replace(core, shared=_around(shared, flow, room_mw)), power_mw
 
 
 def _meet_soc_limits(
@@ -92,7 +91,14 @@ def _allowing(core: Core, power_mw: Array) -> Core:
         allowance = np.maximum(daily.allowance_mwh, daily.used_mwh(power_mw, core.step_hours))
         core = replace(core, daily=replace(daily, allowance_mwh=allowance))
     if shared := core.shared:
-        flow = shared.flow_mw(power_mw)
-        low, high = np.minimum(shared.min_flow_mw, flow), np.maximum(shared.max_flow_mw, flow)
-        core = replace(core, shared=replace(shared, min_flow_mw=low, max_flow_mw=high))
+        core = replace(core, shared=_around(shared, shared.flow_mw(power_mw), 0.0))
     return core
+
+
+def _around(shared: SharedLimits, flow_mw: Array, room_mw: Array | float) -> SharedLimits:
+    """Widened, where they must be, to leave this room on either side of a flow."""
+    return replace(
+        shared,
+        min_flow_mw=np.minimum(shared.min_flow_mw, flow_mw - room_mw),
+        max_flow_mw=np.maximum(shared.max_flow_mw, flow_mw + room_mw),
+    )

@@ -21,7 +21,7 @@ def _aggregators(area: AreaView, *_: object) -> Iterator[Finding]:
     if area.is_replay and not heard and not settings.drop_silent:
         return  # History is often replayed with no one listening, which is no fault.
     dispatched = setup_of(area.db, area.latest.revision_key).fleet.owned
-    owed, first_issued = _owed_an_answer(area), area.header(1).issued_at
+    owed = _owed_an_answer(area)
     for aggregator, quiet in aggregators.quiet(area).items():
         contact = heard.get(aggregator, Contact())
         if aggregator not in dispatched:
@@ -34,8 +34,8 @@ def _aggregators(area: AreaView, *_: object) -> Iterator[Finding]:
                     f"{aggregator} has not acknowledged dispatch {owed[aggregator]}, and may not have it."
                 )
                 yield Finding("unacknowledged", aggregator, f"{detail} Ask it to check its client.")
-            joined_at = area.setup.joined(aggregator)[1]
-            if Quiet(0, area.now - max(contact.reported_at or first_issued, joined_at)).is_silent(settings):
+            since = max(contact.reported_at or 0, aggregators.expected_since(area, aggregator))
+            if Quiet(0, area.now - since).is_silent(settings):
                 yield _unreported(aggregator, contact)
 
 
