@@ -36,7 +36,7 @@ def new_store(database):
 def serving_on(url, args=()):
     """Yields the service and an operator's HTTP client."""
     prepare(wait=True)
-    with local_service(url, args=args) as service:
+    with local_service(url, args=["--solve-workers=4", *args]) as service:  # as `serve` has by default
         headers = {"Authorization": f"Bearer {service.token}"}
         with httpx.Client(base_url=service.url, headers=headers, timeout=120, trust_env=False) as client:
             yield service, client

@@ -69,9 +69,14 @@ def test_the_pages_studies(tmp_path):
     assert less <= more
 
 
-def test_the_pages_live_dispatch(server, tmp_path):
+def test_the_pages_dispatch(server, tmp_path):
     (tmp_path / "utility.csv").write_text(*blocks(PAGE, "csv"))
-    printed = run(*blocks(PAGE, "python"), "python", service=server, cwd=tmp_path)
+    (example,) = blocks(PAGE, "python")
+    # What is saved goes by the hour and the date: a plan that runs into a new month has two peaks to shave.
+    example = example.replace(
+        "(time() //", f"({datetime.fromisoformat('2023-08-15T10:00-07:00').timestamp()} //"
+    )
+    printed = run(example, "python", service=server, cwd=tmp_path)
     savings = {name: float(value) for name, value in (each.split("=") for each in printed.split())}
     assert savings["energy"] > 0
     assert savings["peak"] == pytest.approx(100 * 12_000, rel=0.1)  # from about 900 MW to the month's 800

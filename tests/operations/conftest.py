@@ -14,9 +14,7 @@ def serve():
     with ExitStack() as stack:
 
         def start(database_url, *args):
-            service = stack.enter_context(
-                local_service(database_url, TOKEN, args=["--solve-workers=1", *args])
-            )
+            service = stack.enter_context(local_service(database_url, TOKEN, args=args))
             return stack.enter_context(Caller(service.url, service))
 
         yield start

@@ -46,7 +46,7 @@ def served_on(request, folder):
     if request.param == "postgresql":
         url = request.getfixturevalue("postgres").new_database()
     with (
-        local_service(url, TOKEN, args=["--solve-workers=1"]) as service,
+        local_service(url, TOKEN) as service,
         Caller(service.url, service) as api,
     ):
         yield api

@@ -30,7 +30,7 @@ AVAILABILITY = "/v1/areas/x/classes/a/availability"
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
     url = f"sqlite:///{tmp_path_factory.mktemp('limits') / 'store.db'}"
-    args = ["--solve-workers=1", "--rate-limit=5", "--poll-limit=2"]
+    args = ["--rate-limit=5", "--poll-limit=2"]
     with local_service(url, TOKEN, args=args) as service, Caller(service.url, service) as api:
         api.area()
         api.dispatch()

@@ -18,7 +18,7 @@ from tests.operations.processes import TOKEN, Caller
 def api(request, tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("proxy"), free_port()
     url = f"https://127.0.0.1:{port}/der"
-    args = ["--solve-workers=1", request.param.format(url=url)]
+    args = [request.param.format(url=url)]
     with (
         local_service(f"sqlite:///{folder / 'store.db'}", TOKEN, args=args) as service,
         nginx(folder, port, service.url) as certificate,

@@ -35,12 +35,12 @@ def free_port() -> int:
 def local_service(
     database_url: str, token: str | None = None, port: int | None = None, args: Sequence[str] = ()
 ) -> Iterator[LocalService]:
-    """Yields once the service is ready, and shuts it down afterwards."""
+    """Yields once the service is ready, and shuts it down afterwards. It has one solver process."""
     token, port = token or secrets.token_urlsafe(32), port or free_port()
     # Settings meant for a production service on this machine must not reach this one.
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("DERDISPATCH_")}
     settings = {"DERDISPATCH_OPERATOR_TOKEN": token, "DERDISPATCH_DATABASE": database_url}
-    command = [sys.executable, "-m", "derdispatch", "serve", "--port", str(port), *args]
+    command = [sys.executable, "-m", "derdispatch", "serve", f"--port={port}", "--solve-workers=1", *args]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         log = Path(folder, "service.log")
         with log.open("wb") as output:
