@@ -10,8 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from derdispatch.model.limits import Array
-from derdispatch.solvers.structured.lanes import WIDTH, kernel, larger, load, spread, store, total
-from derdispatch.solvers.structured.layout import TERM, VECTOR, Table, runs_of, table
+from derdispatch.solvers.structured.lanes import (
+    WIDTH,
+    Lanes,
+    kernel,
+    lane,
+    larger,
+    load,
+    spread,
+    store,
+    total,
+)
+from derdispatch.solvers.structured.layout import TERM, VECTOR, Table, runs_of, tables
 from derdispatch.solvers.structured.network import Network, network_of
 
 
@@ -37,19 +47,16 @@ def allocate(steps: int, network: Network) -> AlongTime:
     holds[node_of, np.arange(count)] = 1.0
     for node in range(nodes, 1, -1):
         holds[parent[node]] += holds[node]
-    mask = table(VECTOR, nodes, tiles)
-    mask["lanes"] = holds[1:].reshape(nodes, tiles, WIDTH)
-    return AlongTime(
-        term_count=count,
-        terms=table(TERM, tiles, steps),
-        mask=mask,
-        w=table(VECTOR, nodes, tiles, steps),
-        within=np.empty((nodes, nodes, steps)),
-        P=table(VECTOR, count, tiles),
-        f=table(VECTOR, tiles),
-        rho=np.empty(tiles * WIDTH),
-        e=np.empty((nodes, tiles * WIDTH)),
+    made = tables(
+        terms=(TERM, tiles, steps),
+        mask=(VECTOR, nodes, tiles),
+        w=(VECTOR, nodes, tiles, steps),
+        P=(VECTOR, count, tiles),
+        f=(VECTOR, tiles),
     )
+    made["mask"]["lanes"] = holds[1:].reshape(nodes, tiles, WIDTH)
+    rho, e = np.empty(tiles * WIDTH), np.empty((nodes, tiles * WIDTH))
+    return AlongTime(term_count=count, within=np.empty((nodes, nodes, steps)), rho=rho, e=e, **made)
 
 
 _NONE = np.zeros(1, np.intp)
@@ -64,6 +71,9 @@ def factorise(system: AlongTime, E: Array, regularisation: float) -> None:
     for i in range(count):
         for j in range(tiles):
             P[i, j].lanes = 0.0
+    if nodes == tiles == 1:
+        _factorise_for_one_node(terms[0], mask[0, 0].lanes, P, E[0], regularisation, w[0, 0], within[0, 0])
+        return
     for t in range(steps):
         # h = P a, which waits in w
         for g in range(nodes):
@@ -109,6 +119,25 @@ def factorise(system: AlongTime, E: Array, regularisation: float) -> None:
                 else:
                     for i in range(count):
                         P[i, j].lanes += own * e[g, i]
+
+
+@kernel
+def _factorise_for_one_node(
+    terms: Table, mask: Lanes, P: Table, E: Array, regularisation: float, w: Table, inverse: Array
+) -> None:
+    """The same for a single tile, and twice as fast. It finds the next step's h while it updates P."""
+    h = spread(0.0)
+    for t in range(len(terms)):
+        now, later = terms[t], terms[min(t + 1, len(terms) - 1)]
+        diagonal, rho = now.diagonal * mask, now.rho
+        least = regularisation * total(larger(diagonal, -diagonal)) + E[t]
+        inverse[t] = per_pivot = 1 / (abs(total((diagonal - now.a * h) * mask)) + least)
+        w[t].lanes = e = now.b * mask - rho * h
+        own, h = e * per_pivot, spread(0.0)
+        for i in range(len(P)):
+            P[i, 0].lanes = row = rho * lane(now, "rho", i) * P[i, 0].lanes + own * lane(w[t], "lanes", i)
+            h += row * lane(later, "a", i)
+        w[t].lanes = own
 
 
 @kernel

@@ -26,7 +26,7 @@ from derdispatch.solvers.structured.layout import (
     Table,
     Tiles,
     record,
-    table,
+    tables,
 )
 
 # 1 where the day's limit can bind, else 0; ν and its latest change; 1 / D, or 0 likewise; and L⁻¹ excess
@@ -51,16 +51,16 @@ def allocate(is_limited: NDArray[np.bool_], day: Integers) -> Daily:
     """`is_limited` is [lane], and `day` is [step]."""
     has_limit = np.logical_or.reduceat(is_limited, np.arange(0, len(is_limited), WIDTH))
     entries, days = int(np.count_nonzero(has_limit)), int(day[-1]) + 1 if len(day) else 0
-    return Daily(
-        entry_of=has_limit * has_limit.cumsum() - 1,
-        first_step=day.searchsorted(np.arange(days + 1)),
-        piece=table(PIECE, entries),
-        used=table(BOX, entries, days),
-        move=table(MOVE, entries, days),
-        days=table(DAY, entries, days),
-        L=table(VECTOR, entries, days, days),
-        W=table(VECTOR, entries, days, len(day)),
+    made = tables(
+        piece=(PIECE, entries),
+        used=(BOX, entries, days),
+        move=(MOVE, entries, days),
+        days=(DAY, entries, days),
+        L=(VECTOR, entries, days, days),
+        W=(VECTOR, entries, days, len(day)),
     )
+    entry_of = np.where(has_limit, has_limit.cumsum() - 1, -1)
+    return Daily(entry_of=entry_of, first_step=day.searchsorted(np.arange(days + 1)), **made)
 
 
 UNUSED = allocate(np.zeros(0, bool), np.zeros(0, np.intp))

@@ -35,7 +35,7 @@ from derdispatch.solvers.structured.lanes import (
     total,
     transpose,
 )
-from derdispatch.solvers.structured.layout import VECTOR, Row, Table, record, runs_of, table, zeroed
+from derdispatch.solvers.structured.layout import VECTOR, Row, Table, clear, record, runs_of, tables
 
 NEGLIGIBLE = 1e-20
 # For a run of steps: D⁻¹, and the part of D that is not E.
@@ -61,22 +61,20 @@ class Dense(NamedTuple):
 
 def allocate(steps: int, sources: int, nodes: int, threads: int) -> list[Dense]:
     runs = runs_of(steps)
-    S, pivots = table(VECTOR, sources, runs, runs, WIDTH), table(PIVOTS, nodes, runs)
-    diagonal = np.zeros((sources, runs * WIDTH))
-    return [
-        Dense(
-            S=S,
-            diagonal=diagonal,
-            pivots=pivots,
-            places=np.arange(float(WIDTH)),
-            near=zeroed(table(VECTOR, runs, WIDTH, WIDTH)),
-            factors=table(VECTOR, 2, runs, WIDTH),
-            block=table(VECTOR, WIDTH),
-            runs=table(RUN, runs),
-            Z=table(VECTOR, runs if nodes > 2 else 0, runs, WIDTH),
+    shared = tables(S=(VECTOR, sources, runs, runs, WIDTH), pivots=(PIVOTS, nodes, runs))
+    shared |= {"diagonal": np.zeros((sources, runs * WIDTH)), "places": np.arange(float(WIDTH))}
+    each = []
+    for _ in range(threads):
+        own = tables(
+            near=(VECTOR, runs, WIDTH, WIDTH),
+            factors=(VECTOR, 2, runs, WIDTH),
+            block=(VECTOR, WIDTH),
+            runs=(RUN, runs),
+            Z=(VECTOR, runs if nodes > 2 else 0, runs, WIDTH),
         )
-        for _ in range(threads)
-    ]
+        clear(own["near"])
+        each.append(Dense(**shared, **own))
+    return each
 
 
 (UNUSED,) = allocate(0, 0, 0, 1)

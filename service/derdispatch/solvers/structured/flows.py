@@ -12,7 +12,7 @@ from derdispatch.model.limits import Array
 from derdispatch.solvers.structured import barrier
 from derdispatch.solvers.structured.barrier import Sides
 from derdispatch.solvers.structured.lanes import WIDTH, kernel, largest, load, spread, store, total
-from derdispatch.solvers.structured.layout import BOX, MOVE, PIECE, Integers, Table, runs_of, table
+from derdispatch.solvers.structured.layout import BOX, MOVE, PIECE, Integers, Table, runs_of, tables
 from derdispatch.solvers.structured.nodes import Node
 
 MARGIN = 1e-9  # Limits are moved outwards by this share of the node's size, to leave room between them.
@@ -46,14 +46,13 @@ class Flows(NamedTuple):
 def flows_of(rows: list[Node], steps: int, unit: float, damping: float) -> Flows:
     """Placed within their limits. Costs are in this `unit`."""
     most, runs = max(len(row.pieces) for row in rows), runs_of(steps)
+    shape = len(rows), most
     flows = Flows(
         piece_count=np.array([len(row.pieces) for row in rows]),
         size=np.array([row.size_mw for row in rows], np.float64),
         multiplicity=np.array([row.multiplicity for row in rows], np.float64),
-        pieces=table(PIECE, len(rows), most),
-        point=table(BOX, len(rows), most, runs),
-        move=table(MOVE, len(rows), most, runs),
         series=Series(*np.zeros((len(Series._fields), len(rows), runs * WIDTH))),
+        **tables(pieces=(PIECE, *shape), point=(BOX, *shape, runs), move=(MOVE, *shape, runs)),
     )
     for number, row in enumerate(rows):
         flows.series.demand[number, :steps] = row.demand_mw

@@ -10,7 +10,7 @@ import numpy as np
 
 from derdispatch.model.limits import Array
 from derdispatch.solvers.core import Core
-from derdispatch.solvers.structured.lanes import kernel
+from derdispatch.solvers.structured.lanes import WIDTH, kernel, load, spread, store, total
 
 
 class Generation(NamedTuple):
@@ -52,6 +52,13 @@ def factorise_ramps(generation: Generation) -> None:
 def follow_price(generation: Generation, price: Array, output: Array) -> None:
     """Set the output at which marginal cost equals the price, and note its cost."""
     weight, rho, k = generation.ramp_weight, generation.rho, generation.k
+    if not weight[-1]:  # With no ramps, H = I.
+        squares = spread(0.0)
+        for t in range(0, len(k), WIDTH):  # The price is zero past the horizon's end.
+            store(output, t, load(price, t))
+            squares += load(price, t) * load(price, t)
+        generation.cost[0] = total(squares) / 2
+        return
     later = 0.0
     for t in range(len(k) - 1, -1, -1):
         output[t] = price[t] + later

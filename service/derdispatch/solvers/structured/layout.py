@@ -76,29 +76,29 @@ def allocate(steps: int, count: int, power_pieces: int, soc_pieces: int, varying
     rows = np.ones(tiles + 1, np.intp)
     rows[0], rows[1:][varying] = 0, steps
     first_limit = rows.cumsum()
-    return Tiles(
-        first_soc=power_pieces,
-        classes=table(CLASS, tiles),
-        first_limit=first_limit,
-        limits=table(LIMITS, int(first_limit[-1])),
-        pieces=table(PIECE, tiles, pieces),
-        point=table(BOX, tiles, pieces, steps),
-        joins=table(JOIN, tiles, pieces - 2, steps),
-        response=table(RESPONSE, tiles, steps),
+    made = tables(
+        classes=(CLASS, tiles),
+        limits=(LIMITS, int(first_limit[-1])),
+        pieces=(PIECE, tiles, pieces),
+        point=(BOX, tiles, pieces, steps),
+        joins=(JOIN, tiles, pieces - 2, steps),
+        response=(RESPONSE, tiles, steps),
     )
+    return Tiles(first_soc=power_pieces, first_limit=first_limit, **made)
 
 
 def allocate_scratch(pieces: int, steps: int, is_dense: bool) -> Scratch:
-    move, vectors = table(MOVE, pieces, steps), table(VECTOR, 2 * steps + 1)
-    return Scratch(
-        move=move,
-        ranges=np.ndarray(steps, RANGES, move),
-        forces=table(FORCES, steps),
-        series=vectors[:steps],
-        of_supply=vectors[steps:-1],
-        terms=zeroed(table(TERM, runs_of(steps) * WIDTH if is_dense else 0)),
-        buffer=vectors[-1:],
+    made = tables(
+        move=(MOVE, pieces, steps),
+        forces=(FORCES, steps),
+        series=(VECTOR, steps),
+        of_supply=(VECTOR, steps),
+        terms=(TERM, runs_of(steps) * WIDTH if is_dense else 0),
+        buffer=(VECTOR, 1),
     )
+    if is_dense:
+        clear(made["terms"])
+    return Scratch(ranges=np.ndarray(steps, RANGES, made["move"]), **made)
 
 
 def runs_of(count: int) -> int:
@@ -106,18 +106,24 @@ def runs_of(count: int) -> int:
     return -(-count // WIDTH)
 
 
-def table(record: np.dtype[Any], *shape: int) -> Table:
-    """A table that is not filled in, and whose vectors do not straddle cache lines."""
-    if not (size := record.itemsize * math.prod(shape)):
-        return np.empty(shape, record)
-    memory = np.empty(size + 64, np.uint8)
-    address = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))  # quicker than `memory.ctypes`
-    return np.ndarray(shape, record, memory, -address % 64)
+def tables(**shapes: tuple[Any, ...]) -> dict[str, Table]:
+    """For each name, its record and then its shape. They are not filled in.
+
+    No vector straddles a cache line. The tables share one block, which the allocator keeps for the next
+    solve. Of many smaller ones it would give most back to the system, and faulting them in again is slow.
+    """
+    sizes = [record.itemsize * math.prod(shape) for record, *shape in shapes.values()]
+    memory = np.empty(sum(sizes) + 64, np.uint8)
+    offset = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % 64  # quicker than `memory.ctypes`
+    made = {}
+    for (name, (record, *shape)), size in zip(shapes.items(), sizes, strict=True):
+        made[name] = np.ndarray(shape, record, memory, offset)
+        offset += size
+    return made
 
 
-def zeroed(records: Table) -> Table:
+def clear(records: Table) -> None:
     records.view(np.float64).fill(0.0)
-    return records
 
 
 @inline

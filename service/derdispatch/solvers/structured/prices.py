@@ -14,7 +14,17 @@ of node 1's flow together in the same form, and is one more term. `along_time.py
 from derdispatch.model.limits import Array
 from derdispatch.solvers.structured import along_time, classes, daily, dense, team
 from derdispatch.solvers.structured.generation import follow_price
-from derdispatch.solvers.structured.lanes import WIDTH, inline, kernel, lane, largest, load, set_lane, spread
+from derdispatch.solvers.structured.lanes import (
+    WIDTH,
+    inline,
+    kernel,
+    lane,
+    largest,
+    load,
+    set_lane,
+    spread,
+    store,
+)
 from derdispatch.solvers.structured.layout import Row, Table
 from derdispatch.solvers.structured.network import OUTSIDE, ROOT, Network
 from derdispatch.solvers.structured.team import Member
@@ -195,11 +205,12 @@ def _change_price(system: System, market: Market, node: int) -> None:
         for t in range(steps):
             change[t] = local[t] - outer[t]
     else:
-        for t in range(steps):
-            local[t] = outer[t] + change[t]
-    for t in range(steps):
-        series.price[node, t] += change[t]
-        series.local_price[node, t] = series.local_price[parent, t] + series.price[node, t]
+        for t in range(0, steps, WIDTH):
+            store(local, t, load(outer, t) + load(change, t))
+    price = series.price[node]
+    for t in range(0, steps, WIDTH):
+        store(price, t, load(price, t) + load(change, t))
+        store(series.local_price[node], t, load(series.local_price[parent], t) + load(price, t))
     if node == ROOT and len(market.month):  # A month's peak earns the prices of all its steps.
         clear(series.change[-1])
         for t in range(steps):
