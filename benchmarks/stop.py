@@ -127,8 +127,11 @@ def measure(database, classes):
         age(url, PERIOD_SECONDS[classes])
         for name in ("old", "new"):
             client.post(f"/v1/areas/{name}/forecasts", json=forecast()).raise_for_status()
-        pairs = [(stop_seconds(client, "old"), stop_seconds(client, "new")) for _ in range(STOPS)]
-        rest = dict(zip(("old", "new"), np.median(pairs, axis=0), strict=True))
+        # In turn, SQLite's checkpoint at every second large commit would always fall to the same area.
+        at_rest = {"old": [], "new": []}
+        for name in random.sample([*at_rest] * STOPS, 2 * STOPS):
+            at_rest[name].append(stop_seconds(client, name))
+        rest = {name: np.median(seconds) for name, seconds in at_rest.items()}
         print(f"{classes:,} classes on {database}: {rest['new'] * 1e3:.1f} ms at rest on the first day")
         print(f"  after a year: {rest['old'] / rest['new']:.2f} times", flush=True)
         for name, stopped, connections, request in loads(client, area["classes"][0]):
