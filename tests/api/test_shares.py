@@ -116,6 +116,17 @@ def test_a_read_pauses_between_its_statements_while_a_stop_runs_and_a_write_does
         assert read.result()["aggregators"]
 
 
+def test_a_read_ends_when_its_client_has_left_and_a_write_does_not(api, monkeypatch):
+    api.area()
+    api.dispatch(live())
+    with monkeypatch.context() as patched:
+        patched.setattr(admission, "disconnection", lambda _: asyncio.sleep(0))
+        wide = {"from": live(), "to": live(50_000)}
+        refused(api.get("/v1/areas/x/performance", params=wide), 422, "abandoned")
+        ok(api.report(READING))
+    assert api.soc(live())["a"] == 1
+
+
 def test_a_stop_is_never_rate_limited(database_url):
     with running(database_url, throttle=Throttle(operator_rate=0.001)) as api:
         api.area()

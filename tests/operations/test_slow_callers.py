@@ -6,10 +6,12 @@ import sys
 import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from urllib.parse import urlencode
 
 import pytest
 
-from tests.harness import ok
+from tests.harness import ok, past
+from tests.operations.processes import eventually
 
 MB = 2**20
 
@@ -62,6 +64,15 @@ def test_silent_connections_are_closed_and_a_waiting_poll_is_not(api):
     assert stalled.recv(MB).startswith(b"HTTP/1.1 422")
     ok(api.post("/v1/areas/x/stop"), 201)
     assert poll.recv(MB).startswith(b"HTTP/1.1 200")
+
+
+def test_a_long_read_ends_with_its_connection(api):
+    api.dispatch()
+    span = urlencode({"from": past(-50_000), "to": past(50_000)})
+    head = f"GET /v1/areas/x/performance?{span} HTTP/1.1\r\nAuthorization: {api.headers['authorization']}"
+    api.connect(f"{head}\r\n\r\n").close()
+    eventually(lambda: '"status":422' in api.service.log.read_text())
+    assert api.read("performance", **{"from": past(-5), "to": past(5)})["aggregators"]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")

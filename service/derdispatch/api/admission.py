@@ -1,7 +1,8 @@
 """The way from an authorised request to its route: its turn, its body, and then a thread."""
 
+import asyncio
 from collections.abc import Awaitable, Callable
-from contextlib import AsyncExitStack, nullcontext
+from contextlib import AsyncExitStack
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 from starlette.types import Message, Receive, Scope, Send
 
-from derdispatch.api.bodies import SMALL_BYTES, ParsedRequest, parse_json, read_body
+from derdispatch.api.bodies import SMALL_BYTES, ParsedRequest, disconnection, parse_json, read_body
 from derdispatch.api.service import service_of
 from derdispatch.api.shares import Lane
 from derdispatch.store.tokens import Token
@@ -80,7 +81,11 @@ class AdmittedRoute(APIRoute):
             await service.priority.give_way()
             if waited or waited_for_thread:
                 await check_again(request)
-            with service.priority.reading() if lane is Lane.READ else nullcontext():
+            if lane is not Lane.READ:
+                return await work(request)
+            abandoned = asyncio.create_task(disconnection(request))
+            request.scope["held"].callback(abandoned.cancel)
+            with service.priority.reading(abandoned.done):
                 return await work(request)
 
     async def _with_body(self, request: Request, token: Token) -> Request:

@@ -54,6 +54,12 @@ async def _fill(body: bytearray, chunks: AsyncIterator[bytes], size: int) -> Non
         raise Invalid("incomplete_body", detail) from None
 
 
+async def disconnection(request: Request) -> None:
+    """Returns once the client has left. It is for a request whose body nothing else will read."""
+    while (await request.receive())["type"] != "http.disconnect":
+        pass
+
+
 def parse_json(body: bytes) -> Any:
     """NaN and Infinity get through, so that validation can name their field. The parser limits depth."""
     if body.count(b"[") + body.count(b"{") > _MOST_CONTAINERS:

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
 
+from derdispatch.api.bodies import disconnection
 from derdispatch.api.feed import Epoch, Head
 from derdispatch.api.guard import GuardedRoute, Handler, authenticate, caller_of
 from derdispatch.api.service import service_of
@@ -73,12 +74,8 @@ class Poll(ExitStack):
             return False
         if self._abandoned is None:
             self.enter_context(service.throttle.open_poll(caller_of(self._request)))
-            self._abandoned = asyncio.create_task(self._disconnection())
+            self._abandoned = asyncio.create_task(disconnection(self._request))
             self.callback(self._abandoned.cancel)
         await service.feed.wait(news, min(left, at_most_seconds), self._abandoned)
         self.epoch, _ = await authenticate(self._request)  # A revocation ends a poll that is open.
         return True
-
-    async def _disconnection(self) -> None:
-        while (await self._request.receive())["type"] != "http.disconnect":
-            pass

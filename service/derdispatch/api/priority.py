@@ -9,11 +9,13 @@ import asyncio
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 
 from sqlalchemy import Engine, event
+
+from derdispatch.engine.refusals import Invalid
 
 _USUAL_SWITCH_SECONDS = 0.001
 _URGENT_SWITCH_SECONDS = 0.00001
@@ -49,9 +51,9 @@ class Priority:
                 switch_threads_often()
 
     @contextmanager
-    def reading(self) -> Iterator[None]:
-        """Around work that holds no lock, and can therefore pause without holding anyone up."""
-        read = _Read(self)
+    def reading(self, is_abandoned: Callable[[], bool]) -> Iterator[None]:
+        """Around work that holds no lock and changes nothing, so it can pause, or end if abandoned."""
+        read = _Read(self, is_abandoned)
         before = _current_read.set(read)
         try:
             yield
@@ -71,12 +73,14 @@ class Priority:
 
 
 class _Read:
-    def __init__(self, priority: Priority) -> None:
-        self._priority = priority
+    def __init__(self, priority: Priority, is_abandoned: Callable[[], bool]) -> None:
+        self._priority, self._is_abandoned = priority, is_abandoned
         self._slice_began: float | None = None
 
     def pause(self) -> None:
         """Each long read sleeps through the others' slices, so that together they load it as one would."""
+        if self._is_abandoned():
+            raise Invalid("abandoned", "the client left before the answer was ready")
         now, long_reads = time.thread_time(), self._priority.long_reads
         if self._slice_began is None:
             self._slice_began = now
