@@ -54,7 +54,7 @@ def main():
     parser = argparse.ArgumentParser("python -m benchmarks.faults", description=__doc__.partition("\n")[0])
     parser.add_argument("--database", choices=DATABASES, help="by default, both")
     parser.add_argument("--faults", type=int, default=1000, help="in all, shared evenly among the runs")
-    parser.add_argument("--runs", type=int, default=2, help="side by side, on each database")
+    parser.add_argument("--runs", type=int, default=1, help="side by side, on each database")
     parser.add_argument("--fills", type=int, default=3, help="of the disk, on each database")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--out", type=Path, default=Path("out/faults"), help="for the histories and logs")

@@ -116,8 +116,8 @@ _ON_BOTH = {
     partial(kill, moment="in a commit"): 3,
     partial(kill, moment="at random"): 2,
     partial(kill, moment="while starting"): 1,
-    upload_old_history: 4,
-    flood_with_reads: 4,
+    upload_old_history: 2,  # These two take the longest.
+    flood_with_reads: 2,
 }
 WEIGHTS = {
     "sqlite": _ON_BOTH | {freeze_the_only_replica: 6},
