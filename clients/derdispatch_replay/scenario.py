@@ -52,7 +52,8 @@ class Scenario:
         if self.area.goal == "cost" and self.history.price_per_mwh is None:
             raise InputError(
                 f"the fleet's goal is cost, and the input has no prices ({self.history.source}); add a "
-                "column named price_per_mwh, name a file of prices with --prices, or set the goal to flatten"
+                "column named price_per_mwh, name a file of prices with --prices (the same file will do, "
+                "if it has them under another heading), or set the goal to flatten"
             )
         if self.history.steps < self.area.shift_steps:
             raise InputError(

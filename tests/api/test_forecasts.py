@@ -130,6 +130,18 @@ def test_an_implausible_forecast_is_refused_live_and_flagged_in_a_replay(api, va
     assert codes(api.dispatch(past(1), values, id="old")) == ["implausible_forecast"]
 
 
+@pytest.mark.parametrize("field", ["reference_mw", "previous_generation_mw", "peak_so_far_mw"])
+def test_a_level_in_gw_or_kw_is_implausible(api, field):
+    api.area()
+    for level in (1, 1_000_000):
+        said = refused(api.forecast(live(), **{field: level}), 422, "implausible_forecast")
+        assert said.startswith(f"{field}: {level:,} MW is far from the net demand")
+    assert codes(api.dispatch(live(), **{field: 0})) == []
+    api.area(id="solar")
+    through_zero = [100 * step - 1000 for step in range(24)]
+    assert codes(api.dispatch(live(), through_zero, id="solar", **{field: 1})) == []
+
+
 @pytest.mark.parametrize("fields", [{}, {"net_demand_mw": None}], ids=["with net demand", "alone"])
 def test_a_disturbance_in_kw_is_implausible(api, fields):
     api.area()

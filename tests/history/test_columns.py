@@ -58,3 +58,11 @@ def test_a_missing_column_or_a_wrong_unit_is_named(save, header, message):
 def test_a_signal_every_two_seconds():
     read = read_columns(shared("data/pjm-regd-2020-07-16.csv"), ["signal"])
     assert (len(read.times), read.interval_seconds, read.values["signal"][0]) == (43_200, 2, -0.278543)
+
+
+@pytest.mark.parametrize(
+    ("heading", "meant"), [("disturbence_mw", "disturbance_mw"), ("prices_per_mwh", "price_per_mwh")]
+)
+def test_a_misspelt_column_beside_net_demand_gets_a_notice(read, told, heading, meant):
+    read(table(["900,5", "910,6"], header=f"time,net_demand_mw,{heading}"))
+    assert any(f"'{heading}' is not read; is it {meant}?" in each for each in told)

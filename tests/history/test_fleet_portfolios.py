@@ -217,3 +217,17 @@ def test_times_and_days_as_people_write_them():
     assert {each: time_of_day(each, "") for each in times} == times
     days = {"Fri - Mon": "mon fri sat sun", "Saturdays and Sundays": "sat sun", "Tues/Thu": "tue thu"}
     assert {each: " ".join(weekdays(each, "")) for each in days} == days
+
+
+@pytest.mark.parametrize(
+    ("settings", "is_odd"),
+    [
+        ("peak charge ($/kW-month),12", False),
+        ("peak charge ($/kW-month),12000", True),
+        ("peak_charge_per_mw,12", True),
+        ("currency,JPY\npeak_charge_per_mw,1800000", False),
+    ],
+)
+def test_a_peak_charge_that_seems_to_be_in_another_unit_gets_a_notice(save, told, settings, is_odd):
+    read_fleet(save(f"{settings}\n\n{PLAIN}\na,0.9,1,1,2\n"), tell=told.append)
+    assert ["per kW or per MW" in each for each in told] == [True] * is_odd

@@ -99,6 +99,15 @@ def test_devices_that_do_not_cycle_offer_nothing(changes, baseline_mw, cause):
     assert [(each.code, cause in each.detail) for each in result.warnings] == [("not_cycling", True)]
 
 
+@pytest.mark.parametrize(
+    ("changes", "code"),
+    [({"setpoint_c": 72, "ambient_c": 90}, "odd_temperature"), ({"power_kw": 5600}, "odd_power")],
+    ids=["°F", "W"],
+)
+def test_figures_that_seem_to_be_in_another_unit_get_a_warning(changes, code):
+    assert [each.code for each in sized(**changes).warnings] == [code]
+
+
 def test_each_step_of_a_forecast_is_sized_at_its_own_ambient():
     ambient_c = (20, 26, 32, 40)
     result = sized(ambient_c=None, forecast=forecast(*ambient_c))
@@ -133,4 +142,5 @@ def test_any_figures_give_a_finite_class_or_a_clear_refusal(count, figures, ambi
     else:
         json.dumps(result.model_dump(), allow_nan=False)
         span_mw = result.device_class.max_supply_mw + result.device_class.max_absorb_mw
-        assert span_mw == pytest.approx(0 if result.warnings else count * figures[0] / 1000)
+        is_idle = "not_cycling" in [each.code for each in result.warnings]
+        assert span_mw == pytest.approx(0 if is_idle else count * figures[0] / 1000)

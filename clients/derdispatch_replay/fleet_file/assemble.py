@@ -2,6 +2,7 @@
 
 import difflib
 
+from derdispatch.model.money import FAMILIAR_CURRENCIES
 from derdispatch_client.errors import InputError
 from derdispatch_client.wire.area import Area, DeviceClass
 from derdispatch_client.wire.portfolio import Group, check_groups
@@ -13,6 +14,7 @@ from derdispatch_replay.history.cells import shown
 from derdispatch_replay.history.options import DecimalMark
 
 _ANY_CLASS = DeviceClass(id="any", retention=1, capacity_mwh=0, max_supply_mw=0, max_absorb_mw=0)
+_USUAL_PEAK_CHARGE_PER_MW = (200, 200_000)
 
 
 def assemble(found: FleetRecords, decimal: DecimalMark | None, tell: Tell) -> Area:
@@ -29,7 +31,17 @@ def assemble(found: FleetRecords, decimal: DecimalMark | None, tell: Tell) -> Ar
     classes = [device_class(each, settings, tell) for each in found.classes]
     area = found.area.validated(Area, found.area.values() | {"groups": groups, "classes": classes})
     doubt_capacities(found.classes, classes, tell)
+    _doubt_peak_charge(found.area, area, tell)
     return area
+
+
+def _doubt_peak_charge(settings: Record, area: Area, tell: Tell) -> None:
+    charge, (least, most) = area.peak_charge_per_mw, _USUAL_PEAK_CHARGE_PER_MW
+    if charge and not least <= charge <= most and area.currency.upper() in FAMILIAR_CURRENCIES:
+        tell(
+            f"{settings.entries['peak_charge_per_mw'].place}: the peak charge comes to {charge / 1000:,g} "
+            f"{area.currency} per kW a month, which is unusual; check whether it is per kW or per MW"
+        )
 
 
 def _groups(found: FleetRecords) -> list[Group]:

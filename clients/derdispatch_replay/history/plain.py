@@ -1,5 +1,6 @@
 """Any table with a time and a value. The publishers' layouts narrow this down."""
 
+import difflib
 import re
 from collections.abc import Callable, Sequence
 
@@ -16,7 +17,8 @@ from derdispatch_replay.history.timeline import Timeline
 from derdispatch_replay.history.units import Quantity, read_values
 
 _NET_DEMAND = ("netdemand", "netload")
-_OWN_PRICE = key("price_per_mwh")
+_BESIDE = {"disturbance": "disturbance_mw", "prices": "price_per_mwh"}  # These are read with net demand.
+_MISSPELT = 0.85  # A heading as like a known one as this was probably meant for it.
 _PARTS_OF_A_PRICE = ("energy", "congestion", "loss", "losses", "ghg")
 _SUFFIXES: dict[str, Quantity] = {"_per_mwh": "price", "_mw": "power", "_mwh": "energy", "_c": "temperature"}
 _HOW_TO_PASS = {
@@ -32,10 +34,13 @@ def read_plain(frame: Frame, context: ReadContext, layout: Layout) -> list[Piece
     own = context.chosen(frame.name, frame.header)
     parts = {"": _default_column(frame, context) if own is None else own}
     if context.role == "input":
-        for part, name in (("disturbance", "disturbance"), ("prices", _OWN_PRICE)):
-            beside = [i for i, each in enumerate(frame.keys) if each == name and i != parts[""]]
+        for part, name in _BESIDE.items():
+            beside = [i for i, each in enumerate(frame.keys) if each == key(name) and i != parts[""]]
             if beside:
                 parts[part] = _only(frame, beside)
+            elif near := difflib.get_close_matches(key(name), frame.keys, 1, _MISSPELT):
+                if (column := frame.keys.index(near[0])) != parts[""]:
+                    context.tell(f"{frame.name}: {shown(frame.header[column])} is not read; is it {name}?")
     return read_parts(frame, parts, context, layout)
 
 

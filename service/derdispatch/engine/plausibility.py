@@ -11,11 +11,10 @@ from derdispatch.engine.situation import Situation
 from derdispatch.engine.times import iso
 from derdispatch.model.groups import series_name
 from derdispatch.model.limits import Array
+from derdispatch.model.money import FAMILIAR_CURRENCIES
 from derdispatch.model.outlook import PRICE, Outlook
 from derdispatch_client.wire.dispatch import Forecast
 
-# In these, a MWh costs tens or hundreds, and a kWh under one.
-_FAMILIAR_CURRENCIES = frozenset({"USD", "EUR", "GBP", "CAD", "AUD", "NZD", "CHF", "$", "€", "£"})
 _USUAL_PRICES = (1.0, 50_000.0)
 # A wrong unit is a factor of a thousand. No real price or load moves by this much throughout.
 _WRONG_UNIT = 200
@@ -41,7 +40,23 @@ def implausibility(situation: Situation, forecast: Forecast, posted: Outlook) ->
         return Implausibility("disturbance_mw", doubt)
     if forecast.price_per_mwh and (doubt := _odd_prices(posted.series[PRICE], situation)):
         return Implausibility("price_per_mwh", doubt)
+    for field in ("reference_mw", "previous_generation_mw", "peak_so_far_mw"):
+        if (level := getattr(forecast, field)) and (doubt := _odd_level(level, posted)):
+            return Implausibility(field, doubt)
     return _odd_group_demand(situation, forecast, posted) if forecast.groups else None
+
+
+def _odd_level(level_mw: float, posted: Outlook) -> str | None:
+    """A level near zero is fair for a net demand that comes as near."""
+    net = posted.values_mw[:, 0]
+    low, high = net.min(), net.max()
+    smaller, larger = sorted((abs(level_mw), max(-low, high)))
+    if low <= level_mw <= high or not 0 < _WRONG_UNIT * smaller < larger:
+        return None
+    return (
+        f"{figure(level_mw)} MW is far from the net demand, which runs from {figure(low)} to {figure(high)} "
+        "MW; check that both are in MW"
+    )
 
 
 def _odd_disturbance(posted: Outlook, step_seconds: int) -> str | None:
@@ -90,7 +105,7 @@ def _odd_net_demand(posted: Outlook, stored: Outlook, step_seconds: int) -> str 
 def odd_price_level(prices: Array, currency: str) -> str | None:
     """A spike or a negative price is real, so only the size of all of them together is judged."""
     largest, usual = np.abs(prices).max(), np.median(np.abs(prices))
-    if currency.upper() in _FAMILIAR_CURRENCIES:
+    if currency.upper() in FAMILIAR_CURRENCIES:
         if 0 < largest < _USUAL_PRICES[0]:
             return f"no price is further from zero than {figure(largest)}; {_PRICE_REMEDY.format(currency)}"
         if usual > _USUAL_PRICES[1]:

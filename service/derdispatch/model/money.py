@@ -18,6 +18,9 @@ from derdispatch.model.local_time import Integers, first_steps, month_numbers
 from derdispatch_client.wire.area import Area
 from derdispatch_client.wire.portfolio import Savings
 
+# In these, a MWh costs tens or hundreds, and a kWh under one. So a figure in the wrong unit can be told.
+FAMILIAR_CURRENCIES = frozenset({"USD", "EUR", "GBP", "CAD", "AUD", "NZD", "CHF", "$", "€", "£"})
+
 
 @dataclass(frozen=True)
 class Money:

@@ -27,6 +27,8 @@ KINDS: dict[str, type[AnyRequest]] = {
 }
 # How long a real battery lasts at full power. A wrong unit moves this by a factor of a thousand.
 _USUAL_HOURS = (0.1, 200.0)
+_HOTTEST_AIR_C = 57
+_LEAST_DUTY = 0.002  # The share of the time that a real device runs is far above this.
 
 
 def size_any(request: AnyRequest) -> AnySizing:
@@ -112,6 +114,8 @@ def size_thermostats(request: SizingRequest) -> Sizing:
         if request.forecast:
             warnings += _above_rating(ahead, rated)
 
+    warnings += _odd_units(request, rated)
+
     device_class = DeviceClass(
         id=request.id,
         aggregator=request.aggregator,
@@ -161,6 +165,17 @@ def _odd_duration(request: BatteryRequest) -> Iterator[DispatchWarning]:
             detail=f"{request.energy_mwh:g} MWh at {request.power_mw:g} MW lasts {hours:.3g} hours; "
             "check that neither figure is in kWh or kW",
         )
+
+
+def _odd_units(request: SizingRequest, rated: Cycling) -> Iterator[DispatchWarning]:
+    ambient = max([request.ambient_c or 0, *(request.forecast.ambient_c if request.forecast else ())])
+    if ambient > _HOTTEST_AIR_C:
+        detail = f"an ambient of {ambient:g} °C is hotter than any weather; check that none is in °F"
+        yield DispatchWarning(code="odd_temperature", detail=detail)
+    duty = 1000 * rated.baseline_mw.max() / (request.count * request.power_kw)
+    if 0 < duty < _LEAST_DUTY:
+        detail = f"at {request.power_kw:g} kW a device runs {duty:.3%} of the time; check that it is not in W"
+        yield DispatchWarning(code="odd_power", detail=detail)
 
 
 def _depot_warnings(depot: Depot) -> Iterator[DispatchWarning]:
