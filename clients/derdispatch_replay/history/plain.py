@@ -38,10 +38,15 @@ def read_plain(frame: Frame, context: ReadContext, layout: Layout) -> list[Piece
             beside = [i for i, each in enumerate(frame.keys) if each == key(name) and i != parts[""]]
             if beside:
                 parts[part] = _only(frame, beside)
-            elif near := difflib.get_close_matches(key(name), frame.keys, 1, _MISSPELT):
-                if (column := frame.keys.index(near[0])) != parts[""]:
-                    context.tell(f"{frame.name}: {shown(frame.header[column])} is not read; is it {name}?")
+            else:
+                _doubt_spelling(frame, name, parts[""], context)
     return read_parts(frame, parts, context, layout)
+
+
+def _doubt_spelling(frame: Frame, name: str, main_column: int, context: ReadContext) -> None:
+    others = {each: frame.header[i] for i, each in enumerate(frame.keys) if i != main_column}
+    for near in difflib.get_close_matches(key(name), others, 1, _MISSPELT):
+        context.tell(f"{frame.name}: {shown(others[near])} is not read; is it {name}?")
 
 
 def _number_columns(frame: Frame, context: ReadContext) -> list[int]:
