@@ -46,15 +46,17 @@ class Relay:
             link.close()
 
     def _accept(self):
-        with suppress(OSError):
-            while True:
+        while True:
+            try:
                 client, _ = self._listener.accept()
-                try:
-                    server = socket.create_connection(self._target)
-                except OSError:
-                    client.close()
-                else:
-                    _Link(client, server, self._links, self._is_frozen)
+            except OSError:  # The relay has been closed.
+                return
+            try:
+                server = socket.create_connection(self._target)
+            except OSError:
+                client.close()
+            else:
+                _Link(client, server, self._links, self._is_frozen)
 
 
 class _Link:
@@ -62,8 +64,9 @@ class _Link:
         self._client, self._server, self._links = client, server, links
         self.is_silent, self.bytes_left = is_silent, inf
         links.add(self)
+        for end in (client, server):  # First, since a thread may close both at once.
+            end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         for source, target in ((client, server), (server, client)):
-            source.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             threading.Thread(target=self._pass_on, args=(source, target), daemon=True).start()
 
     def close(self):
