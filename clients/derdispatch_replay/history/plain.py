@@ -35,7 +35,8 @@ def read_plain(frame: Frame, context: ReadContext, layout: Layout) -> list[Piece
     parts = {"": _default_column(frame, context) if own is None else own}
     if context.role == "input":
         for part, name in _BESIDE.items():
-            beside = [i for i, each in enumerate(frame.keys) if each == key(name) and i != parts[""]]
+            wanted = key(name)
+            beside = [i for i, each in enumerate(frame.keys) if each == wanted and i != parts[""]]
             if beside:
                 parts[part] = _only(frame, beside)
             else:
